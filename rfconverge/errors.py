@@ -1,0 +1,31 @@
+"""The errors and warnings of the package."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class RfconvergeError(Exception):
+    """Base class of every error that rfconverge raises on purpose."""
+
+
+class InputError(RfconvergeError, ValueError):
+    """The data or an option cannot be used. The message gives the cause and the fix."""
+
+
+class RError(RfconvergeError):
+    """R or an R package is missing or broken."""
+
+
+class RfconvergeWarning(UserWarning):
+    """The work went on, but there is something to know; R's own warnings arrive as this too."""
+
+
+def warn(message: str) -> None:
+    """Issue an `RfconvergeWarning` that points at the caller's line, however deep we are."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RfconvergeWarning, stacklevel=level)

@@ -1,0 +1,72 @@
+"""Writing results, so that a failure or a kill never leaves half a file."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rfconverge.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+def writable(path: PathLike) -> Path:
+    """The path of a file that can be written; to be called before any long work."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{file} is a folder. Give the name of a file to write.")
+    if not file.parent.is_dir():
+        raise InputError(f"Cannot write {file}: there is no folder {file.parent}. Create it first.")
+    if not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise InputError(f"Cannot write {file}: permission denied. Choose another place.")
+    return file
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch file, with the same suffix, that takes the place of `path` once it is complete."""
+    file = writable(path)
+    try:
+        if file.exists() and not file.is_file():  # A device or a pipe must not be replaced.
+            yield file
+            return
+        file = file.resolve()
+        scratch = file.with_name(f".partial-{uuid.uuid4().hex[:12]}{file.suffix}")
+        try:
+            yield scratch
+            scratch.replace(file)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {file}: {error.strerror or error}. Choose another place."
+        ) from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str) or not cell.lstrip(" ").startswith(tuple("=+-@\t\r")):
+        return cell
+    try:
+        float(cell)
+    except ValueError:
+        return "'" + cell
+    return cell
+
+
+def csv_text(frame: "pd.DataFrame") -> str:
+    """A frame as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = frame.rename(columns=_inert)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        cells = [_inert(cell) for cell in safe[name]]
+        safe[name] = type(safe[name])(cells, index=safe.index, dtype=object)
+    return str(safe.to_csv(index=False, lineterminator="\n"))
