@@ -1,0 +1,16 @@
+# Answers Python's requests in an Rscript process, where rpy2 cannot load R.
+# Usage: Rscript serve.R BRIDGE_FOLDER. Each line on standard input names a file that holds a
+# request; the reply takes its place, and a line on standard output says so.
+
+local({
+  bridge <- new.env(parent = baseenv())
+  for (file in list.files(commandArgs(TRUE)[1], "[.]R$", full.names = TRUE)) {
+    sys.source(file, bridge, keep.source = FALSE)
+  }
+  input <- file("stdin", "r")
+  while (length(path <- readLines(input, 1))) {
+    writeBin(bridge$dispatch(readBin(path, "raw", file.size(path))), path)
+    cat("\nrfconverge: answered\n")
+    flush(stdout())
+  }
+})

@@ -1,0 +1,179 @@
+"""The response: which task it means, its classes, and options given class by class."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rfconverge.arguments import counted, listed, one_of, positive_number, suggestion
+from rfconverge.errors import InputError
+
+TASKS = ("classification", "regression")
+
+# Up to this many distinct whole numbers may as well be classes as counts.
+_FEW_WHOLE_NUMBERS = 30
+# randomForest itself doubts a regression on this many values or fewer.
+_FEW_VALUES = 5
+
+
+def as_column(values: Any, name: str = "y") -> pd.Series:
+    """One value for each row, as a Series."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if not isinstance(values, pd.Series | pd.Categorical):
+        values = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
+        values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
+        if values.ndim != 1:
+            raise InputError(
+                f"{name} must hold one value for each row; got shape {values.shape}. "
+                "Pass the column itself, as in table['label']."
+            )
+    column = pd.Series(values)
+    return column.infer_objects() if column.dtype == object else column
+
+
+def is_numeric(column: pd.Series) -> bool:
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    return kind in ("integer", "floating", "mixed-integer-float", "decimal")
+
+
+def task_of(y: pd.Series, task: str | None = None) -> str:
+    """The task that the user named or, where it is clear, the one that `y` means."""
+    if task is not None:
+        return one_of("task", task, TASKS)
+    if not is_numeric(y):
+        return "classification"
+    values = np.unique(y.dropna().to_numpy(float))
+    whole = bool(np.all(values == np.round(values)))
+    if len(values) < 2 or (whole and len(values) == 2):
+        return "classification"
+    if len(values) > (_FEW_WHOLE_NUMBERS if whole else _FEW_VALUES):
+        return "regression"
+    raise InputError(
+        f"The target holds {len(values)} distinct numbers, which may be classes or amounts. "
+        "Say which with task='classification' or task='regression' (--task)."
+    )
+
+
+def r_text(label: Any) -> str:
+    """A label as R would name its level."""
+    if isinstance(label, bool | np.bool_):
+        return "TRUE" if label else "FALSE"
+    if isinstance(label, float | np.floating):
+        return str(int(label)) if float(label).is_integer() else repr(float(label))
+    return str(label)
+
+
+def plain(label: Any) -> Hashable:
+    value: Hashable = label.item() if isinstance(label, np.generic) else label
+    return value
+
+
+def distinct(column: pd.Series) -> tuple[Hashable, ...]:
+    """A categorical's categories, or else the sorted values; numbers come before text."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return tuple(plain(label) for label in column.cat.categories)
+    return in_order(column.dropna().unique())
+
+
+def in_order(labels: Any) -> tuple[Hashable, ...]:
+    def key(label: Any) -> tuple[bool, Any]:
+        return (False, label) if isinstance(label, Real) else (True, str(label))
+
+    return tuple(sorted(dict.fromkeys(map(plain, labels)), key=key))
+
+
+def _spellings(label: Any) -> list[Any]:
+    """What else a label may be called after a trip through R or a text file."""
+    text = r_text(label)
+    if text.upper() in ("TRUE", "FALSE"):
+        return [text, text.upper() == "TRUE"]
+    try:
+        return [text, float(text)]
+    except ValueError:
+        return [text]
+
+
+def positions(values: Any, levels: Sequence[Hashable]) -> NDArray[np.int32]:
+    """Each value's position among `levels`; -1 where it is missing or not among them.
+
+    An equal level comes first; failing that, 1, 1.0 and "1" are one label, as True and "TRUE" are.
+    """
+    table = {name: code for code, level in enumerate(levels) for name in _spellings(level)}
+    table.update({level: code for code, level in enumerate(levels)})
+    found, uniques = pd.factorize(values)
+    codes = [
+        next((table[name] for name in (value, *_spellings(value)) if name in table), -1)
+        for value in uniques
+    ]
+    return np.asarray(np.array([*codes, -1], np.int32)[found])
+
+
+def _refuse_missing(y: pd.Series, what: str) -> None:
+    if missing := int(y.isna().sum()):
+        raise InputError(
+            f"{what} is missing in {counted(missing, 'row')}. Leave out the rows without one."
+        )
+
+
+def class_codes(y: pd.Series, classes: Sequence[Hashable], what: str = "The label") -> NDArray[Any]:
+    """Each label's position among `classes`, which must hold them all."""
+    _refuse_missing(y, what)
+    codes = positions(y, classes)
+    if (codes < 0).any():
+        unknown = y[codes < 0].unique()
+        raise InputError(
+            f"{what} {listed(unknown)} is not among the forest's classes ({listed(classes)}). "
+            f"Correct it, or leave those rows out.{suggestion(unknown[0], classes)}"
+        )
+    return codes
+
+
+def responses(y: pd.Series, what: str = "The target") -> NDArray[np.float64]:
+    """The response of a regression."""
+    _refuse_missing(y, what)
+    try:
+        values: NDArray[np.float64] = y.astype(object).to_numpy(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} of a regression must be numbers ({error}). "
+            "Correct the value, or use task='classification'."
+        ) from None
+    if not np.isfinite(values).all():
+        raise InputError(f"{what} holds infinite values. Correct them, or leave those rows out.")
+    return values
+
+
+def per_level(name: str, given: Any, levels: Sequence[Hashable]) -> list[Any]:
+    """One value for each level, from a sequence in level order or a mapping from level to value."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        codes = positions(pd.Series(list(given), dtype=object), levels)
+        if sorted(codes) != list(range(len(levels))):
+            raise InputError(
+                f"{name} must name each of {listed(levels)} once; it names {listed(given)}."
+            )
+        values = list(given.values())
+        return [values[i] for i in np.argsort(codes)]
+    if np.ndim(given) != 1 or len(given) != len(levels):
+        raise InputError(
+            f"{name} needs {len(levels)} values, one each for {listed(levels)} in that order; "
+            f"got {given!r}."
+        )
+    return list(given)
+
+
+def cutoff_of(given: Any, classes: Sequence[Hashable]) -> NDArray[np.float64]:
+    if given is None:
+        return np.full(len(classes), 1 / max(len(classes), 1))
+    if not classes:
+        raise InputError("cutoff is for classification. Leave it out of a regression.")
+    return np.array([positive_number("cutoff", c) for c in per_level("cutoff", given, classes)])
+
+
+def label_array(classes: Sequence[Hashable], codes: NDArray[Any]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(list(classes), tupleize_cols=False))

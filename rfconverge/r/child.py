@@ -1,0 +1,77 @@
+"""The other transport: the same R functions in an Rscript process."""
+
+import atexit
+import os
+import subprocess
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from rfconverge.errors import RError
+from rfconverge.r import install
+from rfconverge.r.wire import Buffer
+
+
+class Child:
+    name = "Rscript"
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._owner = os.getpid()
+        atexit.register(self._stop)
+
+    def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
+        with self.lock, tempfile.TemporaryDirectory(prefix="rfconverge-") as folder:
+            file = Path(folder) / "message"
+            file.write_bytes(request)
+            try:
+                self._ask(file, on_output)
+            except BaseException:
+                # R keeps nothing between operations, so the next one can start it anew.
+                self._stop()
+                raise
+            return file.read_bytes()
+
+    def _ask(self, file: Path, on_output: Callable[[str], None]) -> None:
+        process = self._running()
+        assert process.stdin is not None
+        assert process.stdout is not None
+        last_words: deque[str] = deque(maxlen=5)
+        try:
+            os.write(process.stdin.fileno(), os.fsencode(file) + b"\n")
+        except BrokenPipeError:
+            last_words.append("R took no request.")
+        for line in process.stdout:
+            if line.strip() == b"rfconverge: answered":
+                return
+            last_words.append(line.decode(errors="replace"))
+            on_output(last_words[-1])
+        raise RError(
+            f"R ended unexpectedly (status {process.wait()}): {' '.join(''.join(last_words).split())}"
+            " If memory ran out, use fewer trees or block_size; else run `rfconverge doctor`."
+        )
+
+    def _running(self) -> "subprocess.Popen[bytes]":
+        # A forked process must not share its parent's R.
+        if self._process is None or self._owner != os.getpid() or self._process.poll() is not None:
+            files = [install.script("serve.R"), install.script("bridge")]
+            self._owner = os.getpid()
+            self._process = subprocess.Popen(
+                [install.rscript(), *install.CLEAN_START, *files],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            )
+        return self._process
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None and self._owner == os.getpid():
+            try:
+                process.communicate(timeout=0.2)  # An idle R ends with its input, and tidies up.
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.communicate()

@@ -1,0 +1,126 @@
+"""The default transport: R inside this process, through rpy2."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from rfconverge.r import install
+from rfconverge.r.wire import Buffer
+
+
+class Embedded:
+    name = "rpy2"
+
+    def __init__(self) -> None:
+        self._r = _start()
+        # rpy2's own lock, so that a user's rpy2 calls in other threads wait too.
+        self.lock = self._r.openrlib.rlock
+        with self.lock:
+            base = self._r.baseenv
+            bridge = base["new.env"](parent=base)
+            for file in sorted(install.script("bridge").glob("*.R")):
+                base["sys.source"](str(file), bridge)
+            self._dispatch = bridge["dispatch"]
+
+    def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
+        with self.lock, _console(on_output), _interruptible(self._r.openrlib.rlib):
+            return self._copy(self._dispatch(self._raw(request)))
+
+    def pack(self, r_object: Any) -> Buffer:
+        """A live rpy2 object as R's serialization."""
+        with self.lock:
+            return self._copy(self._r.baseenv["serialize"](r_object, self._r.NULL, xdr=False))
+
+    def unpack(self, packed: Buffer) -> Any:
+        """R's serialization of a list as a live rpy2 object."""
+        with self.lock, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            from rpy2.robjects import ListVector
+
+            return ListVector(self._r.baseenv["unserialize"](self._raw(packed)))
+
+    def _raw(self, data: Buffer) -> Any:
+        return self._r.ByteSexpVector.from_memoryview(memoryview(data))
+
+    @staticmethod
+    def _copy(raw: Any) -> bytes:
+        # A numpy view does not keep its R object alive.
+        return np.asarray(raw).tobytes()
+
+
+def _start() -> Any:
+    """rpy2's low-level interface, with R running; a user's running R is left as it is."""
+    with _quiet_start():
+        from rpy2 import rinterface
+        from rpy2.rinterface_lib import embedded
+
+        if not embedded.isinitialized():
+            embedded.set_initoptions(("rpy2", "--quiet", *install.CLEAN_START))
+            rinterface.initr()
+    return rinterface
+
+
+@contextmanager
+def _quiet_start() -> Iterator[None]:
+    """Hide rpy2's chatter, and undo what starting R does to the process."""
+    log, handler = logging.getLogger("rpy2"), signal.getsignal(signal.SIGINT)
+    level, before = log.level, dict(os.environ)
+    # rpy2 reads settings from Rscript's output, which a profile that prints would garble.
+    overrides = {"R_PROFILE_USER": os.devnull}
+    log.setLevel(logging.CRITICAL)
+    os.environ.update(overrides)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        log.setLevel(level)
+        for name in overrides:
+            del os.environ[name]
+        os.environ.update({name: before[name] for name in overrides if name in before})
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def _console(on_output: Callable[[str], None]) -> Iterator[None]:
+    from rpy2.rinterface_lib import callbacks
+
+    before = callbacks.consolewrite_print, callbacks.consolewrite_warnerror
+    callbacks.consolewrite_print, callbacks.consolewrite_warnerror = on_output, lambda text: None
+    try:
+        yield
+    finally:
+        callbacks.consolewrite_print, callbacks.consolewrite_warnerror = before
+
+
+@contextmanager
+def _interruptible(rlib: Any) -> Iterator[None]:
+    """Pass Ctrl-C on to R, and then to its Python handler. Raised inside R, it would be lost."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    flag = "UserBreak" if sys.platform == "win32" else "R_interrupts_pending"
+    pressed = []
+
+    def tell_r(number: int, frame: Any) -> None:
+        pressed.append(frame)
+        setattr(rlib, flag, 1)
+
+    signal.signal(signal.SIGINT, tell_r)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            setattr(rlib, flag, 0)
+            handler(signal.SIGINT, pressed[0])

@@ -1,0 +1,48 @@
+"""Where R and our R scripts are, and what to install when something is missing."""
+
+import os
+import shutil
+from pathlib import Path
+
+from rfconverge.errors import RError
+
+# Profiles and saved workspaces can change the generator, the seed and any function.
+CLEAN_START = ("--no-save", "--no-restore", "--no-init-file", "--no-site-file")
+
+
+def script(name: str) -> Path:
+    """A file or folder of r_scripts, which a wheel has inside the package and a clone beside it."""
+    package = Path(__file__).parent.parent
+    inside = package / "r_scripts"
+    return (inside if inside.is_dir() else package.parent / "r_scripts") / name
+
+
+def rscript() -> str:
+    """The path of Rscript, from the same R that rpy2 would load."""
+    home = os.environ.get("R_HOME")
+    found = shutil.which("Rscript", path=str(Path(home) / "bin") if home else None)
+    if found:
+        return found
+    where = f"R_HOME is {home}, which holds no R" if home else "Rscript is not on the PATH"
+    raise RError(
+        f"R was not found: {where}. Install R and randomForest (Debian and Ubuntu: apt-get install "
+        "r-base-core r-cran-randomforest), or set R_HOME to the folder that `R RHOME` prints."
+    )
+
+
+def package_fix(name: str) -> str:
+    return (
+        f"The R package {name} is missing or does not load. Install it with "
+        f"Rscript -e 'install.packages(\"{name}\")' "
+        f"(Debian and Ubuntu: apt-get install r-cran-{name.lower()})."
+    )
+
+
+def version_tuple(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:2])
+
+
+def rpy2_fix(r_version: str) -> str:
+    """The command that installs an rpy2 able to load this R."""
+    wanted = "rpy2==3.5.17" if version_tuple(r_version) < (4, 5) else "rpy2>=3.6.7"
+    return f"pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && pip install '{wanted}'"

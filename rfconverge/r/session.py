@@ -1,0 +1,118 @@
+"""The one interface to R: call a function of r_scripts/bridge by name.
+
+R starts at the first call. It keeps nothing from one operation to the next, so a forest lives in
+Python alone, and pickles, threads and processes need no care.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any, Protocol
+
+from rfconverge.arguments import one_of
+from rfconverge.errors import InputError, RError, warn
+from rfconverge.r import install, wire
+from rfconverge.r.child import Child
+from rfconverge.r.embedded import Embedded
+
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A fork while another thread is inside R would leave the child waiting for ever.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+class Transport(Protocol):
+    name: str
+
+    @property
+    def lock(self) -> AbstractContextManager[Any]: ...
+
+    def exchange(self, request: bytes, on_output: Callable[[str], None]) -> wire.Buffer:
+        """The reply to a request; what R prints meanwhile goes to `on_output`."""
+
+
+def _ignore(text: str) -> None:
+    pass
+
+
+def call(name: str, /, *, on_output: Callable[[str], None] = _ignore, **arguments: Any) -> Any:
+    """The value of a bridge function. R's errors are raised, and its warnings issued."""
+    with operation() as r:
+        return _call(r, name, arguments, on_output)
+
+
+@contextmanager
+def operation() -> Iterator[Transport]:
+    """Keep R to this thread for several calls."""
+    with _lock:
+        r = _connection()[0]
+        with r.lock:
+            yield r
+
+
+def rpy2_failure() -> str | None:
+    """Why R runs in Rscript although rpy2 was wanted, with the fix."""
+    with _lock:
+        return _connection()[1]
+
+
+def live(what: str) -> Embedded:
+    """R in this process, which alone can hold a live rpy2 object."""
+    with operation() as r:
+        if isinstance(r, Embedded):
+            return r
+    cause = rpy2_failure() or "RFCONVERGE_R is set to 'rscript'."
+    raise RError(f"{what} needs rpy2; an .rds file does not. {cause}")
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of R and randomForest."""
+    found = call("r_versions")
+    return {name: found[name][0] for name in ("R", "randomForest")}
+
+
+@cache
+def _connection() -> tuple[Transport, str | None]:
+    wanted = os.environ.get("RFCONVERGE_R", "").lower() or "rpy2"
+    if one_of("RFCONVERGE_R", wanted, ("rpy2", "rscript")) == "rscript":
+        return Child(), None
+    try:
+        return Embedded(), None
+    except Exception as error:  # A mismatch is a cffi error, not an ImportError.
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:120]
+    child = Child()
+    version = _call(child, "r_version", {}, _ignore)[0]
+    failure = (
+        f"rpy2 cannot load R {version} ({cause}), so R runs in an Rscript process, with the same "
+        f"results. To use rpy2: {install.rpy2_fix(version)}"
+    )
+    warn(failure)
+    return child, failure
+
+
+def _call(
+    r: Transport, name: str, arguments: dict[str, Any], on_output: Callable[[str], None]
+) -> Any:
+    reply = wire.decode(r.exchange(wire.encode({"name": name, "arguments": arguments}), on_output))
+    if "failure" in reply:
+        raise _exception(reply["failure"][0], reply["message"][0].strip())
+    for message in reply["warnings"]:
+        warn(f"R: {message.strip()}")
+    return reply["value"]
+
+
+def _exception(kind: str, message: str) -> BaseException:
+    if kind == "interrupt":
+        return KeyboardInterrupt()
+    if kind == "rfconverge_input":
+        return InputError(message)
+    if kind == "rfconverge_package":
+        return RError(install.package_fix(message))
+    if "allocate" in message or "memory" in message:
+        return InputError(f"R ran out of memory ({message}). Use fewer trees, or block_size.")
+    return RError(f"R failed: {message}. Run `rfconverge doctor` to check the installation.")

@@ -1,0 +1,162 @@
+"""Python values as R's binary serialization (version 2), and back.
+
+Every transport carries these bytes, so no number is ever printed and no text is ever parsed as R.
+
+==================================  ==========================================
+Python                              R
+==================================  ==========================================
+None                                NULL
+bool, int, float, str               a vector of length one (comes back as below)
+ndarray of bool, int, float, uint8  logical, integer, double, raw; 2-D is a matrix
+ndarray of str or None              character; None is NA
+bytes                               raw
+list, tuple                         list
+dict                                named list
+==================================  ==========================================
+
+Of R's attributes only `dim`, and the `names` of a list, come back. An integer NA is `NA_INTEGER`,
+and a logical vector that holds NA comes back as integers.
+"""
+
+import struct
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfconverge.errors import InputError, RError
+
+NA_INTEGER = -(2**31)
+
+_SYMBOL, _PAIRS, _CHARS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS = 1, 2, 9, 10, 13, 14, 16
+_LIST, _RAW, _NULL, _REFERENCE = 19, 24, 254, 255
+_HAS_ATTRIBUTES, _HAS_TAG, _UTF8, _ASCII = 1 << 9, 1 << 10, 8 << 12, 64 << 12
+_DTYPES = {_LOGICAL: "i4", _INTEGER: "i4", _DOUBLE: "f8", _RAW: "u1"}
+
+Buffer = bytes | bytearray | memoryview
+
+
+def texts(values: Iterable[str | None]) -> NDArray[np.object_]:
+    """A character vector."""
+    return np.array(list(values), dtype=object)
+
+
+def encode(value: Any) -> bytes:
+    """Bytes for R's `unserialize` or `readRDS`, in this machine's byte order."""
+    return b"".join([b"B\n", _integers(2, 0x030500, 0x020300), *_item(value)])
+
+
+def decode(data: Buffer) -> Any:
+    """The value of `serialize(x, NULL, xdr = FALSE, version = 2)`; arrays are views of `data`."""
+    return _Reader(data).item()
+
+
+def _integers(*values: int) -> bytes:
+    return struct.pack(f"={len(values)}i", *values)
+
+
+def _chars(text: str | None) -> bytes:
+    if text is None:
+        return _integers(_CHARS, -1)
+    data = text.encode("utf-8", "replace")
+    if b"\0" in data or data.decode() != text:
+        raise InputError(
+            f"R cannot hold the text {text!r}: it has a NUL or an undecoded byte. "
+            "Read the data with the right encoding, or rename it."
+        )
+    return _integers(_CHARS | (_ASCII if text.isascii() else _UTF8), len(data)) + data
+
+
+def _attribute(name: str, value: Any) -> Iterator[Buffer]:
+    yield _integers(_PAIRS | _HAS_TAG, _SYMBOL) + _chars(name)
+    yield from _item(value)
+    yield _integers(_NULL)
+
+
+def _item(value: Any) -> Iterator[Buffer]:
+    if value is None:
+        yield _integers(_NULL)
+    elif isinstance(value, Mapping):
+        yield _integers(_LIST | _HAS_ATTRIBUTES, len(value))
+        for element in value.values():
+            yield from _item(element)
+        yield from _attribute("names", texts(value))
+    elif isinstance(value, list | tuple):
+        yield _integers(_LIST, len(value))
+        for element in value:
+            yield from _item(element)
+    elif isinstance(value, Buffer):
+        yield from _vector(np.frombuffer(value, np.uint8))
+    else:
+        yield from _vector(texts([value]) if isinstance(value, str) else np.atleast_1d(value))
+
+
+def _vector(array: NDArray[Any]) -> Iterator[Buffer]:
+    kinds = {"b": _LOGICAL, "i": _INTEGER, "u": _INTEGER, "f": _DOUBLE, "U": _STRINGS}
+    kind = _RAW if array.dtype == np.uint8 else kinds.get(array.dtype.kind, _STRINGS)
+    if kind == _INTEGER and array.size and (array.max() >= 2**31 or array.min() < NA_INTEGER):
+        kind = _DOUBLE
+    yield _integers(kind | (_HAS_ATTRIBUTES if array.ndim > 1 else 0), array.size)
+    flat = array.ravel(order="F")
+    if kind == _STRINGS:
+        yield from map(_chars, flat)
+    else:
+        yield np.ascontiguousarray(flat, _DTYPES[kind]).view(np.uint8).data
+    if array.ndim > 1:
+        yield from _attribute("dim", np.array(array.shape))
+
+
+class _Reader:
+    def __init__(self, data: Buffer) -> None:
+        self._data = memoryview(data)
+        self._at = 14  # Past the format's mark and three version numbers.
+        self._symbols: list[str | None] = []
+
+    def _take(self, size: int) -> memoryview:
+        self._at += size
+        return self._data[self._at - size : self._at]
+
+    def _integer(self) -> int:
+        return int.from_bytes(self._take(4), sys.byteorder, signed=True)
+
+    def item(self) -> Any:
+        flags = self._integer()
+        kind = flags & 0xFF
+        if kind == _NULL:
+            return None
+        if kind == _REFERENCE:
+            return self._symbols[(flags >> 8) - 1]
+        if kind == _SYMBOL:
+            self._symbols.append(self.item())
+            return self._symbols[-1]
+        if kind == _PAIRS:
+            name, value = self.item(), self.item()
+            return {name: value, **(self.item() or {})}
+        if kind == _CHARS:
+            return self._text(latin1=bool(flags >> 12 & 4))
+        return self._vector(kind, bool(flags & _HAS_ATTRIBUTES))
+
+    def _text(self, *, latin1: bool) -> str | None:
+        size = self._integer()
+        return None if size < 0 else str(self._take(size), "cp1252" if latin1 else "utf8", "replace")
+
+    def _vector(self, kind: int, has_attributes: bool) -> Any:
+        size = self._integer()
+        if kind in _DTYPES:
+            dtype = np.dtype(_DTYPES[kind])
+            values: Any = np.frombuffer(self._take(size * dtype.itemsize), dtype)
+        elif kind in (_STRINGS, _LIST):
+            values = [self.item() for _ in range(size)]
+        else:
+            raise RError(f"R sent an object of type {kind}, which is not data.")
+        attributes = self.item() if has_attributes else {}
+        if kind == _LIST:
+            names = attributes.get("names")
+            return values if names is None else dict(zip(names, values, strict=True))
+        if kind == _STRINGS:
+            values = texts(values)
+        if kind == _LOGICAL and NA_INTEGER not in values:
+            values = values.astype(bool)
+        return values.reshape(attributes["dim"], order="F") if "dim" in attributes else values

@@ -1,0 +1,87 @@
+"""What the statistics read of a forest's votes, wherever the forest came from."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Source = Literal["oob", "holdout"]
+
+# Some trees' predictions for some rows, and which of those count as votes: both rows x trees.
+Block = tuple[Array, Array]
+
+# The most cells to work on at once, so that memory does not grow with the forest.
+BLOCK_CELLS = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The votes of a forest on one set of rows.
+
+    Totals are at hand. Single trees' votes are fetched only for the rows that need them.
+    """
+
+    source: Source
+    trees: int
+    classes: tuple[Hashable, ...]  # Empty in regression.
+    truth: Array  # Each row's position in `classes`, or its response.
+    voters: Array  # How many trees vote on each row.
+    aggregate: Array  # Votes as rows x classes, or each row's mean prediction.
+    cutoff: Array  # One for each class; the largest votes / cutoff wins.
+    # For given row positions, all trees' votes in order, a few trees at a time.
+    blocks: Callable[[Array], Iterator[Block]] | None = None
+    decided: Array | None = None  # The forest's own record of each winner, its ties drawn.
+    path: Array | None = None  # Its own record of the error after each tree: classes, then all.
+
+    @property
+    def is_regression(self) -> bool:
+        return not self.classes
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a source of forests hands to the report."""
+
+    tallies: tuple[Tally, ...]
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)  # Must be fit for JSON.
+    versions: Mapping[str, str] = field(default_factory=dict)
+    r_call: str | None = None
+
+
+def spans(count: int, cells_each: int) -> Iterator[slice]:
+    """Consecutive slices of `count` items that each hold about `BLOCK_CELLS` cells."""
+    step = max(1, BLOCK_CELLS // max(1, cells_each))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def array_blocks(predictions: Array, inbag: Array | None, rows: Array) -> Iterator[Block]:
+    """`Tally.blocks` for predictions that are in memory."""
+    for trees in spans(predictions.shape[1], len(rows)):
+        block = predictions[rows, trees]
+        yield block, np.ones(block.shape, bool) if inbag is None else inbag[rows, trees] == 0
+
+
+def aggregate_of(predictions: Array, inbag: Array | None, n_classes: int) -> tuple[Array, Array]:
+    """`Tally.aggregate` and `Tally.voters` from single trees' predictions."""
+    n_rows, n_trees = predictions.shape
+    totals = np.zeros((n_rows, max(n_classes, 1)))
+    voters = np.zeros(n_rows, np.int64)
+    for trees in spans(n_trees, n_rows):
+        block = predictions[:, trees]
+        voted = np.ones_like(block, bool) if inbag is None else inbag[:, trees] == 0
+        voters += voted.sum(axis=1, dtype=np.int32)
+        for code in range(n_classes):
+            totals[:, code] += ((block == code) & voted).sum(axis=1, dtype=np.int32)
+        if not n_classes:
+            totals[:, 0] += block.sum(axis=1, where=voted)
+    return (totals if n_classes else per_vote(totals[:, 0], voters)), voters
+
+
+def per_vote(totals: Array, voters: Array) -> Array:
+    """Totals over the number of votes; NaN where there is none."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(np.where(voters > 0, totals / voters, np.nan))

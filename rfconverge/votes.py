@@ -1,0 +1,358 @@
+"""`Votes`: what each tree says about each row."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge.arguments import counted, listed, one_of, whole_number
+from rfconverge.errors import InputError
+from rfconverge.tally import Array, Source, Tally, aggregate_of, array_blocks, spans
+
+# Shares that were printed to three decimals still add up within this.
+_SHARE_SLACK = 0.005
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Votes:
+    """The predictions of single trees, with the true labels. Needs no R.
+
+    Parameters
+    ----------
+    predictions : array or DataFrame, rows x trees
+        Each tree's label for each row, or its number in a regression.
+    y : array or Series
+        The true labels or responses.
+    inbag : array or DataFrame, rows x trees, optional
+        How often each row was in each tree's sample. With it the votes are out of bag: only
+        cells with a count of 0 vote. Without it the rows are a hold-out set.
+    cutoff : sequence or mapping, optional
+        As in randomForest: the class with the largest share / cutoff wins.
+    classes : sequence, optional
+        The classes in order. By default the categories of `y`, or the sorted labels.
+    task : {"classification", "regression"}, optional
+        By default fractional numbers mean regression, and anything else classification.
+
+    Attributes
+    ----------
+    predictions : ndarray, rows x trees
+        Positions in `classes`, one byte each for up to 256 classes; floats in a regression.
+        `predictions_frame` has the labels.
+    inbag : ndarray, rows x trees, or None
+    y : Series
+
+    Examples
+    --------
+    >>> Votes([["a", "a", "b"], ["b", "b", "b"]], ["a", "b"])
+    Votes(holdout, 2 rows, 3 trees, 2 classes)
+    """
+
+    predictions: Array | None
+    inbag: Array | None
+    _tally: Tally
+    _index: pd.Index
+
+    def __init__(
+        self,
+        predictions: Any,
+        y: Any,
+        *,
+        inbag: Any = None,
+        cutoff: Any = None,
+        classes: Sequence[Hashable] | None = None,
+        task: str | None = None,
+    ) -> None:
+        column = labels.as_column(y)
+        cells = _matrix("predictions", predictions, len(column))
+        if classes is None and _task(cells, column, task) == "regression":
+            order: tuple[Hashable, ...] = ()
+            cells, truth = _numbers(cells), labels.responses(column)
+        else:
+            cells, order = _encode(cells, column, classes)
+            truth = labels.class_codes(column, order)
+        counts = None if inbag is None else _inbag_counts(inbag, cells.shape)
+        tally = tally_of_arrays(cells, counts, truth, order, labels.cutoff_of(cutoff, order))
+        _fill(self, tally, cells, counts, column.index)
+
+    @classmethod
+    def from_shares(
+        cls, shares: Any, y: Any, *, trees: int, counts: Any = None, cutoff: Any = None
+    ) -> "Votes":
+        """Votes from their totals, where single trees are not to be had.
+
+        They give the paper's bound exactly, but no `correlation`, and a lower estimate of `sd`.
+
+        Parameters
+        ----------
+        shares : DataFrame, rows x classes
+            Each class's share of each row's votes; the columns name the classes.
+        y : array or Series
+            The true labels.
+        trees : int
+            The size of the forest.
+        counts : array, optional
+            How many trees vote on each row (R's `oob.times`). With it the votes are out of bag.
+        cutoff : sequence or mapping, optional
+        """
+        column = labels.as_column(y)
+        trees = whole_number("trees", trees)
+        values = _matrix("shares", shares, len(column))
+        named = isinstance(shares, pd.DataFrame)
+        classes = tuple(map(labels.plain, shares.columns)) if named else labels.distinct(column)
+        if len(set(classes)) != values.shape[1] or len(classes) < 2:
+            raise InputError(
+                f"shares needs one column for each of two or more classes; it has "
+                f"{values.shape[1]} for {listed(classes)}. Pass a frame with the classes as columns."
+            )
+        voters = _voters(counts, len(column), trees)
+        tally = Tally(
+            source="holdout" if counts is None else "oob",
+            trees=trees,
+            classes=classes,
+            truth=labels.class_codes(column, classes),
+            voters=voters,
+            aggregate=counts_of_shares(values, voters),
+            cutoff=labels.cutoff_of(cutoff, classes),
+        )
+        return votes_of(tally, None, None, column.index)
+
+    @property
+    def source(self) -> Source:
+        """`"oob"` or `"holdout"`."""
+        return self._tally.source
+
+    @property
+    def trees(self) -> int:
+        return self._tally.trees
+
+    @property
+    def classes(self) -> tuple[Hashable, ...]:
+        """The labels in order; empty in a regression."""
+        return self._tally.classes
+
+    @property
+    def cutoff(self) -> tuple[float, ...]:
+        return tuple(self._tally.cutoff.tolist())
+
+    @property
+    def y(self) -> pd.Series:
+        truth = self._tally.truth
+        values = labels.label_array(self.classes, truth) if self.classes else truth
+        return pd.Series(values, index=self._index, name="y", copy=True)
+
+    def predictions_frame(self) -> pd.DataFrame:
+        """Each tree's prediction as a label, with trees numbered from 1 as in R."""
+        cells = single_trees(self)
+        if self.classes:
+            cells = pd.Index(list(self.classes), tupleize_cols=False).to_numpy()[cells]
+        return self._frame(cells)
+
+    def inbag_frame(self) -> pd.DataFrame:
+        """How often each row was in each tree's sample."""
+        if self.inbag is None:
+            raise InputError(
+                "These votes have no inbag counts: they are from a hold-out set or from shares. "
+                "Use the out-of-bag votes, forest.votes()."
+            )
+        return self._frame(self.inbag)
+
+    def _frame(self, cells: Array) -> pd.DataFrame:
+        trees = pd.RangeIndex(1, self.trees + 1, name="tree")
+        return pd.DataFrame(cells, index=self._index, columns=trees, copy=True)
+
+    def __repr__(self) -> str:
+        kind = f"{len(self.classes)} classes" if self.classes else "regression"
+        size = f"{counted(len(self._index), 'row')}, {counted(self.trees, 'tree')}"
+        return f"Votes({self.source}, {size}, {kind})"
+
+
+def votes_of(tally: Tally, predictions: Array | None, inbag: Array | None, index: Any) -> Votes:
+    """`Votes` around arrays that the package made itself, unchecked and uncopied."""
+    votes = object.__new__(Votes)
+    _fill(votes, tally, predictions, inbag, index)
+    return votes
+
+
+def tally_of(votes: Votes) -> Tally:
+    return votes._tally
+
+
+def single_trees(votes: Votes) -> Array:
+    if votes.predictions is None:
+        raise InputError(
+            "These votes were made from shares, and hold no single trees. "
+            "Make them with Votes(predictions, y)."
+        )
+    return votes.predictions
+
+
+def tally_of_arrays(
+    predictions: Array,
+    inbag: Array | None,
+    truth: Array,
+    classes: tuple[Hashable, ...],
+    cutoff: Array,
+) -> Tally:
+    """The tally of predictions given as positions in `classes`, or as numbers if there are none."""
+    aggregate, voters = aggregate_of(predictions, inbag, len(classes))
+    return Tally(
+        source="holdout" if inbag is None else "oob",
+        trees=predictions.shape[1],
+        classes=classes,
+        truth=truth,
+        voters=voters,
+        aggregate=aggregate,
+        cutoff=cutoff,
+        blocks=partial(array_blocks, predictions, inbag),
+    )
+
+
+def counts_of_shares(shares: Array, voters: Array) -> Array:
+    """Votes for each class, whole where the shares came from whole votes."""
+    shares = _numbers(np.where((voters > 0)[:, None], shares, 0), "shares")
+    totals = shares.sum(axis=1)
+    wrong = (voters > 0) & ((np.abs(totals - 1) > _SHARE_SLACK) | (shares < 0).any(axis=1))
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise InputError(
+            f"Each row's shares must be fractions that add up to 1; row {row + 1} has "
+            f"{listed(shares[row])}. Divide counts or percentages by their sum."
+        )
+    counts = shares * voters[:, None]
+    return np.asarray(np.where(np.abs(counts - counts.round()) < 1e-6, counts.round(), counts))
+
+
+def _fill(
+    votes: Votes, tally: Tally, predictions: Array | None, inbag: Array | None, index: Any
+) -> None:
+    for array in (predictions, inbag):
+        if array is not None:
+            array.flags.writeable = False
+    vars(votes).update(predictions=predictions, inbag=inbag, _tally=tally, _index=index)
+
+
+def _matrix(name: str, values: Any, n_rows: int) -> Array:
+    try:
+        matrix = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a table; its rows differ in length.") from None
+    if matrix.ndim != 2 or len(matrix) != n_rows or not matrix.size:
+        turned = " Transpose it." if matrix.ndim == 2 and matrix.shape[1] == n_rows else ""
+        raise InputError(
+            f"{name} must be a table with one row for each of the {n_rows:,} labels, and not "
+            f"empty; got shape {matrix.shape}.{turned}"
+        )
+    return matrix
+
+
+def _task(cells: Array, y: pd.Series, task: str | None) -> str:
+    if task is not None:
+        return one_of("task", task, labels.TASKS)
+    if not labels.is_numeric(y):
+        return "classification"
+    values = y.dropna().to_numpy(float)
+    fractional = cells.dtype.kind == "f" and bool(np.any(np.modf(cells)[0] != 0))
+    if len(np.unique(values)) <= 2 and fractional and np.isin(values, (0, 1)).all():
+        raise InputError(
+            "y holds 0 and 1 but the predictions are not all labels: they look like probabilities "
+            "or are missing. Pass each tree's label, or task='regression'."
+        )
+    if fractional or np.any(np.modf(values)[0] != 0):
+        return "regression"
+    if len(np.unique(values)) > max(30, len(values) // 10):
+        raise InputError(
+            f"y holds {len(np.unique(values)):,} distinct whole numbers, which may be classes or "
+            "amounts. Say which with task='classification' or task='regression'."
+        )
+    return "classification"
+
+
+def _numbers(cells: Array, name: str = "predictions") -> Array:
+    try:
+        numbers = np.array(cells, float, order="F")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers ({error}).") from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} must all be finite; some are missing or infinite.")
+    return numbers
+
+
+def _encode(
+    cells: Array, y: pd.Series, classes: Sequence[Hashable] | None
+) -> tuple[Array, tuple[Hashable, ...]]:
+    """Predictions as positions among the classes, and the classes."""
+    columns = list(spans(cells.shape[1], len(cells)))
+    voted = pd.Series([v for part in columns for v in pd.unique(cells[:, part].ravel("F"))])
+    if voted.isna().any():
+        raise InputError("Some predictions are missing. Each tree must have one for every row.")
+    order = _classes(voted, y) if classes is None else tuple(map(labels.plain, classes))
+    if len(set(order)) != len(order) or len(order) < 2:
+        raise InputError(
+            f"A classification needs two or more distinct classes; got {listed(order)}. "
+            "Name them all with classes=[...]."
+        )
+    codes = np.empty(cells.shape, np.min_scalar_type(len(order) - 1), order="F")
+    if _are_positions(voted, y, order):
+        codes[:] = cells
+        return codes, order
+    labels.class_codes(voted.drop_duplicates(), order, "The prediction")
+    for part in columns:
+        found = labels.positions(cells[:, part].ravel("F"), order)
+        codes[:, part] = found.reshape((len(cells), -1), order="F")
+    return codes, order
+
+
+def _are_positions(voted: pd.Series, y: pd.Series, classes: Sequence[Hashable]) -> bool:
+    """Whether these are another `Votes`' own `predictions`, which no text label can be taken for."""
+    return bool(
+        isinstance(y.dtype, pd.CategoricalDtype)
+        and voted.dtype.kind == "u"
+        and voted.max() < len(classes)
+        and all(isinstance(label, str) for label in classes)
+        and (labels.positions(voted, classes) < 0).all()
+    )
+
+
+def _classes(voted: pd.Series, y: pd.Series) -> tuple[Hashable, ...]:
+    """The classes of `y`, and any more that the trees vote for."""
+    known = labels.distinct(y)
+    codes = labels.positions(voted, known)
+    if (codes >= 0).all() or _are_positions(voted, y, known):
+        return known
+    strangers = voted[codes < 0].unique()
+    if len(set(codes) - {-1}) < len(known) or isinstance(y.dtype, pd.CategoricalDtype):
+        raise InputError(
+            f"The trees vote for {listed(strangers)}, but y holds {listed(known)}: they seem to be "
+            "coded differently. Give both the same labels, or name all classes with classes=[...]."
+        )
+    return labels.in_order([*known, *strangers])
+
+
+def _whole_counts(name: str, values: Array) -> Array:
+    counts = values if values.dtype.kind in "biu" else _numbers(values, name)
+    if counts.min() < 0 or (counts.dtype.kind == "f" and np.any(counts != counts.round())):
+        raise InputError(f"{name} must be counts: whole numbers, 0 or more.")
+    return np.array(counts, np.min_scalar_type(int(counts.max())), order="F")
+
+
+def _inbag_counts(inbag: Any, shape: tuple[int, ...]) -> Array:
+    counts = _matrix("inbag", inbag, shape[0])
+    if counts.shape != shape:
+        raise InputError(f"inbag must have the shape of predictions, {shape}; got {counts.shape}.")
+    return _whole_counts("inbag", counts)
+
+
+def _voters(counts: Any, n_rows: int, trees: int) -> Array:
+    if counts is None:
+        return np.full(n_rows, trees)
+    voters = labels.as_column(counts, "counts").to_numpy()
+    if len(voters) != n_rows or _whole_counts("counts", voters).max() > trees:
+        raise InputError(
+            f"counts must give, for each of the {n_rows:,} rows, how many of the {trees:,} trees "
+            "vote on it."
+        )
+    return np.asarray(voters, np.int64)
