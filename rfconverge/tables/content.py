@@ -1,0 +1,131 @@
+"""The bytes of a file or of standard input, unpacked, and the format that they are in."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, Literal
+
+from rfconverge.arguments import listed, suggestion
+from rfconverge.errors import InputError
+from rfconverge.files import PathLike
+from rfconverge.tables.limits import check_bytes
+
+Format = Literal["text", "xlsx", "parquet", "r"]
+
+# RuntimeError is zipfile's word for a password or an unknown method.
+DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
+
+_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_FORMATS: dict[bytes, Format] = {
+    rb"PK\x03\x04": "xlsx",
+    rb"PAR1\x15": "parquet",
+    rb"RD[XAB][23]\n|[XB]\n[\x00-\x03]\x00\x00|A\n[23]\n\d{6}\n\d{6}\n": "r",
+}
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
+    rb"%PDF-": "a PDF document",
+    rb"ARROW1": "a Feather file",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"(?i)\s{0,99}<(\?xml|!doctype|html|table)\b": "a web page or XML",
+    rb'\s{0,99}(\[\s{0,99})?\{\s{0,99}"': "JSON",
+}
+
+
+def source_name(path: PathLike) -> str:
+    """What messages call the file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, or '-'; got a {type(path).__name__}.")
+    return "standard input" if path == "-" or path == Path("-") else os.fspath(path)
+
+
+def content_of(path: PathLike) -> bytes:
+    source = source_name(path)
+    content = _standard_input() if source == "standard input" else _stored(source)
+    try:
+        return _unpacked(source, content)
+    except InputError:
+        raise
+    except (*DAMAGE, zipfile.BadZipFile) as error:
+        raise damaged(source, error) from error
+
+
+def format_of(source: str, content: bytes) -> Format:
+    """The format, by the first bytes: names of files often lie."""
+    for start, what in _FOREIGN.items():
+        if re.match(start, content):
+            raise InputError(f"{source} is {what}. Save the table as CSV, xlsx or Parquet.")
+    return next((kind for start, kind in _FORMATS.items() if re.match(start, content)), "text")
+
+
+def damaged(source: str, error: BaseException) -> InputError:
+    cause = " ".join(str(error).split())[:200].rstrip(".")
+    return InputError(f"{source} is damaged or cut off ({cause}). Save or copy it again.")
+
+
+def _standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
+    if not hasattr(sys.stdin, "buffer"):
+        return sys.stdin.read().encode()
+    return _limited("standard input", sys.stdin.buffer)
+
+
+def _stored(source: str) -> bytes:
+    file = Path(os.path.expanduser(source))  # noqa: PTH111  Path's own fails on Excel's "~$a.xlsx".
+    try:
+        if file.is_dir():
+            raise InputError(f"{source or '.'} is a folder. Give the name of a file in it.")
+        check_bytes(source, file.stat().st_size)
+        with file.open("rb") as stream:
+            return _limited(source, stream)
+    except FileNotFoundError:
+        near = suggestion(file.name, (other.name for other in file.parent.glob("*")))
+        advice = " Download it first." if "://" in source else near or " Check the path."
+        raise InputError(f"There is no file {source}.{advice}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror or error}.") from error
+
+
+def _limited(source: str, stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(1 << 20):
+        check_bytes(source, content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _unpacked(source: str, content: bytes) -> bytes:
+    for start, unpack in _PACKERS.items():
+        if re.match(start, content):
+            with unpack(io.BytesIO(content)) as stream:
+                return _limited(source, stream)
+    return _unzipped(source, content) if content.startswith(b"PK\x03\x04") else content
+
+
+def _unzipped(source: str, content: bytes) -> bytes:
+    """The one file in a zip archive; a workbook, which is an archive too, stays as it is."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(source, sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]
+        if "xl/workbook.xml" in names:
+            return content
+        if len(names) != 1:
+            raise InputError(
+                f"{source} is neither an xlsx workbook nor one zipped table: it holds "
+                f"{listed(names, 4)}. Unpack it, or save the table as CSV or xlsx."
+            )
+        with archive.open(names[0]) as stream:
+            return _limited(source, stream)

@@ -1,0 +1,24 @@
+"""What every format is read into before its cells are given a meaning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+# A numpy array of numbers, of truth values or of strings (dtype object), or a pandas Categorical.
+Cells = Any
+
+
+@dataclass(frozen=True)
+class Grid:
+    source: str
+    names: list[str] | None  # None where the file has no header; "" for a column without a name.
+    columns: list[Cells]
+    rows: NDArray[Any]  # The number of each row, as a spreadsheet would show it.
+    # Whether the first column may hold row names; formats with types store these apart.
+    inline_row_names: bool = True
+    # Whether 1.234 may be a thousand and more, as in the countries that separate with semicolons.
+    doubtful_points: bool = False
+    # The columns as they were written, where the parser has already turned some into numbers.
+    verbatim: Callable[[], list[Cells]] | None = None

@@ -1,0 +1,168 @@
+"""Where a table begins and whether it has a header, judged from its first rows."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from rfconverge.arguments import listed
+from rfconverge.errors import InputError, warn
+from rfconverge.tables.spelling import is_gap, is_number, is_word, marks_of, value_of
+
+HEAD_ROWS = 200
+_HEAD_CELLS = 5_000  # Enough to tell the kind of each column, and quick in a wide table.
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str] | None
+    start: int  # The index of the first row that can hold data.
+    width: int
+
+
+def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool) -> Layout:
+    """The layout of rows of trimmed cells. With `titles`, rows above the table are passed over."""
+    filled = [at for at, row in enumerate(head) if any(row)]
+    if not filled:
+        raise InputError(f"{source} is empty. Give a file that holds a table.")
+    rows = [head[at] for at in filled]
+    width = usual_width([row for row in rows if not row[0].startswith("#")] or rows)
+    lower = [row for row in rows[1:] if len(row) == width]
+    numeric = _numeric_columns(lower[-max(_HEAD_CELLS // width, 9) :])
+    top = _top(rows, width, numeric) if titles else 0
+    first, body = _uncommented(rows[top], width), rows[top + 1 :]
+    if header is None:
+        header = _is_header(source, first, [row for row in body if len(row) == width], numeric)
+        if header and body and _names_numbers(body[0], numeric) and len(numeric) > 1:
+            raise InputError(
+                f"{source} has two rows of words above its numbers: {listed(first, 3)} and "
+                f"{listed(body[0], 3)}. If the first is a title, give --skip {filled[top + 1]}; "
+                "if the second holds units, delete it."
+            )
+        if not header:
+            warn(
+                f"{source} seems to have no header: its first row, {listed(first, 4)}, looks like "
+                f"data. The columns are V1 to V{width}. Say so with --no-header, or give --header."
+            )
+    if not header:
+        # A row with many gaps can pass for a title, unless it holds numbers where numbers belong.
+        top = next((at for at in range(top) if _holds_numbers(rows[at], width, numeric)), top)
+        return Layout(None, filled[top], width)
+    names = _aligned(source, first, body, width)
+    return Layout(names, filled[top] + 1, len(names))
+
+
+def usual_width(rows: list[Row]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _numeric_columns(rows: list[Row]) -> list[int]:
+    def mostly_numbers(cells: tuple[str, ...]) -> bool:
+        known = [cell for cell in cells if not is_gap(cell)]
+        return 2 * sum(map(is_number, known)) >= max(len(known), 1)
+
+    return [at for at, cells in enumerate(zip(*rows, strict=True)) if mostly_numbers(cells)]
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _cells(row: Row, columns: list[int]) -> Row:
+    return [row[at] for at in columns if at < len(row)]
+
+
+def _names_numbers(row: Row, numeric: list[int]) -> bool:
+    """Whether a row has words at the top of most columns of numbers."""
+    return 2 * sum(map(is_word, _cells(row, numeric))) >= max(len(numeric), 1)
+
+
+def _holds_numbers(row: Row, width: int, numeric: list[int]) -> bool:
+    cells = _cells(row, numeric)
+    return len(row) == width and any(map(is_number, cells)) and not any(map(is_word, cells))
+
+
+def _uncommented(row: Row, width: int) -> Row:
+    """A header without the "# " that numpy.savetxt puts before it."""
+    if row[0] == "#" and len(row) == width + 1:
+        return row[1:]
+    return [row[0].removeprefix("# "), *row[1:]]
+
+
+def _top(rows: list[Row], width: int, numeric: list[int]) -> int:
+    """The first row that is not a title, a comment or a row of group names."""
+    used = max(_filled(row) for row in rows[len(rows) // 2 :])
+    for at, (row, below) in enumerate(pairwise(rows)):
+        comment = row[0].startswith("#")
+        if comment and (below[0].startswith("#") or len(_uncommented(row, width)) != width):
+            continue
+        lone = _filled(row) == 1 and bool(row[0]) and used > 1
+        if lone or 2 * _filled(row) < used:
+            continue
+        unlike = comment or _filled(row) < _filled(below) or len(row) != len(below)
+        if not (unlike and _names_numbers(below, numeric) and not any(map(is_number, below))):
+            return at
+    return 0
+
+
+def _is_header(source: str, first: Row, body: list[Row], numeric: list[int]) -> bool:
+    if not body:
+        return not all(map(is_number, first))
+    first = [""] * (len(body[0]) - len(first)) + first
+    if _names_numbers(first, numeric):
+        return True
+    others = sorted(set(range(len(body[0]))) - set(numeric))
+    recurring = sum(any(row[at] == first[at] != "" for row in body) for at in others)
+    numbered = [at for at in numeric if is_number(first[at])]
+    if not numbered:
+        return 2 * recurring <= len(others)
+    if not recurring and _numbers_are_names(first, body, numbered):
+        return True
+    if any(map(is_word, _cells(first, numeric))):
+        raise InputError(
+            f"The first row of {source}, {listed(first, 6)}, has both words and numbers above "
+            "columns of numbers. Give --header if it holds names, or --no-header if it is data."
+        )
+    return False
+
+
+def _value(cell: str) -> float:
+    return value_of(cell, marks_of(cell)[0])
+
+
+def _numbers_are_names(first: Row, body: list[Row], numbered: list[int]) -> bool:
+    """Whether the numbers in the first row are years, wavelengths or pandas' 0, 1, 2 ..."""
+    values = [_value(first[at]) for at in numbered]
+    if len(values) < 2 or len({(b > a) - (b < a) or None for a, b in pairwise(values)}) > 1:
+        return False
+    if values[0] == values[1]:
+        return False
+    counting = [str(number) for number in range(len(first))]
+    if (first == counting and len(first) > 2) or (not first[0] and all(row[0] for row in body)):
+        return True
+    if sum(is_word(cell) for cell in first) and _cells(first, numbered) == counting[: len(values)]:
+        return True
+
+    def far_out(at: int) -> bool:
+        below = [_value(row[at]) for row in body if is_number(row[at])]
+        low, high = min(below, default=0), max(below, default=0)
+        return not low - (high - low) <= _value(first[at]) <= high + (high - low)
+
+    return len(body) > 2 and 2 * sum(map(far_out, numbered[-50:])) > len(numbered[-50:])
+
+
+def _aligned(source: str, names: Row, body: list[Row], width: int) -> Row:
+    """One name for each column. R's write.table gives none to its column of row names."""
+    full = [row for row in body if len(row) == width]
+    if len(names) >= width or not any(any(row[len(names) :]) for row in full):
+        return names
+    labels = [row[0] for row in full]
+    measured = any(is_number(label) and _value(label) % 1 for label in labels[:1])
+    if len(names) == width - 1 and len(set(labels)) == len(labels) and not measured:
+        return ["", *names]
+    raise InputError(
+        f"The header of {source} has {len(names):,} names, {listed(names, 4)}, but the rows have "
+        f"{width:,} values. Name every column, or give the right --sep or --skip."
+    )

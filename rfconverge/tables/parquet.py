@@ -1,0 +1,76 @@
+"""Parquet files."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.errors import InputError
+from rfconverge.tables import limits
+from rfconverge.tables.content import DAMAGE, damaged
+from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.names import positions
+from rfconverge.tables.options import Reading
+from rfconverge.tables.spelling import spelled
+
+
+def parquet_grid(source: str, content: bytes, reading: Reading) -> Grid:
+    try:
+        import pyarrow as pa
+    except ImportError:
+        raise InputError(
+            f"{source} is a Parquet file, which needs pyarrow: pip install 'rfconverge[parquet]'."
+        ) from None
+    try:
+        return _grid(source, content, reading)
+    except InputError:
+        raise
+    except (*DAMAGE, pa.ArrowException) as error:
+        raise damaged(source, error) from error
+
+
+def _grid(source: str, content: bytes, reading: Reading) -> Grid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(io.BytesIO(content))
+    _check_size(source, file.metadata)
+    schema = file.schema_arrow
+    saved = schema.pandas_metadata or {}
+    index = saved.get("index_columns", []) if reading.row_names is not False else []
+    fields = [field for field in schema if field.name not in index]
+    names = [field.name for field in fields]
+    dropped = positions(reading.drop, names, source, strict=False)
+    nested = {at for at, field in enumerate(fields) if pa.types.is_nested(field.type)}
+    if nested - dropped:
+        raise InputError(
+            f"Column {names[min(nested - dropped)]!r} of {source} holds lists or records, which a "
+            "forest cannot use. Leave it out with --drop."
+        )
+    flat = [name for at, name in enumerate(names) if at not in nested]
+    # As dictionaries, strings that repeat are unpacked once.
+    table = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat).read(flat, use_threads=False)
+    factors = {c["name"] for c in saved.get("columns", []) if c["pandas_type"] == "categorical"}
+    factors |= {field.name for field in fields if pa.types.is_dictionary(field.type)}
+    columns = [
+        np.zeros(len(table)) if at in nested else _cells(table[name], factor=name in factors)
+        for at, name in enumerate(names)
+    ]
+    return Grid(source, names, columns, np.arange(len(table)) + 1, bool(reading.row_names))
+
+
+def _check_size(source: str, metadata: Any) -> None:
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    limits.check_shape(source, sum(group.num_rows for group in groups), metadata.num_columns)
+    limits.check_bytes(source, sum(group.total_byte_size for group in groups))
+
+
+def _cells(column: Any, *, factor: bool) -> Cells:
+    values = column.to_pandas()
+    if factor:
+        return pd.Categorical(values)
+    if values.dtype.kind in "iufb":
+        return values.to_numpy()
+    codes, distinct = pd.factorize(values)
+    return np.array([*map(spelled, distinct), ""], object)[codes]

@@ -1,0 +1,211 @@
+"""The three ways to read a file: as a table, as training data, and to match training data."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rfconverge.arguments import listed, suggestion
+from rfconverge.errors import InputError, warn
+from rfconverge.files import PathLike
+from rfconverge.tables.names import flag, folded, positions
+from rfconverge.tables.options import Column, Reading, name_or_number
+from rfconverge.tables.suspicions import check_training
+from rfconverge.tables.table import Table, table_of
+from rfconverge.tables.values import Kind, typed_frame
+
+Columns = Column | Sequence[Column] | None
+XY = tuple[pd.DataFrame, pd.Series]
+
+
+def read_table(
+    path: PathLike,
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    skip: int | None = None,
+    sheet: str | int | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
+    row_names: bool | None = None,
+    text: Columns = None,
+    keep: Columns = None,
+    drop: Columns = None,
+) -> pd.DataFrame:
+    """Read a table as it was saved: CSV and its relatives, xlsx, Parquet or an R data frame.
+
+    Whatever is left at None is worked out from the file. A column is given by its name, in any
+    letter case, or by its number counted from 1.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which may be compressed, or "-" for standard input.
+    sep : str, optional
+        The separator: one character, "tab", or "space" for runs of white space.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file that has no byte-order mark, such as "cp1252".
+    header : bool, optional
+        Whether the first row holds names. Without one the columns are V1, V2 ... as in R.
+    skip : int, optional
+        The number of lines above the table.
+    sheet : str or int, optional
+        The sheet of a workbook, or the object in an .RData file.
+    na_values : list, optional
+        Further spellings of a missing value, such as -999.
+    row_names : bool, optional
+        Whether the first column holds row names, which are left out.
+    text : list, optional
+        Columns to read as text, whatever they look like.
+    keep : list, optional
+        Columns to accept as they are: they raise no suspicion, and "NA" among text is a label.
+    drop : list, optional
+        Columns to leave out.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Whole numbers as int64, other numbers as float64, TRUE and FALSE as bool, text as strings,
+        stored factors as categoricals. A missing value is NaN or None.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in more than one way.
+
+    Warns
+    -----
+    RfconvergeWarning
+        If a guess could be wrong, such as a code page or the lack of a header.
+    """
+    lists: dict[str, Any] = {"na_values": na_values, "text": text, "keep": keep, "drop": drop}
+    reading = Reading(
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        skip=skip,
+        sheet=sheet,
+        row_names=row_names,
+        **lists,
+    )
+    table = table_of(path, reading)
+    kinds = _kinds(table, reading, strict=True)
+    _check_names(table, kinds)
+    return typed_frame(table, kinds, reading)
+
+
+def read_xy(path: PathLike, target: Column, reading: Reading) -> XY:
+    """Training data, with identifiers, dates and misspelt labels named."""
+    table = table_of(path, reading)
+    kinds = _kinds(table, reading, strict=True)
+    at = _target(table, target, kinds)
+    _check_names(table, kinds)
+    X, y = _split(typed_frame(table, kinds, reading), table.names[at])
+    check_training(table.source, X, y, table.literal)
+    return X, y
+
+
+def read_like(path: PathLike, target: Column, reading: Reading, like: XY | None = None) -> XY:
+    """Rows for a forest that exists: with the columns, names and types of `like`, if given."""
+    table = table_of(path, reading, strict=False)
+    if like is None:
+        kinds = _kinds(table, reading, strict=False)
+        at = _target(table, target, kinds)
+        return _split(typed_frame(table, kinds, reading), table.names[at])
+    X, y = like
+    name = table.names[table.position(target)] if y.name is None else y.name
+    models = {**dict(X.items()), name: y}
+    found = _counterparts(table, [str(name) for name in models])
+    frame = typed_frame(
+        table, dict(zip(found, map(_kind_of, models.values()), strict=True)), reading
+    )
+    return _split(frame.set_axis(list(models), axis="columns"), name)
+
+
+def _split(frame: pd.DataFrame, target: object) -> XY:
+    return frame.drop(columns=[target]), frame[target]
+
+
+def _kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, Kind]:
+    """How to read each column that is not dropped."""
+
+    def chosen(wanted: Iterable[Column] | None) -> set[int]:
+        if strict:
+            return {table.position(column) for column in wanted or ()}
+        return positions(wanted, table.names, table.source, strict=False)
+
+    dropped, text = chosen(reading.drop), chosen(reading.text)
+    if len(dropped) == len(table.names):
+        raise InputError(f"--drop leaves no column of {table.source}. Drop fewer.")
+    return {
+        at: "text" if at in text else "kept" if name in table.literal else "guess"
+        for at, name in enumerate(table.names)
+        if at not in dropped
+    }
+
+
+def _target(table: Table, target: Column, kinds: dict[int, Kind]) -> int:
+    if len(table.names) == 1:
+        raise InputError(
+            f"{table.source} has one column, {table.names[0][:60]!r}, and a forest needs a target "
+            "and a predictor. If it has more, give their separator with --sep."
+        )
+    try:
+        at = table.position(name_or_number("target", target))
+    except InputError as error:
+        if table.grid.names is not None:
+            raise
+        raise InputError(
+            f"{error} It was read without a header, so give the target's number, such as "
+            f"--target {len(table.names)}, or give --header."
+        ) from None
+    name = table.names[at]
+    if at not in kinds:
+        raise InputError(f"{name!r} is the target and is also dropped. Take it out of --drop.")
+    if len(kinds) == 1:
+        raise InputError(f"--drop leaves no predictor in {table.source}. Drop fewer columns.")
+    twins = [table.names[i] for i in kinds if i != at and table.header_of(i) == table.header_of(at)]
+    if twins and table.header_of(at):
+        raise InputError(
+            f"{table.source} has several columns named {table.header_of(at)!r}, like the target. "
+            f"Rename them, or leave the other out with {flag('drop', twins[0])}."
+        )
+    return at
+
+
+def _check_names(table: Table, used: Iterable[int]) -> None:
+    made = [table.names[at] for at in used if table.header_of(at) not in (None, table.names[at])]
+    if made := [name for name in made if name not in table.literal]:
+        warn(
+            f"{table.source} has columns whose names are empty or repeated; they are now called "
+            f"{listed(made)}. Leave them out with --drop, or accept them with --keep."
+        )
+
+
+def _counterparts(table: Table, names: list[str]) -> list[int]:
+    """The position of each training column: by its exact name, or else in another letter case."""
+    found = {name: at for at, name in enumerate(table.names)}
+    spare: dict[str, list[int]] = {}
+    for name in found.keys() - set(names):
+        spare.setdefault(folded(name), []).append(found[name])
+    for name in names:
+        if name not in found and len(spare.get(folded(name), ())) == 1:
+            found[name] = spare.pop(folded(name))[0]
+    if absent := [name for name in names if name not in found]:
+        near = suggestion(absent[0], set(table.names) - set(names))
+        raise InputError(
+            f"{table.source} lacks columns of the training data: {listed(absent)}.{near} "
+            f"It has {listed(table.names)}. Give both files the same header."
+        )
+    return [found[name] for name in names]
+
+
+def _kind_of(model: pd.Series) -> Kind:
+    values = model.cat.categories if isinstance(model.dtype, pd.CategoricalDtype) else model
+    if values.dtype.kind in "iuf":
+        return "number"
+    return "text" if pd.api.types.infer_dtype(values, skipna=True) == "string" else "kept"

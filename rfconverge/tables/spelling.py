@@ -1,0 +1,69 @@
+"""How numbers and missing values are written."""
+
+import re
+
+# Missing in any column. R, pandas, databases and spreadsheets write these; people do not.
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "NaT", "NULL", "null", "\\N", "?"}
+    | {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#NV"}
+)
+# Missing among numbers, in any letter case; among text each may be a real label.
+_NO_NUMBER = frozenset(
+    {word.lower() for word in MISSING}
+    | {"none", "nil", "missing", "n.a.", "-nan", ".", "..", "...", "-", "--", "\u2013", "\u2014"}
+)
+_TYPOGRAPHY = {code + 0xFEE0: code for code in range(0x2B, 0x3A)} | {0x2212: ord("-")}
+_GROUPING = " '\u2019\u00a0\u202f"
+
+
+def _number(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?:[{_GROUPING}]\d{{3}})+)"
+    plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    pattern = rf"[+-]?(?:{plain}|{grouped}(?:[{decimal}]\d+)?|inf(?:inity)?)"
+    return re.compile(pattern, re.ASCII | re.IGNORECASE)
+
+
+NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+PADDED = re.compile(r"0\d+", re.ASCII)
+_TO_PYTHON = {
+    ".": str.maketrans("", "", "," + _GROUPING),
+    ",": str.maketrans(",", ".", "." + _GROUPING),
+}
+
+
+def plain_digits(cell: str) -> str:
+    """Full-width digits and the typographic minus as their ASCII twins."""
+    return cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+
+
+def marks_of(cell: str) -> str:
+    """The decimal marks under which a cell is a number: "", ".", "," or, as for 1.234, ".,"."""
+    cell = plain_digits(cell)
+    return "." * bool(NUMBER["."].fullmatch(cell)) + "," * bool(NUMBER[","].fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(marks_of(cell))
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell among numbers says that there is none."""
+    return cell.lower() in _NO_NUMBER
+
+
+def is_word(cell: str) -> bool:
+    return not is_gap(cell) and not is_number(cell)
+
+
+def value_of(cell: str, decimal: str) -> float:
+    return float(plain_digits(cell).translate(_TO_PYTHON[decimal]))
+
+
+def spelled(value: object, decimal: str = ".") -> str:
+    """A typed cell as text that can be read back in one way only."""
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = repr(float(value)).removesuffix(".0")
+    return (text + "0" if "." in text and marks_of(text) == ".," else text).replace(".", decimal)

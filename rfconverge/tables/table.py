@@ -1,0 +1,188 @@
+"""From a file to named columns, without the rows and columns that are not data."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfconverge.errors import InputError, warn
+from rfconverge.files import PathLike
+from rfconverge.tables.content import content_of, format_of, source_name
+from rfconverge.tables.delimited import delimited_grid
+from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.names import flag, folded, position, positions
+from rfconverge.tables.options import Column, Reading
+
+# What pandas and readr call the nameless first column, once a file is read and saved again.
+_SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The part of a grid that is data."""
+
+    grid: Grid
+    names: list[str]
+    origins: list[int]  # The column of the grid behind each name.
+    used: NDArray[Any]  # The rows of the grid that are data.
+    has_row_names: bool
+    literal: frozenset[str]  # The columns that the user said to keep as they are.
+
+    @property
+    def source(self) -> str:
+        return self.grid.source
+
+    def header_of(self, at: int) -> str | None:
+        """A column's name in the file, which may be empty or shared with another column."""
+        return None if self.grid.names is None else self.grid.names[self.origins[at]]
+
+    def position(self, wanted: Column) -> int:
+        at = position(wanted, self.names, self.source)
+        if self.has_row_names and folded(str(wanted)) != folded(self.names[at]):
+            warn(
+                f"Column {wanted} of {self.source} is {self.names[at]!r}: the row names do not "
+                "count. Give the column's name to be sure."
+            )
+        return at
+
+
+def table_of(path: PathLike, reading: Reading, *, strict: bool = True) -> Table:
+    """Unless `strict`, options that were meant for another file are passed over."""
+    grid = _grid(source_name(path), content_of(path), reading, strict=strict)
+    if grid.names is not None:
+        grid = replace(grid, names=[_tidy(name) for name in grid.names])
+    used = _filled_rows(grid)
+    if not len(used):
+        raise InputError(f"{grid.source} has no rows of data. Give a file that holds a table.")
+    origins = _filled_columns(grid)
+    labels = _row_name_columns(grid, origins, used, reading.row_names)
+    origins = [at for at in origins if at not in labels]
+    if not origins:
+        raise InputError(f"{grid.source} has only row names. Give --no-row-names or --sep.")
+    names = _distinct_names(grid, origins)
+    kept = positions(reading.keep, names, grid.source, strict=strict)
+    table = Table(grid, names, origins, used, bool(labels), frozenset(names[at] for at in kept))
+    _refuse_repeated_header(table)
+    return _without_totals(table)
+
+
+def _grid(source: str, content: bytes, reading: Reading, *, strict: bool) -> Grid:
+    kind = format_of(source, content)
+    if strict and reading.sheet is not None and kind in ("text", "parquet"):
+        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
+    return _reader(kind)(source, content, reading)
+
+
+def _reader(kind: str) -> Callable[[str, bytes, Reading], Grid]:
+    if kind == "xlsx":
+        from rfconverge.tables.workbook import workbook_grid
+
+        return workbook_grid
+    if kind == "parquet":
+        from rfconverge.tables.parquet import parquet_grid
+
+        return parquet_grid
+    return delimited_grid
+
+
+def _tidy(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip()
+
+
+def _blank(cells: Cells) -> NDArray[np.bool_]:
+    if isinstance(cells, np.ndarray) and cells.dtype == object:
+        return np.array([not str(cell).strip() for cell in cells], bool)
+    return np.asarray(cells != cells)
+
+
+def _filled_rows(grid: Grid) -> NDArray[Any]:
+    empty = np.arange(len(grid.rows))
+    for cells in grid.columns:
+        if not len(empty := empty[_blank(cells[empty])]):
+            break
+    return np.delete(np.arange(len(grid.rows)), empty)
+
+
+def _filled_columns(grid: Grid) -> list[int]:
+    """Every column but those with neither a name nor a value."""
+    every = range(len(grid.columns))
+    if grid.names is not None:
+        return [at for at in every if grid.names[at] or not _blank(grid.columns[at]).all()]
+    # Without a header, columns are known by their number, so a gap in the middle must stay.
+    filled = [at for at in every if not _blank(grid.columns[at][:1]).all()]
+    filled += [at for at in set(every) - set(filled) if not _blank(grid.columns[at]).all()]
+    return list(range(min(filled), max(filled) + 1))
+
+
+def _row_name_columns(
+    grid: Grid, origins: list[int], used: NDArray[Any], row_names: bool | None
+) -> set[int]:
+    if row_names is False:
+        return set()
+    first, names = origins[0], grid.names
+    labels = {at for at in origins if names and _SAVED_INDEX.fullmatch(names[at])}
+    if row_names and grid.inline_row_names:
+        return labels | {first}
+    if names is None or names[first] or not grid.inline_row_names:
+        return labels
+    cells = grid.columns[first][used]
+    if len(set(cells)) < len(cells) or (cells.dtype.kind == "f" and np.any(cells != cells.round())):
+        warn(
+            f"The first column of {grid.source} has no name and was left out as row names, though "
+            "its values do not look like them. Give --no-row-names to use it, or --row-names."
+        )
+    return labels | {first}
+
+
+def _distinct_names(grid: Grid, origins: list[int]) -> list[str]:
+    """Names as R makes them: V3 for a third column without one, and x.1 for a second x."""
+    given = [(grid.names[at] if grid.names else "") or f"V{n}" for n, at in enumerate(origins, 1)]
+    taken, names = set(given), []
+    copies: Counter[str] = Counter()
+    for name in given:
+        distinct = name
+        while copies[name] and distinct in taken:
+            distinct = f"{name}.{copies[name]}"
+            copies[name] += 1
+        copies[name] = max(copies[name], 1)
+        taken.add(distinct)
+        names.append(distinct)
+    return names
+
+
+def _refuse_repeated_header(table: Table) -> None:
+    grid, suspects = table.grid, table.used
+    for at, origin in enumerate(table.origins):
+        if grid.columns[origin].dtype != object:
+            return
+        suspects = suspects[grid.columns[origin][suspects] == table.header_of(at)]
+    if len(suspects) and len(table.origins) > 1:
+        raise InputError(
+            f"Row {grid.rows[suspects[0]]:,} of {table.source} repeats the header, as when files "
+            "are joined. Delete that row."
+        )
+
+
+def _without_totals(table: Table) -> Table:
+    """The table without last rows that begin with a word such as Total, found nowhere above."""
+    grid, last = table.grid, table.used[-1:]
+    origin = next(at for at, cells in enumerate(grid.columns) if not _blank(cells[last])[0])
+    cells = grid.columns[origin]
+    name = table.names[table.origins.index(origin)] if origin in table.origins else None
+    label = folded(str(cells[last[0]]))
+    if not _SUMMARY.fullmatch(label) or name in table.literal or len(table.used) < 3:
+        return table
+    if any(folded(str(cell)) == label for cell in set(cells[table.used[:-1]])):
+        return table
+    fix = flag("keep", name) if name else "that row another name"
+    warn(
+        f"Row {grid.rows[last[0]]:,} of {table.source} begins with {cells[last[0]]!r} and was left "
+        f"out as a summary of the others. If it is data, give {fix}."
+    )
+    return _without_totals(replace(table, used=table.used[:-1]))

@@ -1,0 +1,256 @@
+"""Giving each column a type: numbers, truth values or text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rfconverge.arguments import counted, listed
+from rfconverge.errors import InputError, warn
+from rfconverge.tables.grid import Cells
+from rfconverge.tables.names import flag
+from rfconverge.tables.options import Reading
+from rfconverge.tables.spelling import (
+    MISSING,
+    PADDED,
+    is_gap,
+    is_number,
+    marks_of,
+    spelled,
+    value_of,
+)
+from rfconverge.tables.table import Table
+
+# "kept" is a guess that raises no suspicion; "number" is what a hold-out column has to be.
+Kind = Literal["guess", "kept", "text", "number"]
+
+_FEW = 10  # Up to this many distinct numbers may well be the codes of categories.
+_TRUTH = {"true": True, "false": False}
+_MONEY = r"[$\u00a2-\u00a5\u20ac\u20b9]"
+_WITH_UNIT = re.compile(
+    rf"[-(]?{_MONEY} ?-?[\d.,]+\)?|-?\d[\d.,]*\s?(?P<unit>%|{_MONEY}|\u00b0?[^\W\d]{{1,5}}(/\w+)?)"
+)
+
+
+@dataclass(frozen=True)
+class _Written:
+    """A column of text, held as its distinct spellings so that each is judged once."""
+
+    name: str
+    kind: Kind
+    table: Table
+    words: list[str]  # Trimmed; "" where the user's na_values call the cell missing.
+    codes: NDArray[Any]
+
+    @cached_property
+    def marks(self) -> list[str]:
+        return [marks_of(word) for word in self.words]
+
+    @cached_property
+    def counts(self) -> NDArray[Any]:
+        return np.bincount(self.codes, minlength=len(self.words))
+
+    @property
+    def title(self) -> str:
+        return f"Column {self.name!r} of {self.table.source}"
+
+    def example(self, at: int) -> str:
+        row = self.table.grid.rows[self.table.used[np.argmax(self.codes == at)]]
+        return f"{self.words[at][:40]!r} in row {row:,}"
+
+
+def typed_frame(table: Table, kinds: dict[int, Kind], reading: Reading) -> pd.DataFrame:
+    """The columns at the positions in `kinds`, in that order."""
+    missing = set(reading.na_values or ())
+    cells = _cells(table, kinds)
+    written = {
+        at: _written(table.names[at], kind, table, cells[at], missing)
+        for at, kind in kinds.items()
+        if isinstance(cells[at], np.ndarray) and (cells[at].dtype == object or kind == "text")
+    }
+    numeric = {at: column for at, column in written.items() if _holds_numbers(column)}
+    decimal = reading.decimal or _decimal_mark(list(numeric.values()))
+    codes = [value_of(word, marks_of(word)[0]) for word in missing if is_number(word)]
+    columns = {}
+    for at in kinds:
+        values = _numbers(numeric[at], decimal) if at in numeric else cells[at]
+        if at in written and at not in numeric:
+            values = pd.Series(labels := _labels(written[at]), dtype=labels.dtype)
+        elif isinstance(values, pd.Categorical):
+            values = values.remove_categories([c for c in values.categories if str(c) in missing])
+        elif values.dtype != bool:
+            values = _narrowed(values, codes)
+        columns[table.names[at]] = values
+    return pd.DataFrame(columns)
+
+
+def _cells(table: Table, kinds: dict[int, Kind]) -> dict[int, Cells]:
+    grid = table.grid
+    cells = {at: grid.columns[table.origins[at]] for at in kinds}
+    lost = [at for at, kind in kinds.items() if kind == "text" and cells[at].dtype != object]
+    if lost and grid.verbatim:
+        verbatim = grid.verbatim()
+        cells |= {at: verbatim[table.origins[at]] for at in lost}
+    whole = len(table.used) == len(grid.rows)
+    return cells if whole else {at: column[table.used] for at, column in cells.items()}
+
+
+def _written(name: str, kind: Kind, table: Table, cells: Cells, missing: set[str]) -> _Written:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    words = [_trimmed(cell) for cell in distinct.tolist()]
+    return _Written(name, kind, table, ["" if word in missing else word for word in words], codes)
+
+
+def _trimmed(cell: object) -> str:
+    if not isinstance(cell, str):
+        return repr(cell).removesuffix(".0") if isinstance(cell, float) else spelled(cell)
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+
+
+def _holds_numbers(column: _Written) -> bool:
+    """Whether a column is numbers. One that is nearly so is refused: a factor would be wrong."""
+    if column.kind == "text":
+        return False
+    numbers = [at for at, marks in enumerate(column.marks) if marks]
+    strays = [at for at, word in enumerate(column.words) if not (column.marks[at] or is_gap(word))]
+    if not strays:
+        blank = all(word in MISSING for word in column.words)
+        return bool(numbers) or blank or column.kind == "number"
+    if column.kind == "number":
+        raise InputError(
+            f"{column.title} has {column.example(strays[0])}, but holds numbers in the training "
+            "data. Correct the cell, or give --na-values if it marks a missing value."
+        )
+    if column.kind == "guess":
+        _check_mixture(column, numbers, strays, "numbers")
+        _check_units(column, strays)
+    return False
+
+
+def _check_mixture(column: _Written, usual: list[int], strays: list[int], what: str) -> None:
+    if not (usual and strays):
+        return
+    many, few = column.counts[usual].sum(), column.counts[strays].sum()
+    rare = few < many and few <= max(2, 0.05 * many)
+    measured = len(usual) > max(_FEW, len(strays) / 2)
+    finding = (
+        f"{column.title} holds {what}, but also {counted(few, 'other value')}, such as "
+        f"{column.example(strays[0])}."
+    )
+    marker = flag("na-values", column.words[strays[0]][:40])
+    if rare or measured:
+        raise InputError(
+            f"{finding} Correct the file, or give {marker} if that marks a missing value, "
+            f"{flag('text', column.name)} if the column holds categories, or "
+            f"{flag('drop', column.name)}."
+        )
+    if many >= few:
+        warn(
+            f"{finding} It was read as categories. Say so with {flag('text', column.name)}, or "
+            f"give {marker} if that marks a missing value."
+        )
+
+
+def _check_units(column: _Written, strays: list[int]) -> None:
+    if len(strays) <= _FEW or not _WITH_UNIT.fullmatch(column.words[strays[0]]):
+        return
+    matches = [_WITH_UNIT.fullmatch(column.words[at]) for at in strays]
+    units = [match["unit"] for match in matches if match]
+    if len(units) >= 0.9 * len(strays) and len(set(units)) <= 2:
+        raise InputError(
+            f"{column.title} holds numbers with a unit, such as {column.example(strays[0])}. Save "
+            f"the bare numbers, or give {flag('text', column.name)} if they are categories."
+        )
+
+
+def _decimal_mark(columns: list[_Written]) -> str:
+    """One mark for the whole table, so that 0,5 in one column settles 1,234 in another."""
+    point, comma = (_first(columns, mark) for mark in ".,")
+    if point and comma:
+        raise InputError(
+            f"{columns[0].table.source} mixes decimal marks: it has {point} and {comma}. Write "
+            "all numbers one way, or give --text for a column that holds categories."
+        )
+    if point or comma:
+        return "." if point else ","
+    for column in columns:
+        unclear = ",." if column.table.grid.doubtful_points else ","
+        for at, word in enumerate(column.words):
+            if column.marks[at] and any(mark in word for mark in unclear):
+                raise InputError(
+                    f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} "
+                    f"with --decimal . and {value_of(word, ','):g} with --decimal , so give one."
+                )
+    return "."
+
+
+def _first(columns: Iterable[_Written], mark: str) -> str | None:
+    """The first cell that is a number under this decimal mark only."""
+    for column in columns:
+        if mark in column.marks:
+            return f"{column.example(column.marks.index(mark))} of column {column.name!r}"
+    return None
+
+
+def _numbers(column: _Written, decimal: str) -> NDArray[Any]:
+    other = "," if decimal == "." else "."
+    if other in column.marks:
+        raise InputError(
+            f"{column.title} has {column.example(column.marks.index(other))}, which is no number "
+            f"with --decimal {decimal} so correct it, or give {flag('text', column.name)}."
+        )
+    padded = next((at for at, word in enumerate(column.words) if PADDED.fullmatch(word)), None)
+    if padded is not None and column.kind == "guess":
+        warn(
+            f"{column.title} has leading zeros, as in {column.example(padded)}, and was read as "
+            f"numbers. Give {flag('text', column.name)} if these are codes, or "
+            f"{flag('keep', column.name)} if they are amounts."
+        )
+    pairs = zip(column.words, column.marks, strict=True)
+    values = np.array([value_of(word, decimal) if marks else np.nan for word, marks in pairs])
+    return np.asarray(values[column.codes])
+
+
+def _narrowed(values: NDArray[Any], missing: list[float]) -> NDArray[Any]:
+    """Whole numbers as int64 and others as float64, however the format stored them."""
+    if values.dtype == np.int64 and not missing:
+        return values
+    values = values.astype(np.float64)
+    if missing:
+        values[np.isin(values, missing)] = np.nan
+    whole = np.all(np.abs(values) < 2**53) and np.all(values == values.round())
+    return values.astype(np.int64) if whole else values
+
+
+def _labels(column: _Written) -> NDArray[Any]:
+    truths = [at for at, word in enumerate(column.words) if word.lower() in _TRUTH]
+    if truths and column.kind != "text":
+        words = enumerate(column.words)
+        strays = [at for at, word in words if word.lower() not in _TRUTH and not is_gap(word)]
+        if not strays:
+            values = np.array([_TRUTH.get(word.lower()) for word in column.words])
+            return np.asarray(values[column.codes])
+        if column.kind == "guess":
+            _check_mixture(column, truths, strays, "TRUE and FALSE")
+    return _text(column)
+
+
+def _text(column: _Written) -> NDArray[Any]:
+    missing = {""} if column.name in column.table.literal else MISSING
+    labels = [None if word in missing else word for word in column.words]
+    known = [label for label in labels if label]
+    coded = len(known) > 1 and all(re.fullmatch("[A-Z]{2}", label) for label in known)
+    if coded and "NA" in column.words and "NA" in missing and column.kind == "guess":
+        warn(
+            f"{column.title} has NA among codes such as {listed(known[:3])}; it was read as "
+            f"missing. If it is a code too, give {flag('keep', column.name)}."
+        )
+    return np.asarray(np.array(labels, object)[column.codes])

@@ -1,0 +1,120 @@
+"""xlsx workbooks."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from rfconverge.arguments import listed
+from rfconverge.errors import InputError
+from rfconverge.tables import limits
+from rfconverge.tables.content import DAMAGE, damaged
+from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.layout import HEAD_ROWS, layout_of
+from rfconverge.tables.names import position
+from rfconverge.tables.options import Column, Reading
+from rfconverge.tables.spelling import spelled
+
+# A cell's address, unless the cell is empty (<c .../>) and only carries a format.
+_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>""")
+_SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,12})""")
+
+
+def workbook_grid(source: str, content: bytes, reading: Reading) -> Grid:
+    try:
+        _check_size(source, content)
+        sheet = _sheet(source, CalamineWorkbook.from_filelike(io.BytesIO(content)), reading.sheet)
+        rows = sheet.to_python()
+    except InputError:
+        raise
+    except (*DAMAGE, zipfile.BadZipFile, CalamineError) as error:
+        raise damaged(source, error) from error
+    above = sheet.start[0] if rows else 0
+    rows, above = rows[max((reading.skip or 0) - above, 0) :], max(reading.skip or 0, above)
+    head = [[_name(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+    layout = layout_of(source, head, reading.header, titles=reading.skip is None)
+    body = rows[layout.start :]
+    columns = [
+        _cells([row[at] for row in body], reading.decimal or ".") for at in range(layout.width)
+    ]
+    return Grid(source, layout.names, columns, np.arange(len(body)) + above + layout.start + 1)
+
+
+def _name(cell: object) -> str:
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else spelled(cell).strip()
+
+
+def _cells(values: list[Any], decimal: str) -> Cells:
+    if all(type(value) in (float, int) or value == "" for value in values):
+        return np.array([np.nan if value == "" else value for value in values], float)
+    return np.array([spelled(value, decimal) for value in values], object)
+
+
+def _sheet(source: str, book: CalamineWorkbook, wanted: Column | None) -> Any:
+    """The sheet asked for, or else the only visible one that holds a table."""
+    if wanted is not None:
+        return book.get_sheet_by_index(position(wanted, book.sheet_names, source, "sheet"))
+    sheets = [
+        book.get_sheet_by_name(sheet.name)
+        for sheet in book.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+    ]
+    filled = [sheet for sheet in sheets if sheet.height]
+    tables = [sheet for sheet in filled if min(sheet.height, sheet.width) > 1] or filled
+    if len(tables) > 1:
+        raise InputError(
+            f"{source} has several sheets with data: {listed(sheet.name for sheet in tables)}. "
+            "Choose one with --sheet."
+        )
+    if not tables:
+        raise InputError(f"{source} is empty. Give a file that holds a table.")
+    return tables[0]
+
+
+def _check_size(source: str, content: bytes) -> None:
+    """Refuse what calamine would blow up: it fills a sheet's whole rectangle, and copies a shared
+    string into every cell that uses it. An allocation that fails there ends the process."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.check_bytes(source, sum(member.file_size for member in archive.infolist()))
+        lengths, size = _shared_lengths(archive), 0
+        for member in archive.infolist():
+            xml = _part(archive, member)
+            if b"sheetData" in xml:
+                _check_extent(source, xml)
+                used = (int(match[1]) for match in _SHARED.finditer(xml))
+                size += sum(lengths[at] for at in used if at < len(lengths))
+    limits.check_bytes(source, size)
+
+
+def _part(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """A part, read no further than its declared size; one that is longer fails its checksum."""
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
+    parts = [m for m in archive.infolist() if m.filename.lower().endswith("sharedstrings.xml")]
+    xml = _part(archive, parts[0]) if parts else b""
+    starts = [match.start() for match in re.finditer(rb"<(?:\w+:)?si[\s/>]", xml)]
+    return list(np.diff([*starts, len(xml)]).tolist())
+
+
+def _check_extent(source: str, xml: bytes) -> None:
+    cells, bottom, letters = 0, 0, set()
+    for match in _ADDRESS.finditer(xml):
+        cells, bottom = cells + 1, max(bottom, int(match[2]))
+        letters.add(match[1])
+    right = max((name.decode().upper() for name in letters), key=_column_number, default="")
+    if bottom * _column_number(right) > 2_000_000 + 20 * cells:
+        raise InputError(
+            f"A sheet of {source} reaches to row {bottom:,} and column {right}, yet only "
+            f"{cells:,} cells are filled. Delete the cells far from the table, or save it as CSV."
+        )
+    limits.check_shape(source, bottom, _column_number(right))
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
