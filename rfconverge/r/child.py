@@ -13,6 +13,8 @@ from rfconverge.errors import RError
 from rfconverge.r import install
 from rfconverge.r.wire import Buffer
 
+_MOST_LEAKED_BYTES = 64 * 2**20
+
 
 class Child:
     name = "Rscript"
@@ -21,6 +23,7 @@ class Child:
         self.lock = threading.RLock()
         self._process: subprocess.Popen[bytes] | None = None
         self._owner = os.getpid()
+        self._leaked = 0
         atexit.register(self._stop)
 
     def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
@@ -34,6 +37,12 @@ class Child:
                 self._stop()
                 raise
             return file.read_bytes()
+
+    def write_off(self, leaked_bytes: int) -> None:
+        """Count memory that R will never free, and end the process before it adds up."""
+        self._leaked += leaked_bytes
+        if self._leaked > _MOST_LEAKED_BYTES:
+            self._stop()
 
     def _ask(self, file: Path, on_output: Callable[[str], None]) -> None:
         process = self._running()
@@ -68,7 +77,7 @@ class Child:
         return self._process
 
     def _stop(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._leaked = self._process, None, 0
         if process is not None and self._owner == os.getpid():
             try:
                 process.communicate(timeout=0.2)  # An idle R ends with its input, and tidies up.

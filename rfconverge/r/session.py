@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 from rfconverge.arguments import one_of
@@ -17,7 +17,10 @@ from rfconverge.r import install, wire
 from rfconverge.r.child import Child
 from rfconverge.r.embedded import Embedded
 
+Call = Callable[..., Any]
+
 _lock = threading.RLock()
+_spare_child = cache(Child)
 if hasattr(os, "register_at_fork"):
     # A fork while another thread is inside R would leave the child waiting for ever.
     os.register_at_fork(
@@ -39,19 +42,36 @@ def _ignore(text: str) -> None:
     pass
 
 
-def call(name: str, /, *, on_output: Callable[[str], None] = _ignore, **arguments: Any) -> Any:
+def call(name: str, /, **arguments: Any) -> Any:
     """The value of a bridge function. R's errors are raised, and its warnings issued."""
     with operation() as r:
-        return _call(r, name, arguments, on_output)
+        return r(name, **arguments)
 
 
 @contextmanager
-def operation() -> Iterator[Transport]:
+def operation() -> Iterator[Call]:
     """Keep R to this thread for several calls."""
     with _lock:
-        r = _connection()[0]
-        with r.lock:
-            yield r
+        transport = _connection()[0]
+        with transport.lock:
+            yield partial(_call, transport)
+
+
+@contextmanager
+def operation_apart(leaked_bytes: int) -> Iterator[Call]:
+    """An `operation` in an Rscript of its own, for C code that leaks or is deaf to Ctrl-C."""
+    with _lock:
+        child = _spare_child()
+        _call(child, ".libPaths", new=call(".libPaths"))
+        try:
+            yield partial(_call, child)
+        finally:
+            child.write_off(leaked_bytes)
+
+
+def transport_name() -> str:
+    with _lock:
+        return _connection()[0].name
 
 
 def rpy2_failure() -> str | None:
@@ -62,10 +82,11 @@ def rpy2_failure() -> str | None:
 
 def live(what: str) -> Embedded:
     """R in this process, which alone can hold a live rpy2 object."""
-    with operation() as r:
-        if isinstance(r, Embedded):
-            return r
-    cause = rpy2_failure() or "RFCONVERGE_R is set to 'rscript'."
+    with _lock:
+        transport, failure = _connection()
+    if isinstance(transport, Embedded):
+        return transport
+    cause = failure or "RFCONVERGE_R is set to 'rscript'."
     raise RError(f"{what} needs rpy2; an .rds file does not. {cause}")
 
 
@@ -86,7 +107,7 @@ def _connection() -> tuple[Transport, str | None]:
     except Exception as error:  # A mismatch is a cffi error, not an ImportError.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:120]
     child = Child()
-    version = _call(child, "r_version", {}, _ignore)[0]
+    version = _call(child, "r_version")[0]
     failure = (
         f"rpy2 cannot load R {version} ({cause}), so R runs in an Rscript process, with the same "
         f"results. To use rpy2: {install.rpy2_fix(version)}"
@@ -96,7 +117,7 @@ def _connection() -> tuple[Transport, str | None]:
 
 
 def _call(
-    r: Transport, name: str, arguments: dict[str, Any], on_output: Callable[[str], None]
+    r: Transport, name: str, /, *, on_output: Callable[[str], None] = _ignore, **arguments: Any
 ) -> Any:
     reply = wire.decode(r.exchange(wire.encode({"name": name, "arguments": arguments}), on_output))
     if "failure" in reply:

@@ -1,0 +1,87 @@
+# Growing a forest from Python's arrays.
+
+level_order <- function(values) order(values)
+
+column_of <- function(values, kind, levels) {
+  switch(kind,
+    factor = structure(as.integer(values), levels = levels, class = "factor"),
+    ordered = structure(as.integer(values), levels = levels, class = c("ordered", "factor")),
+    values
+  )
+}
+
+# `table` has a matrix of numbers and level codes, and each column's name, kind and levels.
+frame_of <- function(table) {
+  columns <- lapply(seq_along(table$names), function(j) {
+    column_of(table$values[, j], table$kinds[j], table$levels[[j]])
+  })
+  rows <- .set_row_names(nrow(table$values))
+  structure(columns, names = table$names, class = "data.frame", row.names = rows)
+}
+
+# What na.roughfix() puts in the place of a missing value, for each column.
+roughfix_values <- function(table) {
+  need_package("randomForest")
+  table$values <- rbind(table$values, NA)
+  filled <- randomForest::na.roughfix(frame_of(table))
+  vapply(filled, function(column) as.double(column[length(column)]), 0)
+}
+
+# Block 0 is the seed's own stream; each later block takes the next L'Ecuyer stream.
+start_stream <- function(random, block) {
+  # R warns of the old sampler, which whoever asks for it by name has chosen to match.
+  suppressWarnings(set.seed(random$seed, random$kind, random$normal_kind, random$sample_kind))
+  for (i in seq_len(block)) {
+    stream <- parallel::nextRNGStream(globalenv()$.Random.seed)
+    assign(".Random.seed", stream, envir = globalenv())
+  }
+}
+
+# The call holds symbols, for values in a call would be copied into the forest and its warnings.
+forest_call <- function(options) {
+  by_row <- intersect(names(options), c("weights", "strata"))
+  options[by_row] <- lapply(by_row, as.name)
+  as.call(c(as.name("randomForest"), x = quote(x), y = quote(y), options, keep.inbag = TRUE))
+}
+
+# Grows the forest and holds it for Python to fetch. Returns NULL if a tree reached `node_cap`,
+# for then the cap may have changed it.
+grow <- function(request, ntree, block, node_cap = NULL, trace = FALSE) {
+  need_package("randomForest")
+  options <- c(list(ntree = as.double(ntree)), request$options)
+  data <- list(
+    randomForest = randomForest::randomForest,
+    x = frame_of(request$table),
+    y = column_of(request$y, if (length(request$classes)) "factor" else "numeric", request$classes),
+    weights = options$weights,
+    strata = options$strata
+  )
+  plain_call <- forest_call(options)
+  call <- plain_call
+  call$do.trace <- trace
+  if (!is.null(node_cap)) call$maxnodes <- node_cap
+  start_stream(request$random, block)
+  forest <- explain_refusal(eval(call, data, baseenv()))
+  if (!is.null(node_cap) && max(forest$forest$ndbigtree) >= 2 * node_cap - 5) {
+    return(NULL)
+  }
+  forest$call <- plain_call
+  c(hold(forest), list(random_state = globalenv()$.Random.seed))
+}
+
+# The node counts of the first few trees.
+pilot <- function(request, ntree) {
+  on.exit(release())
+  suppressWarnings(grow(request, ntree, block = 0))$nodes
+}
+
+explain_refusal <- function(fit) {
+  withCallingHandlers(fit, error = function(condition) {
+    if (grepl("fewer than two classes", conditionMessage(condition), fixed = TRUE)) {
+      refuse(
+        "R drew 30 samples in a row that held only one class. Raise sampsize, or give it one ",
+        "size for each class."
+      )
+    }
+  })
+}

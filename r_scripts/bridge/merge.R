@@ -1,0 +1,29 @@
+# The totals of a forest that was grown in blocks. randomForest::combine() gets them wrong: it adds
+# up shares where it should add up votes.
+
+merge_shells <- function(shells) {
+  total <- function(part) Reduce(`+`, lapply(shells, part))
+  forest <- shells[[1]]
+  forest$ntree <- total(function(block) block$ntree)
+  forest$call$ntree <- forest$ntree
+  forest$oob.times <- total(function(block) block$oob.times)
+  forest$importance <- total(function(block) block$importance * block$ntree) / forest$ntree
+  if (!is.null(forest$importanceSD)) {
+    variance <- total(function(block) (block$importanceSD * block$ntree)^2)
+    forest$importanceSD <- sqrt(variance) / forest$ntree
+  }
+  # These record the trees in the order of one call, so no merged forest has them.
+  forest[intersect(c("err.rate", "confusion", "mse", "rsq"), names(forest))] <- list(NULL)
+
+  weighted <- function(values, block) replace(values, is.na(values), 0) * block$oob.times
+  if (forest$type == "regression") {
+    forest$predicted <- total(function(block) weighted(block$predicted, block)) / forest$oob.times
+  } else {
+    counts <- total(function(block) round(weighted(block$votes, block)))
+    forest$votes <- counts / forest$oob.times
+    strength <- sweep(unclass(counts), 2, forest$forest$cutoff, "/")
+    forest$predicted[] <- forest$classes[max.col(strength, "first")]
+  }
+  forest$predicted[forest$oob.times == 0] <- NA
+  forest
+}

@@ -1,0 +1,121 @@
+# A randomForest object taken apart for Python to keep, and put together again: a shell, which is
+# all but the trees and the inbag counts, and slices of a few trees each.
+
+held <- new.env()
+
+node_arrays <- c(
+  "nodestatus", "bestvar", "treemap", "nodepred", "xbestsplit", "leftDaughter", "rightDaughter"
+)
+
+# Keeps the forest until release(), and returns its shell and totals.
+hold <- function(forest) {
+  held$forest <- forest
+  collect_garbage(forest)
+  shell <- forest
+  shell["inbag"] <- list(NULL)
+  for (name in intersect(node_arrays, names(shell$forest))) shell$forest[name] <- list(NULL)
+  bare <- function(x) if (is.matrix(x)) matrix(as.double(x), nrow(x)) else as.double(x)
+  list(
+    shell = pack(shell),
+    ntree = forest$ntree,
+    mtry = forest$mtry,
+    nodes = forest$forest$ndbigtree,
+    has_inbag = !is.null(forest$inbag),
+    voters = as.double(forest$oob.times),
+    votes = if (!is.null(forest$votes)) bare(forest$votes),
+    predicted = bare(forest$predicted),
+    path = if (!is.null(forest$err.rate)) bare(forest$err.rate) else forest$mse
+  )
+}
+
+release <- function() {
+  forest <- held$forest
+  held$forest <- NULL
+  large <- is_large(forest)
+  rm(forest)
+  if (large) gc()
+  NULL
+}
+
+is_large <- function(forest) length(forest$inbag) > 1e7
+
+# R collects only when it wants room for itself, and it is Python that needs the room next.
+collect_garbage <- function(forest) if (is_large(forest)) gc()
+
+held_slice <- function(first, last) {
+  trees <- first:last
+  forest <- held$forest$forest
+  for (name in intersect(node_arrays, names(forest))) {
+    nodes <- forest[[name]]
+    forest[[name]] <- if (is.matrix(nodes)) {
+      nodes[, trees, drop = FALSE]
+    } else {
+      nodes[, , trees, drop = FALSE]
+    }
+  }
+  if (!is.null(forest)) {
+    forest$ndbigtree <- forest$ndbigtree[trees]
+    forest$ntree <- length(trees)
+  }
+  inbag <- held$forest$inbag
+  list(
+    trees = if (!is.null(forest)) pack(forest),
+    inbag = if (!is.null(inbag)) compact(inbag[, trees, drop = FALSE])
+  )
+}
+
+# Counts at one byte a cell where they fit.
+compact <- function(counts) {
+  structure(if (max(counts) < 256) as.raw(counts) else as.integer(counts), dim = dim(counts))
+}
+
+# Each tree's prediction: a class's position from 0, or a number. `x` is a matrix of numbers and
+# level codes, which predict() takes as they are; the levels of a frame it can scramble.
+predict_slice <- function(trees, x) {
+  need_package("randomForest")
+  forest <- unserialize(trees)
+  is_regression <- is.null(forest$nclass)
+  object <- structure(class = "randomForest", list(
+    type = if (is_regression) "regression" else "classification",
+    # With numbers for class names, predict() builds no matrix of strings.
+    classes = if (!is_regression) seq_len(forest$nclass) - 1L,
+    importance = structure(numeric(ncol(x)), names = seq_len(ncol(x))),
+    forest = forest
+  ))
+  type <- if (is_regression) "response" else "vote"
+  each <- stats::predict(object, x, type, norm.votes = FALSE, predict.all = TRUE)$individual
+  if (is_regression) unname(each) else compact(each)
+}
+
+# Node arrays side by side; shorter ones are padded as randomForest pads them.
+bind_nodes <- function(arrays, nrnodes) {
+  padded <- lapply(arrays, function(nodes) {
+    columns <- matrix(nodes, nrow(nodes))
+    rbind(columns, matrix(0L, nrnodes - nrow(nodes), ncol(columns)))
+  })
+  values <- unlist(padded)
+  inner <- c(nrnodes, if (!is.matrix(arrays[[1]])) 2L)
+  array(values, c(inner, length(values) / prod(inner)))
+}
+
+assemble <- function(shells, slices, inbag) {
+  shells <- lapply(shells, unserialize)
+  slices <- lapply(slices, unserialize)
+  forest <- if (length(shells) == 1) shells[[1]] else merge_shells(shells)
+  forest$forest$ndbigtree <- unlist(lapply(slices, `[[`, "ndbigtree"))
+  forest$forest$nrnodes <- max(forest$forest$ndbigtree)
+  forest$forest$ntree <- forest$ntree
+  for (name in intersect(node_arrays, names(slices[[1]]))) {
+    forest$forest[[name]] <- bind_nodes(lapply(slices, `[[`, name), forest$forest$nrnodes)
+  }
+  rows <- names(forest$predicted)
+  forest$inbag <- matrix(as.integer(inbag), nrow(inbag), dimnames = list(rows, NULL))
+  forest
+}
+
+assembled <- function(...) pack(assemble(...))
+
+save_assembled <- function(path, ...) {
+  saveRDS(assemble(...), path)
+  NULL
+}

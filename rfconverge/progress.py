@@ -1,0 +1,52 @@
+"""A progress bar on standard error: on a terminal only, and only once the work is taking a while."""
+
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_PATIENCE_SECONDS = 2.0
+_showing = threading.Lock()
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with each amount done. Of nested bars only the outermost shows."""
+    if not (_is_watched() and _showing.acquire(blocking=False)):
+        yield lambda amount: None
+        return
+    bar = _bar()
+    task = bar.add_task(description, total=total)
+    timer = threading.Timer(_PATIENCE_SECONDS, bar.start)
+    timer.start()
+    try:
+        yield lambda amount: bar.advance(task, amount)
+    finally:
+        timer.cancel()
+        timer.join()
+        bar.stop()
+        _showing.release()
+
+
+def _is_watched() -> bool:
+    in_worker = multiprocessing.current_process().name != "MainProcess"
+    return sys.stderr is not None and sys.stderr.isatty() and not in_worker
+
+
+def _bar() -> Any:
+    from rich import console, progress
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        "left",
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        speed_estimate_period=600,
+    )

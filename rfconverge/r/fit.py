@@ -1,0 +1,119 @@
+"""`fit`: R's forest, exactly."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from rfconverge.arguments import whole_number
+from rfconverge.r import growing, guards, session
+from rfconverge.r.forest import Forest
+from rfconverge.r.options import checked_options, random_of, refuse_unknown, sample_size
+from rfconverge.r.plan import Plan
+from rfconverge.r.training import training_rows
+
+DEFAULT_BLOCK_SIZE = 50
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    ntree: int = 500,
+    seed: int | None = None,
+    task: str | None = None,
+    strings: str = "factor",
+    na: str = "fail",
+    block_size: int | None = None,
+    jobs: int = 1,
+    rng_kind: str | None = None,
+    normal_kind: str = "Inversion",
+    sample_kind: str = "Rejection",
+    **options: Any,
+) -> Forest:
+    """Grow the forest of R's ``set.seed(seed); randomForest(X, y, ntree=ntree, ...)``.
+
+    Parameters
+    ----------
+    X : DataFrame or 2-D array
+        Numeric, logical, categorical (ordered or not) and text columns.
+    y : Series or 1-D array
+        Matched to the rows of `X` by position.
+    ntree : int
+    seed : int, optional
+        R's seed. Without one, one is drawn and recorded as `Forest.seed`.
+    task : {"classification", "regression"}, optional
+        Text, boolean, categorical and two-valued labels mean classification, and numbers with many
+        values regression. Anything between has to be named.
+    strings : {"factor", "ranks"}
+        Text columns become factors in R's level order, or the numeric ranks that randomForest
+        makes of character columns.
+    na : {"fail", "omit", "roughfix"}
+        Refuse missing values, leave their rows out, or fill them as R's `na.roughfix` does.
+        Rows without a label are left out under both.
+    block_size : int, optional
+        Grow the trees in blocks on independent random streams, in less memory. That is another
+        forest than a single call's, but the same for any number of `jobs`.
+    jobs : int
+        Worker processes, or -1 for one on each core. Other than 1 implies blocks of 50.
+    rng_kind, normal_kind, sample_kind : str
+        R's `RNGkind`. By default Mersenne-Twister, or L'Ecuyer-CMRG for blocks.
+    **options
+        randomForest's `mtry`, `nodesize`, `maxnodes`, `replace`, `sampsize`, `strata`, `classwt`,
+        `cutoff`, `weights` and `importance`. What is given class by class is a sequence in level
+        order or a mapping from labels.
+
+    Raises
+    ------
+    InputError
+        Before any long work, for data or options that R cannot use.
+    RError
+        If R or randomForest is missing.
+
+    Examples
+    --------
+    >>> fit([[0.1], [0.2], [0.8], [0.9]], ["low", "low", "high", "high"], ntree=11, seed=1)
+    Forest(11 trees, 4 rows, 1 predictor, 2 classes, seed 1)
+    """
+    refuse_unknown(options)
+    ntree, workers = whole_number("ntree", ntree), worker_count(jobs)
+    if block_size is not None:
+        block_size = whole_number("block_size", block_size)
+    elif jobs != 1:
+        block_size = DEFAULT_BLOCK_SIZE
+    random = random_of(seed, rng_kind, normal_kind, sample_kind, in_blocks=block_size is not None)
+    coding, rows = training_rows(X, y, task, strings, na)
+    checked = checked_options(options, coding, rows)
+    guards.refuse_endless_fit(coding, rows, checked)
+    return grown(Plan(coding, rows, ntree, random, checked, strings, block_size), workers)
+
+
+def worker_count(jobs: int) -> int:
+    return (os.cpu_count() or 1) if jobs == -1 else whole_number("jobs", jobs, most=1024)
+
+
+def regrown(forest: Forest, ntree: int, jobs: int = 1) -> Forest:
+    """The same data, options and seed at another size."""
+    return grown(replace(forest._plan, ntree=ntree), worker_count(jobs))
+
+
+def grown(plan: Plan, workers: int) -> Forest:
+    n_rows = len(plan.rows.x)
+    job = growing.Job(plan.request(), n_rows, sample_size(plan.options, n_rows))
+    per_call = min(plan.block_size or plan.ntree, plan.ntree)
+    workers = min(workers, -(-plan.ntree // per_call))
+
+    def refuse_too_large(reserved: int, nodes: int) -> None:
+        guards.refuse_too_large(
+            n_rows, plan.ntree, per_call=per_call, workers=workers, reserved=reserved, nodes=nodes
+        )
+
+    refuse_too_large(reserved=3, nodes=3)
+    versions = session.versions()
+    pilot = growing.pilot_nodes(job) if growing.cap_pays(job, plan.ntree) else None
+    cap = None if pilot is None else growing.node_cap(job, pilot)
+    refuse_too_large(2 * cap if cap else job.reserved_nodes, max(pilot or [3]))
+    if plan.block_size is None:
+        trees = growing.grow_at_once(job, plan.ntree, cap)
+    else:
+        trees = growing.grow_in_blocks(job, plan.block_sizes, cap, workers)
+    return Forest(plan, trees, versions)

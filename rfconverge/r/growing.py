@@ -1,0 +1,114 @@
+"""Growing the trees in R: in one call or in blocks, under a node cap that no tree reaches."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rfconverge.progress import progress
+from rfconverge.r import session
+from rfconverge.r.trees import Trees, fetch, joined
+
+PILOT_TREES = 5
+# Below these a pilot costs more than the cap saves.
+_CAP_PAYS_FROM_TREES = 100
+_CAP_PAYS_FROM_ROWS = 500
+# A regression heeds Ctrl-C only every 25 trees or so, which from this size on is too long to wait.
+_SLOW_REGRESSION_CELLS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a process needs to grow any part of one forest."""
+
+    request: Mapping[str, Any]  # For `grow` in fit.R.
+    n_rows: int
+    drawn: int  # Rows in each tree's sample.
+
+    @property
+    def reserved_nodes(self) -> int:
+        """The room that R sets aside for each tree, unless it is given a cap."""
+        leaves = self.request["options"].get("maxnodes", math.inf)
+        return int(min(2 * self.drawn + 1, 2 * leaves - 1))
+
+
+def cap_pays(job: Job, ntree: int) -> bool:
+    return ntree >= _CAP_PAYS_FROM_TREES and job.reserved_nodes > 2 * _CAP_PAYS_FROM_ROWS
+
+
+def pilot_nodes(job: Job) -> list[int]:
+    """The sizes of the forest's first few trees."""
+    with _operation(job, PILOT_TREES) as r:
+        return [int(nodes) for nodes in r("pilot", request=job.request, ntree=PILOT_TREES)]
+
+
+def node_cap(job: Job, pilot: list[int]) -> int | None:
+    """A `maxnodes` that no tree should reach, which spares R most of its allocating and copying."""
+    margin = max(0.25 * max(pilot), 3 * (max(pilot) - min(pilot))) + 60
+    nodes = max(pilot) + margin
+    return math.ceil(nodes / 2) if nodes < 0.8 * job.reserved_nodes else None
+
+
+def grow_at_once(job: Job, ntree: int, cap: int | None) -> Trees:
+    """The forest of one call to randomForest."""
+    with progress("Growing trees", ntree) as advance:
+        return grow_block(job, ntree, 0, cap, advance)
+
+
+def grow_in_blocks(job: Job, sizes: list[int], cap: int | None, workers: int) -> Trees:
+    """The blocks' trees in order, whichever process grew them."""
+    with progress("Growing trees", sum(sizes)) as advance:
+        if workers == 1:
+            blocks = (grow_block(job, n, i, cap, advance) for i, n in enumerate(sizes))
+            return joined(blocks, sum(sizes))
+        return joined(_in_workers(job, sizes, cap, workers, advance), sum(sizes))
+
+
+def _in_workers(
+    job: Job, sizes: list[int], cap: int | None, workers: int, advance: Callable[[int], None]
+) -> Iterator[Trees]:
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(workers, return_as="generator", batch_size=1, max_nbytes=None)
+    for block in parallel(delayed(grow_block)(job, n, i, cap) for i, n in enumerate(sizes)):
+        advance(block.count)
+        yield block
+
+
+def grow_block(
+    job: Job, ntree: int, block: int, cap: int | None, advance: Callable[[int], None] | None = None
+) -> Trees:
+    done = 0
+
+    def count_trees(text: str) -> None:
+        # R's trace gives each tree one line.
+        nonlocal done
+        if advance is not None and "\n" in text and done < ntree:
+            done += 1
+            advance(1)
+
+    arguments = {"request": job.request, "ntree": ntree, "block": block, "trace": True}
+    with _operation(job, ntree) as r:
+        held = r("grow", node_cap=cap, on_output=count_trees, **arguments)
+        if held is None:
+            if advance is not None:
+                advance(-done)
+            done = 0
+            held = r("grow", on_output=count_trees, **arguments)
+        return fetch(r, held)
+
+
+def _operation(job: Job, ntree: int) -> AbstractContextManager[session.Call]:
+    options, table = job.request["options"], job.request["table"]
+    leak_per_cell = 8 * ("weights" in options) + 4 * (not options.get("replace", True))
+    is_slow = (
+        not len(job.request["classes"])
+        and job.drawn * options.get("mtry", max(1, np.size(table["names"]) // 3))
+        > _SLOW_REGRESSION_CELLS
+    )
+    if leak_per_cell or is_slow:
+        return session.operation_apart(leak_per_cell * job.n_rows * ntree)
+    return session.operation()

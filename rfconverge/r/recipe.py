@@ -1,0 +1,109 @@
+"""A fit written out as R lines for people to read and run. rfconverge never runs them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rfconverge import labels
+from rfconverge.r.columns import is_unnamed
+from rfconverge.r.plan import BY_ROW, Plan
+
+_WIDTH = 96
+_MOST_ROWS_WRITTEN_OUT = 10_000
+
+
+def r_lines(plan: Plan) -> str:
+    head = ["library(randomForest)", "# x: a data frame of the predictors; y: the response"]
+    return "\n".join([*head, *_data(plan), *_by_row(plan), *_growing(plan)]) + "\n"
+
+
+def quoted(text: str) -> str:
+    """An R string in plain ASCII, which reads the same in any locale and cannot be broken out of."""
+
+    def escaped(char: str) -> str:
+        if char in '"\\':
+            return "\\" + char
+        return char if " " <= char <= "~" else f"\\U{{{ord(char):x}}}"
+
+    return '"' + "".join(map(escaped, text)) + '"'
+
+
+def _number(value: float) -> str:
+    short = f"{value:.10g}"
+    # R's parser can be a bit off on a long decimal, but not on a hexadecimal.
+    return short if float(short) == value else float(value).hex()
+
+
+def _vector(items: Iterable[str]) -> str:
+    lines = ["c("]
+    for item in items:
+        if len(lines[-1]) + len(item) > _WIDTH:
+            lines[-1] = lines[-1].rstrip()
+            lines.append("  ")
+        lines[-1] += item + ", "
+    return "\n".join(lines).removesuffix(", ") + ")"
+
+
+def _levels(levels: Iterable[Any]) -> str:
+    def literal(level: Any) -> str:
+        is_number = isinstance(level, int | float) and not isinstance(level, bool)
+        return _number(level) if is_number else quoted(labels.r_text(level))
+
+    return _vector(map(literal, levels))
+
+
+def _data(plan: Plan) -> Iterator[str]:
+    coding = plan.coding
+    names = [column.name for column in coding.columns]
+    yield "x <- as.data.frame(x)" if is_unnamed(names) else f"x <- x[{_vector(map(quoted, names))}]"
+    for j, column in enumerate(coding.columns, 1):
+        if column.kind != "numeric":
+            ordered = "TRUE" if column.kind == "ordered" else "FALSE"
+            yield f"x[[{j}]] <- factor(x[[{j}]], {_levels(column.levels)}, ordered = {ordered})"
+    if not plan.rows.kept.all():
+        yield f"kept <- complete.cases({'x, y' if coding.na == 'omit' else 'y'})"
+        yield "x <- x[kept, , drop = FALSE]"
+        yield "y <- y[kept]"
+    if plan.rows.filled:
+        yield "x[] <- lapply(x, function(column) if (is.logical(column)) column + 0 else column)"
+        yield "x <- na.roughfix(x)"
+    for j, column in enumerate(coding.columns, 1):
+        if column.kind == "ranks":
+            yield f"x[[{j}]] <- as.integer(x[[{j}]])"
+    if coding.classes:
+        yield f"y <- factor(y, {_levels(coding.classes)})"
+
+
+def _by_row(plan: Plan) -> Iterator[str]:
+    for name in BY_ROW:
+        values = plan.options.get(name)
+        if values is not None and len(values) <= _MOST_ROWS_WRITTEN_OUT:
+            yield f"{name} <- {_vector(map(_number, values))}"
+        elif values is not None:
+            yield f"# {name}: one for each row that is kept, as given to rfconverge"
+
+
+def _argument(name: str, value: Any) -> str:
+    if name in BY_ROW:
+        return f"{name} = {name}"
+    if isinstance(value, bool):
+        return f"{name} = {labels.r_text(value)}"
+    return f"{name} = {_vector(map(_number, value)) if np.ndim(value) else _number(value)}"
+
+
+def _growing(plan: Plan) -> Iterator[str]:
+    random = plan.random
+    kinds = ", ".join(map(quoted, (random.kind, random.normal_kind, random.sample_kind)))
+    options = "".join(f", {_argument(name, value)}" for name, value in plan.options.items())
+    yield f"set.seed({random.seed}, {kinds})"
+    if plan.block_size is None:
+        yield f"forest <- randomForest(x, y, ntree = {plan.ntree}{options}, keep.inbag = TRUE)"
+        return
+    yield "stream <- .Random.seed"
+    yield f"blocks <- lapply({_vector(map(str, plan.block_sizes))}, function(ntree) {{"
+    yield '  assign(".Random.seed", stream, envir = globalenv())'
+    yield "  stream <<- parallel::nextRNGStream(stream)"
+    yield f"  randomForest(x, y, ntree = ntree{options}, norm.votes = FALSE, keep.inbag = TRUE)"
+    yield "})"
+    yield "forest <- do.call(combine, blocks)"
