@@ -12,6 +12,8 @@ from rfconverge.arguments import counted, listed, one_of, positive_number, sugge
 from rfconverge.errors import InputError
 
 TASKS = ("classification", "regression")
+# In the column `class` of a frame, the row for all classes together.
+ALL = "(all)"
 
 # Up to this many distinct whole numbers may as well be classes as counts.
 _FEW_WHOLE_NUMBERS = 30
@@ -84,6 +86,15 @@ def in_order(labels: Any) -> tuple[Hashable, ...]:
         return (False, label) if isinstance(label, Real) else (True, str(label))
 
     return tuple(sorted(dict.fromkeys(map(plain, labels)), key=key))
+
+
+def unreserved(classes: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    """The classes, provided that none could be taken for the row of all classes."""
+    if ALL in classes:
+        raise InputError(
+            f"A class is named {ALL!r}, which reports use for all classes together. Rename it."
+        )
+    return classes
 
 
 def _spellings(label: Any) -> list[Any]:

@@ -73,7 +73,7 @@ class Votes:
             cells, truth = _numbers(cells), labels.responses(column)
         else:
             cells, order = _encode(cells, column, classes)
-            truth = labels.class_codes(column, order)
+            truth = labels.class_codes(column, labels.unreserved(order))
         counts = None if inbag is None else _inbag_counts(inbag, cells.shape)
         tally = tally_of_arrays(cells, counts, truth, order, labels.cutoff_of(cutoff, order))
         _fill(self, tally, cells, counts, column.index)
@@ -112,7 +112,7 @@ class Votes:
         tally = Tally(
             source="holdout" if counts is None else "oob",
             trees=trees,
-            classes=classes,
+            classes=labels.unreserved(classes),
             truth=labels.class_codes(column, classes),
             voters=voters,
             aggregate=counts_of_shares(values, voters),

@@ -11,11 +11,10 @@ column_of <- function(values, kind, levels) {
 }
 
 # `table` has a matrix of numbers and level codes, and each column's name, kind and levels.
-frame_of <- function(table) {
+frame_of <- function(table, rows = seq_len(nrow(table$values))) {
   columns <- lapply(seq_along(table$names), function(j) {
     column_of(table$values[, j], table$kinds[j], table$levels[[j]])
   })
-  rows <- .set_row_names(nrow(table$values))
   structure(columns, names = table$names, class = "data.frame", row.names = rows)
 }
 
@@ -51,7 +50,7 @@ grow <- function(request, ntree, block, node_cap = NULL, trace = FALSE) {
   options <- c(list(ntree = as.double(ntree)), request$options)
   data <- list(
     randomForest = randomForest::randomForest,
-    x = frame_of(request$table),
+    x = frame_of(request$table, request$row_numbers),
     y = column_of(request$y, if (length(request$classes)) "factor" else "numeric", request$classes),
     weights = options$weights,
     strata = options$strata

@@ -58,8 +58,9 @@ class Child:
                 return
             last_words.append(line.decode(errors="replace"))
             on_output(last_words[-1])
+        said = " ".join("".join(last_words).split())
         raise RError(
-            f"R ended unexpectedly (status {process.wait()}): {' '.join(''.join(last_words).split())}"
+            f"R ended unexpectedly (status {process.wait()}): {said}"
             " If memory ran out, use fewer trees or block_size; else run `rfconverge doctor`."
         )
 
@@ -69,7 +70,7 @@ class Child:
             files = [install.script("serve.R"), install.script("bridge")]
             self._owner = os.getpid()
             self._process = subprocess.Popen(
-                [install.rscript(), *install.CLEAN_START, *files],
+                [*install.rscript_command(), *files],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

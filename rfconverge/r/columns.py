@@ -79,7 +79,8 @@ def describe(frame: pd.DataFrame, strings: str) -> tuple[Column, ...]:
 
 def _describe(name: str, values: pd.Series, strings: str) -> Column:
     if isinstance(values.dtype, pd.CategoricalDtype):
-        column = Column(name, "ordered" if values.cat.ordered else "factor", labels.distinct(values))
+        levels = labels.distinct(values)
+        column = Column(name, "ordered" if values.cat.ordered else "factor", levels)
     else:
         kind = pd.api.types.infer_dtype(values, skipna=True)
         if labels.is_numeric(values) or kind in ("boolean", "empty"):
@@ -141,8 +142,8 @@ def encode(columns: Sequence[Column], frame: pd.DataFrame) -> Array:
     aligned = _align([column.name for column in columns], frame)
     matrix = np.empty(aligned.shape, order="F")
     for j, column in enumerate(columns):
-        values = aligned.iloc[:, j]
-        matrix[:, j] = _numbers(column, values) if column.kind == "numeric" else _codes(column, values)
+        coded = _numbers if column.kind == "numeric" else _codes
+        matrix[:, j] = coded(column, aligned.iloc[:, j])
     return matrix
 
 

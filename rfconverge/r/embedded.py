@@ -73,8 +73,11 @@ def _quiet_start() -> Iterator[None]:
     """Hide rpy2's chatter, and undo what starting R does to the process."""
     log, handler = logging.getLogger("rpy2"), signal.getsignal(signal.SIGINT)
     level, before = log.level, dict(os.environ)
-    # rpy2 reads settings from Rscript's output, which a profile that prints would garble.
-    overrides = {"R_PROFILE_USER": os.devnull}
+    # For the Rscripts that rpy2 asks for settings, not for the R that it starts: see probe.R.
+    overrides = {
+        "R_PROFILE_USER": str(install.script("probe.R")),
+        "R_SCRIPT_DEFAULT_PACKAGES": "utils",
+    }
     log.setLevel(logging.CRITICAL)
     os.environ.update(overrides)
     try:

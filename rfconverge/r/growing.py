@@ -1,6 +1,7 @@
 """Growing the trees in R: in one call or in blocks, under a node cap that no tree reaches."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ _CAP_PAYS_FROM_TREES = 100
 _CAP_PAYS_FROM_ROWS = 500
 # A regression heeds Ctrl-C only every 25 trees or so, which from this size on is too long to wait.
 _SLOW_REGRESSION_CELLS = 20_000
+# Below its header, R's trace starts each tree's line with the tree's number.
+_TREE_IN_TRACE = re.compile(r" *\d+(:| \|)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +87,8 @@ def grow_block(
     done = 0
 
     def count_trees(text: str) -> None:
-        # R's trace gives each tree one line.
         nonlocal done
-        if advance is not None and "\n" in text and done < ntree:
+        if advance is not None and _TREE_IN_TRACE.match(text):
             done += 1
             advance(1)
 

@@ -17,7 +17,7 @@ from rfconverge.tally import Array
 _LEAST_CHANCE_TO_SPLIT = 1e-3
 # R makes no split that leaves less case weight than this on one side.
 _LEAST_CASE_WEIGHT = 1e-5
-# Above this many levels, R splits a factor of a two-class problem only between unequal class shares.
+# Above this many levels and with two classes, R splits a factor only between unequal class shares.
 _FEW_LEVELS = 10
 
 _INDEX_LIMIT = 2**31 - 1
@@ -68,9 +68,7 @@ def _has_weight(rows: Rows, options: Mapping[str, Any]) -> Array:
     return np.asarray(each > _LEAST_CASE_WEIGHT)[rows.truth]
 
 
-def _as_r_splits_it(
-    codes: Array, coding: Coding, rows: Rows, options: Mapping[str, Any]
-) -> Array:
+def _as_r_splits_it(codes: Array, coding: Coding, rows: Rows, options: Mapping[str, Any]) -> Array:
     """Where every sample is the whole table, levels with equal class shares are one value."""
     whole = not options.get("replace", True) and sample_size(options, len(codes)) == len(codes)
     if len(coding.classes) > 2 or not whole:

@@ -30,6 +30,11 @@ def rscript() -> str:
     )
 
 
+def rscript_command() -> list[str]:
+    """Rscript with a clean start, and without the package methods, which takes most of that."""
+    return [rscript(), "--default-packages=utils,stats", *CLEAN_START]
+
+
 def package_fix(name: str) -> str:
     return (
         f"The R package {name} is missing or does not load. Install it with "

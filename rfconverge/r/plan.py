@@ -45,6 +45,7 @@ class Plan:
         }
         return {
             "table": r_table(self.coding.columns, self.rows.x),
+            "row_numbers": np.flatnonzero(self.rows.kept) + 1,
             "y": self.rows.truth + 1 if classes else self.rows.truth,
             "classes": level_names(classes, "The target"),
             "options": options,

@@ -19,7 +19,7 @@ def r_lines(plan: Plan) -> str:
 
 
 def quoted(text: str) -> str:
-    """An R string in plain ASCII, which reads the same in any locale and cannot be broken out of."""
+    """An R string in ASCII, which reads the same in any locale and cannot be broken out of."""
 
     def escaped(char: str) -> str:
         if char in '"\\':
@@ -107,3 +107,17 @@ def _growing(plan: Plan) -> Iterator[str]:
     yield f"  randomForest(x, y, ntree = ntree{options}, norm.votes = FALSE, keep.inbag = TRUE)"
     yield "})"
     yield "forest <- do.call(combine, blocks)"
+    yield from _totals_after_combine(plan)
+
+
+def _totals_after_combine(plan: Plan) -> Iterator[str]:
+    yield "# combine() joins the trees, but its out-of-bag totals need putting right."
+    yield "forest$oob.times <- rowSums(forest$inbag == 0)"
+    if plan.coding.classes:
+        yield 'strength <- sweep(forest$votes, 2, forest$forest$cutoff, "/")'
+        yield 'forest$predicted[] <- forest$classes[max.col(strength, "first")]'
+        yield "forest$votes <- forest$votes / forest$oob.times"
+    else:
+        yield "each <- predict(forest, x, predict.all = TRUE)$individual"
+        yield "forest$predicted <- rowSums(each * (forest$inbag == 0)) / forest$oob.times"
+    yield "forest$predicted[forest$oob.times == 0] <- NA"

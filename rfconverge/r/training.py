@@ -115,7 +115,7 @@ def _usable(x: Array, y: pd.Series, na: str) -> Array:
 
 
 def _missing_values(columns: Sequence[Column], gaps: Array) -> str:
-    names = [column.name for column, gap in zip(columns, gaps.any(axis=0), strict=True) if gap]
+    names = [columns[j].name for j in np.flatnonzero(gaps.any(axis=0))]
     rows = gaps.any(axis=1)
     return (
         f"Values are missing (NA) in {listed(names)}: {counted(int(rows.sum()), 'row')}, first in "
@@ -156,13 +156,13 @@ def _classes(y: pd.Series) -> tuple[Hashable, ...]:
             f"The target has {len(classes):,} classes in {len(y):,} rows ({listed(classes, 3)}). "
             "Check that it is the right column; if these are amounts, make them all numbers."
         )
-    return classes
+    return labels.unreserved(classes)
 
 
 def _roughfix_values(columns: Sequence[Column], x: Array) -> Array:
     empty = np.isnan(x).all(axis=0)
     if empty.any():
-        names = [column.name for column, gone in zip(columns, empty, strict=True) if gone]
+        names = [columns[j].name for j in np.flatnonzero(empty)]
         raise InputError(f"{listed(names)} has no value at all to fill its gaps with. Drop it.")
     as_factors = [replace(c, kind="factor") if c.kind == "ranks" else c for c in columns]
     return np.array(call("roughfix_values", table=r_table(as_factors, x)))

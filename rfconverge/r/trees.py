@@ -44,8 +44,7 @@ def fetch(r: Call, held: dict[str, Any]) -> Trees:
             if piece["trees"] is not None:
                 slices.append(piece["trees"].tobytes())
             if inbag is not None:
-                inbag = inbag.astype(np.promote_types(inbag.dtype, piece["inbag"].dtype), copy=False)
-                inbag[:, part] = piece["inbag"]
+                inbag = _with_counts(inbag, part, piece["inbag"])
     finally:
         r("release")
     return Trees(
@@ -59,6 +58,13 @@ def fetch(r: Call, held: dict[str, Any]) -> Trees:
         random_state=None if "random_state" not in held else np.array(held["random_state"]),
         **_totals(held, voters),
     )
+
+
+def _with_counts(inbag: Array, trees: slice, counts: Array) -> Array:
+    """`inbag` with some trees' counts filled in, and widened only if they need it."""
+    inbag = inbag.astype(np.promote_types(inbag.dtype, counts.dtype), copy=False)
+    inbag[:, trees] = counts
+    return inbag
 
 
 def _totals(held: dict[str, Any], voters: Array) -> dict[str, Any]:
@@ -75,13 +81,14 @@ def _totals(held: dict[str, Any], voters: Array) -> dict[str, Any]:
 def joined(blocks: Iterator[Trees], count: int) -> Trees:
     """Blocks as one forest of `count` trees. Each block's inbag counts are let go as it comes."""
     inbag, voters, totals, start = None, np.zeros(1, np.int64), np.zeros(1), 0
-    shells, slices, sizes = [], [], []
+    shells: list[bytes] = []
+    slices: list[bytes] = []
+    sizes: list[int] = []
     for block in blocks:
         assert block.inbag is not None
         if inbag is None:
             inbag = np.empty((len(block.inbag), count), np.uint8, order="F")
-        inbag = inbag.astype(np.promote_types(inbag.dtype, block.inbag.dtype), copy=False)
-        inbag[:, start : start + block.count] = block.inbag
+        inbag = _with_counts(inbag, slice(start, start + block.count), block.inbag)
         start += block.count
         voters = voters + block.voters
         is_mean = block.aggregate.ndim == 1

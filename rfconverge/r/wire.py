@@ -139,8 +139,8 @@ class _Reader:
         return self._vector(kind, bool(flags & _HAS_ATTRIBUTES))
 
     def _text(self, *, latin1: bool) -> str | None:
-        size = self._integer()
-        return None if size < 0 else str(self._take(size), "cp1252" if latin1 else "utf8", "replace")
+        size, encoding = self._integer(), "cp1252" if latin1 else "utf8"
+        return None if size < 0 else str(self._take(size), encoding, "replace")
 
     def _vector(self, kind: int, has_attributes: bool) -> Any:
         size = self._integer()
