@@ -1,0 +1,72 @@
+"""Each row's vote as a contest between two classes. With two classes it is the whole vote."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rfconverge.error_rate import strengths
+from rfconverge.tally import Array, Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Rows that have votes; a row is won if its share is above its threshold."""
+
+    rows: Array  # Positions in the tally.
+    shares: Array  # One side's votes over both sides'.
+    thresholds: Array
+    votes: Array  # For both sides together.
+    voters: Array  # For any class.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: Array) -> "Contest":
+        parts = self.rows, self.shares, self.thresholds, self.votes, self.voters
+        return Contest(*(part[which] for part in parts))
+
+    @cached_property
+    def margins(self) -> Array:
+        """Each share's lead over its threshold, on a scale where its sd is 1 / sqrt(voters)."""
+        angles = np.arcsin(np.sqrt(self.shares)) - np.arcsin(np.sqrt(self.thresholds))
+        return np.asarray(2 * angles * np.sqrt(self.votes / self.voters))
+
+    @cached_property
+    def room(self) -> float:
+        """How near a threshold comes to a unanimous vote: 1/2 without a cutoff."""
+        return float(np.minimum(self.thresholds, 1 - self.thresholds).min(initial=0.5))
+
+
+def true_contest(tally: Tally, rows: Array) -> Contest:
+    """The true class against its strongest rival, which decides whether a row is an error."""
+    return _against_strongest_rival(tally, rows, tally.truth[rows])
+
+
+def leading_contest(tally: Tally, contest: Contest) -> Contest:
+    """The runner-up in place of a true class that is behind it: this decides the prediction."""
+    if len(tally.classes) == 2:
+        return contest
+    order = np.argsort(-strengths(tally.aggregate[contest.rows], tally.cutoff), axis=1)
+    truth = tally.truth[contest.rows]
+    side = np.where(order[:, 0] == truth, truth, order[:, 1])
+    return _against_strongest_rival(tally, contest.rows, side)
+
+
+def rival_strengths(tally: Tally, rows: Array, side: Array) -> Array:
+    strength = strengths(tally.aggregate[rows], tally.cutoff)
+    strength[np.arange(len(rows)), side] = -1
+    return strength
+
+
+def _against_strongest_rival(tally: Tally, rows: Array, side: Array) -> Contest:
+    rival = 1 - side if len(tally.classes) == 2 else _strongest_rival(tally, rows, side)
+    own, other = tally.aggregate[rows, side], tally.aggregate[rows, rival]
+    thresholds = tally.cutoff[side] / (tally.cutoff[side] + tally.cutoff[rival])
+    return Contest(rows, own / (own + other), thresholds, own + other, tally.voters[rows])
+
+
+def _strongest_rival(tally: Tally, rows: Array, side: Array) -> Array:
+    # Of equally strong rivals, the one that needs the fewest votes, whatever the class order.
+    order = np.argsort(tally.cutoff, kind="stable")
+    return np.asarray(order[rival_strengths(tally, rows, side)[:, order].argmax(axis=1)])

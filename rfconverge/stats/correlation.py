@@ -1,0 +1,73 @@
+"""The mean correlation, over trees, between the votes on two different undecided rows."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rfconverge.stats.bound import nth_smallest
+from rfconverge.stats.contest import Contest, rival_strengths
+from rfconverge.tally import Array, Tally
+
+_UNDECIDED_MARGIN = 0.2  # A share within 0.1 of 1/2.
+_FEWEST_ROWS = 10
+_MOST_ROWS = 500  # More would cost time and change nothing.
+
+
+class Correlation(NamedTuple):
+    value: float = math.nan
+    standard_error: float = math.nan
+
+
+def correlations(tally: Tally, by_class: Sequence[Contest]) -> list[Correlation]:
+    """One for each class, then one for all rows; NaN where no two rows can be compared."""
+    chosen = [_undecided(contest) for contest in by_class]
+    rows = np.concatenate([contest.rows for contest, _ in chosen])
+    if tally.blocks is None or len(rows) < 2:
+        return [Correlation()] * (len(by_class) + 1)
+    scores = np.concatenate([_standard_scores(tally, contest) for contest, _ in chosen])
+    weights = _group_weights(chosen)
+    offsets = np.arange(len(rows))[:, None] * scores.shape[1]
+    # A squared total, less its diagonal, is the sum over all pairs of different rows.
+    products = pairs = -(weights**2 @ tally.voters[rows])
+    for predictions, voted in tally.blocks(rows):
+        votes = scores.take(offsets + predictions) * voted
+        products = products + ((weights @ votes) ** 2).sum(axis=1)
+        pairs = pairs + ((weights @ voted) ** 2).sum(axis=1)
+    return [_mean_product(*sums) for sums in zip(products, pairs, strict=True)]
+
+
+def _undecided(contest: Contest) -> tuple[Contest, float]:
+    """The rows nearest to the threshold that are not unanimous, and the margin that they span."""
+    contested = np.flatnonzero((contest.shares > 0) & (contest.shares < 1))
+    distances = np.abs(contest.margins[contested])
+    enough = min(nth_smallest(distances, _FEWEST_ROWS), distances.max(initial=0))
+    reach = min(max(_UNDECIDED_MARGIN, enough), nth_smallest(distances, _MOST_ROWS))
+    half_a_vote = 1 / max(contest.voters.max(initial=1), 1)
+    return contest[contested[distances <= reach + 1e-9]], reach + half_a_vote
+
+
+def _standard_scores(tally: Tally, contest: Contest) -> Array:
+    """Rows x classes: what a vote for that class does for the row, with mean 0 and variance 1."""
+    rows, own = contest.rows, tally.truth[contest.rows]
+    strength = rival_strengths(tally, rows, own)
+    is_rival = strength == strength.max(axis=1, keepdims=True)
+    scores = -1.0 * is_rival / is_rival.sum(axis=1, keepdims=True) / tally.cutoff
+    scores[np.arange(len(rows)), own] = 1 / tally.cutoff[own]
+    chances = tally.aggregate[rows] / contest.voters[:, None]
+    scores -= (chances * scores).sum(axis=1, keepdims=True)
+    return np.asarray(scores / np.sqrt((chances * scores**2).sum(axis=1, keepdims=True)))
+
+
+def _group_weights(chosen: Sequence[tuple[Contest, float]]) -> Array:
+    """Groups x rows. Among all rows, a class counts by its density, however wide its window."""
+    group = np.repeat(np.arange(len(chosen)), [len(contest) for contest, _ in chosen])
+    per_margin = np.array([1 / reach for _, reach in chosen])[group]
+    return np.vstack([group == np.arange(len(chosen))[:, None], per_margin / per_margin.mean()])
+
+
+def _mean_product(products: float, pairs: float) -> Correlation:
+    if pairs < 1e-6:
+        return Correlation()
+    return Correlation(min(max(float(products / pairs), 0.0), 1.0), min(math.sqrt(2 / pairs), 1.0))

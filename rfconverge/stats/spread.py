@@ -1,0 +1,95 @@
+"""How far the error and the predictions move between seeds. Beyond the paper, and not proved.
+
+Everything follows from g, the density of the rows' margins at 0 (see `Contest.margins`); without
+a cutoff, g is half the paper's f.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rfconverge.stats.bound import nth_smallest
+from rfconverge.stats.contest import Contest
+from rfconverge.stats.density import gaussian
+from rfconverge.tally import Array
+
+# A row z standard errors from its threshold flips with a chance of 2 Phi(z) Phi(-z), which is
+# very nearly a Gaussian bump with this standard deviation.
+_FLIP_WIDTH = math.sqrt(math.pi) / 2
+_ROWS_WANTED = 100
+_WIDEST = 0.25
+
+
+def variance(
+    density: float, flips: float, correlation: float, trees: float, n_rows: float
+) -> float:
+    """Of the error on `n_rows` rows: what they share through the trees, and their own flips."""
+    shared = density**2 * correlation / trees * (1 - 1 / n_rows)
+    return shared + flips / (2 * n_rows)
+
+
+@dataclass(frozen=True, eq=False)
+class TheseRows:
+    """The rows at hand, each with its own number of votes."""
+
+    contest: Contest
+    trees: int
+
+    def density_and_flips(self, trees: float) -> tuple[float, float]:
+        voters = self.contest.voters
+        # Margins are known only as finely as today's votes show them.
+        widths = _FLIP_WIDTH / np.sqrt(voters * min(trees / self.trees, 1))
+        weights = gaussian(self.contest.margins, widths) + _least_density(self.contest)
+        flips = 2 * weights / np.sqrt(np.pi * voters * (trees / self.trees))
+        return float(weights.mean()), min(float(flips.mean()), 1.0)
+
+    def bias(self, trees: float) -> float:
+        return _bias(self.contest, self.contest.voters) * self.trees / trees
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """Other rows from the same population, on which every tree votes."""
+
+    contest: Contest
+
+    def density_and_flips(self, trees: float) -> tuple[float, float]:
+        return self._density, min(2 * self._density / math.sqrt(math.pi * trees), 1.0)
+
+    def bias(self, trees: float) -> float:
+        return _bias(self.contest, 1) / trees
+
+    @cached_property
+    def _density(self) -> float:
+        margins = self.contest.margins
+        finest = _FLIP_WIDTH / math.sqrt(self.contest.voters.mean())
+        wanted = nth_smallest(np.abs(margins), _ROWS_WANTED)
+        width = max(finest, min(wanted, _widest(self.contest)))
+        return _log_linear_density(margins, width) + _least_density(self.contest)
+
+
+def _least_density(contest: Contest) -> float:
+    """One more row, anywhere between the unanimous votes: an empty window proves no zero."""
+    return 1 / (math.pi * len(contest))
+
+
+def _widest(contest: Contest) -> float:
+    """The widest kernel that keeps clear of the unanimous rows."""
+    return _WIDEST * math.asin(math.sqrt(contest.room)) / (math.pi / 4)
+
+
+def _log_linear_density(margins: Array, width: float) -> float:
+    """A local likelihood estimate at 0, which a steep flank does not push up as it does a sum."""
+    weights = gaussian(margins, width)
+    centre = float(weights @ margins / weights.sum())
+    return float(weights.mean()) * math.exp(-0.5 * (centre / width) ** 2)
+
+
+def _bias(contest: Contest, voters: Array | int) -> float:
+    """Lemma 1, f'(1/2) / 8t, which is g'(0) / 2t; under a cutoff the votes' skew adds a term."""
+    width, a = _widest(contest), contest.thresholds
+    skew = (0.5 - a) / np.sqrt(a * (1 - a) * contest.votes / contest.voters)
+    slope = gaussian(contest.margins, width) * (contest.margins / width**2 + skew)
+    return float(np.mean(slope / (2 * voters)))
