@@ -23,6 +23,7 @@ Format = Literal["text", "xlsx", "parquet", "r"]
 # RuntimeError is zipfile's word for a password or an unknown method.
 DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
 
+_PIPED = "standard input"
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
@@ -48,12 +49,12 @@ def source_name(path: PathLike) -> str:
     """What messages call the file."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, or '-'; got a {type(path).__name__}.")
-    return "standard input" if path == "-" or path == Path("-") else os.fspath(path)
+    return _PIPED if path in ("-", Path("-")) else os.fspath(path)
 
 
 def content_of(path: PathLike) -> bytes:
     source = source_name(path)
-    content = _standard_input() if source == "standard input" else _stored(source)
+    content = _standard_input() if source is _PIPED else _stored(source)
     try:
         return _unpacked(source, content)
     except InputError:
@@ -80,7 +81,7 @@ def _standard_input() -> bytes:
         raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
     if not hasattr(sys.stdin, "buffer"):
         return sys.stdin.read().encode()
-    return _limited("standard input", sys.stdin.buffer)
+    return _limited(_PIPED, sys.stdin.buffer)
 
 
 def _stored(source: str) -> bytes:

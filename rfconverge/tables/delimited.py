@@ -4,21 +4,22 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
-import pandas as pd
 
 from rfconverge.arguments import counted
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
 from rfconverge.tables.decoding import decoded
-from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.grid import Grid
 from rfconverge.tables.layout import HEAD_ROWS, Layout, Row, layout_of, usual_width
 from rfconverge.tables.options import Reading
-from rfconverge.tables.spelling import PADDED, is_number, marks_of
+from rfconverge.tables.parser import Parser
+from rfconverge.tables.spelling import is_number
 
 _HEAD_CHARACTERS = 200_000
+_QUOTED = re.compile(r'"(?<![^\s,;|]")[^"\n]*(?:""[^"\n]*)*"(?![^\s,;|])')
 
 
 def delimited_grid(source: str, content: bytes, reading: Reading) -> Grid:
@@ -39,30 +40,40 @@ def delimited_grid(source: str, content: bytes, reading: Reading) -> Grid:
             'Look for a quotation mark (") that is never closed, or give the right --sep.'
         ) from error
     del lines
-    sample = head[layout.start :]
-    doubtful = sep == ";" and not any(marks_of(cell) == "." for row in sample for cell in row)
-    every = list(range(layout.width))
-    unsafe = doubtful or reading.decimal == "," or _has_number_with_comma(body, sep)
+    parser = Parser(body, sep, layout.width, head[layout.start :], reading.decimal)
     return Grid(
         source,
         layout.names,
-        _parsed(body, sep, layout.width, every if unsafe else _padded(sample, layout.width)),
-        np.asarray(rows),
-        doubtful_points=doubtful,
-        verbatim=lambda: _parsed(body, sep, layout.width, every),
+        parser.columns(),
+        np.arange(rows.start, rows.stop) if isinstance(rows, range) else np.array(rows),
+        doubtful_points=parser.doubtful_points,
+        decimal="," if parser.mark == "," else None,
+        verbatim=parser.verbatim,
     )
 
 
 def _lines(source: str, text: str) -> list[str]:
     text = text.rstrip("\n")
     limits.check_shape(source, text.count("\n"), 1)
-    lines = text.split("\n")
+    lines = _doubled_quotes(text).split("\n")
+    if lines[0].startswith("```") and lines[-1] == "```":  # Copied with its Markdown fence.
+        lines[0] = lines[-1] = ""
     if max(map(len, lines)) > limits.MAX_LINE:
         raise InputError(
             f"{source} has a line of more than the limit of {limits.MAX_LINE:,} characters. "
             "Save the table as CSV, with one row on each line."
         )
     return lines
+
+
+def _doubled_quotes(text: str) -> str:
+    """R's write.table escapes a quotation mark as \\", where CSV doubles it."""
+    if "\\" not in text or '\\"' not in text:
+        return text
+    # A cell may also just end in a backslash; then the marks pair up as they are.
+    doubled = text.replace('\\"', '""')
+    escaped = '"' not in _QUOTED.sub("", doubled) and '"' in _QUOTED.sub("", text)
+    return doubled if escaped else text
 
 
 def _records(lines: list[str], sep: str) -> Iterator[Row]:
@@ -87,7 +98,8 @@ def _head(lines: list[str], sep: str, most: int = HEAD_ROWS) -> list[Row]:
 
 def _separator(lines: list[str]) -> str:
     """The mark that gives rows of one length, and leaves the fewest other marks inside cells."""
-    sample = list(islice((line for line in lines if line.strip() and line[0] != "#"), 40))
+    uncommented = dropwhile(lambda line: line.startswith("#"), filter(str.strip, lines))
+    sample = list(islice(uncommented, 40)) or lines[:40]
     sample = sample if sum(map(len, sample)) < limits.MAX_LINE else sample[:1]
     splits = {sep: rows for sep in "\t;|, " if (rows := _split(sample, sep))}
     spaced = splits.pop(" ", None)
@@ -125,8 +137,10 @@ def _rectangle(
     first = skipped + layout.start + 1
     body = lines[layout.start :]
     plain = sep != " " and layout.width > 1 and not any(map(_open_quote, lines[: layout.start]))
-    if plain and all(line.count(sep) == layout.width - 1 and '"' not in line for line in body):
-        return "\n".join(body).encode(), range(first, first + len(body))
+    if plain and all(line.count(sep) == layout.width - 1 for line in body):
+        content = "\n".join(body).encode()
+        if _quotes_hide_nothing(content, sep):
+            return content, range(first, first + len(body))
     text, rows = io.StringIO(), []
     writer = csv.writer(text, delimiter=sep, lineterminator="\n")
     for number, row in enumerate(islice(_records(lines, sep), layout.start, None), first):
@@ -140,6 +154,15 @@ def _rectangle(
 
 def _open_quote(line: str) -> bool:
     return line.count('"') % 2 == 1
+
+
+def _quotes_hide_nothing(content: bytes, sep: str) -> bool:
+    """Whether all quotation marks enclose whole cells, with no separator or line end inside."""
+    if b'"' not in content:
+        return True
+    ends = re.escape(sep) + "\n"
+    cells = re.finditer(f'"(?<![^{ends}]")[^"{ends}]*"(?![^{ends}])'.encode(), content)
+    return content.count(b'"') == 2 * sum(1 for _ in cells)
 
 
 def _check_row(where: str, row: Row, sep: str, width: int) -> None:
@@ -157,32 +180,3 @@ def _check_row(where: str, row: Row, sep: str, width: int) -> None:
             f"{counted(width, 'column')}: {sep.join(row)[:60]!r}. Mend or delete the row (a value "
             f"with {sep!r} in it needs quotation marks), or give the right --sep."
         )
-
-
-def _has_number_with_comma(body: bytes, sep: str) -> bool:
-    """Whether the decimal mark is in question, so that pandas must not settle it."""
-    pattern = rb'"[-+ ]*[\d.]+,\d[\d.,eE+ -]*"' if sep == "," else rb",(?<=\d,)\d"
-    return re.search(pattern, body) is not None
-
-
-def _padded(rows: list[Row], width: int) -> list[int]:
-    """The columns with leading zeros, which would be lost unseen."""
-    return sorted(
-        {at for row in rows for at, cell in enumerate(row[:width]) if PADDED.fullmatch(cell)}
-    )
-
-
-def _parsed(body: bytes, sep: str, width: int, as_text: list[int]) -> list[Cells]:
-    if not body:
-        return [np.empty(0, object)] * width
-    frame = pd.read_csv(
-        io.BytesIO(body),
-        sep=sep,
-        header=None,
-        dtype=dict.fromkeys(as_text, object) or None,
-        na_filter=False,
-        skip_blank_lines=False,
-        low_memory=False,
-        float_precision="round_trip",
-    )
-    return [column.to_numpy() for _, column in frame.items()]

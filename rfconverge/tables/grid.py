@@ -20,5 +20,6 @@ class Grid:
     inline_row_names: bool = True
     # Whether 1.234 may be a thousand and more, as in the countries that separate with semicolons.
     doubtful_points: bool = False
-    # The columns as they were written, where the parser has already turned some into numbers.
-    verbatim: Callable[[], list[Cells]] | None = None
+    decimal: str | None = None  # The decimal mark, if the columns of numbers have settled it.
+    # Some columns as they were written, where the parser has already turned them into numbers.
+    verbatim: Callable[[list[int]], list[Cells]] | None = None

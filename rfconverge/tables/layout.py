@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from rfconverge.arguments import listed
 from rfconverge.errors import InputError, warn
@@ -27,8 +27,9 @@ def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool
     if not filled:
         raise InputError(f"{source} is empty. Give a file that holds a table.")
     rows = [head[at] for at in filled]
-    width = usual_width([row for row in rows if not row[0].startswith("#")] or rows)
-    lower = [row for row in rows[1:] if len(row) == width]
+    below_comments = list(dropwhile(lambda row: row[0].startswith("#"), rows)) or rows
+    width = usual_width(below_comments)
+    lower = [row for row in below_comments[1:] if len(row) == width]
     numeric = _numeric_columns(lower[-max(_HEAD_CELLS // width, 9) :])
     top = _top(rows, width, numeric) if titles else 0
     first, body = _uncommented(rows[top], width), rows[top + 1 :]
@@ -56,6 +57,14 @@ def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool
 def usual_width(rows: list[Row]) -> int:
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width))
+
+
+def like_row_names(labels: list[str]) -> bool:
+    """Row names all differ, and have fractions only as the rising times of a series."""
+    if len(set(labels)) < len(labels):
+        return False
+    values = [_value(label) for label in labels[:HEAD_ROWS] if is_number(label)]
+    return all(value.is_integer() for value in values) or values == sorted(values)
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
@@ -88,7 +97,7 @@ def _uncommented(row: Row, width: int) -> Row:
     """A header without the "# " that numpy.savetxt puts before it."""
     if row[0] == "#" and len(row) == width + 1:
         return row[1:]
-    return [row[0].removeprefix("# "), *row[1:]]
+    return row if row[0].startswith("# of ") else [row[0].removeprefix("# "), *row[1:]]
 
 
 def _top(rows: list[Row], width: int, numeric: list[int]) -> int:
@@ -114,11 +123,12 @@ def _is_header(source: str, first: Row, body: list[Row], numeric: list[int]) -> 
     if _names_numbers(first, numeric):
         return True
     others = sorted(set(range(len(body[0]))) - set(numeric))
-    recurring = sum(any(row[at] == first[at] != "" for row in body) for at in others)
+    unlike = [row for row in body if row != first]  # Joined files repeat their header.
+    recurring = sum(any(row[at] == first[at] != "" for row in unlike) for at in others)
     numbered = [at for at in numeric if is_number(first[at])]
     if not numbered:
         return 2 * recurring <= len(others)
-    if not recurring and _numbers_are_names(first, body, numbered):
+    if len(unlike) == len(body) and not recurring and _numbers_are_names(first, body, numbered):
         return True
     if any(map(is_word, _cells(first, numeric))):
         raise InputError(
@@ -139,10 +149,11 @@ def _numbers_are_names(first: Row, body: list[Row], numbered: list[int]) -> bool
         return False
     if values[0] == values[1]:
         return False
-    counting = [str(number) for number in range(len(first))]
-    if (first == counting and len(first) > 2) or (not first[0] and all(row[0] for row in body)):
+    if not first[0] and like_row_names([row[0] for row in body]):
         return True
-    if sum(is_word(cell) for cell in first) and _cells(first, numbered) == counting[: len(values)]:
+    start = int(values[0] == 1 and len(values) > 4)
+    counting = _cells(first, numbered) == [str(start + n) for n in range(len(values))]
+    if counting and (any(map(is_word, first)) or (not start and len(values) == len(first) > 2)):
         return True
 
     def far_out(at: int) -> bool:
@@ -159,8 +170,7 @@ def _aligned(source: str, names: Row, body: list[Row], width: int) -> Row:
     if len(names) >= width or not any(any(row[len(names) :]) for row in full):
         return names
     labels = [row[0] for row in full]
-    measured = any(is_number(label) and _value(label) % 1 for label in labels[:1])
-    if len(names) == width - 1 and len(set(labels)) == len(labels) and not measured:
+    if len(names) == width - 1 and like_row_names(labels):
         return ["", *names]
     raise InputError(
         f"The header of {source} has {len(names):,} names, {listed(names, 4)}, but the rows have "

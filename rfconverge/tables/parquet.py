@@ -51,10 +51,9 @@ def _grid(source: str, content: bytes, reading: Reading) -> Grid:
     flat = [name for at, name in enumerate(names) if at not in nested]
     # As dictionaries, strings that repeat are unpacked once.
     table = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat).read(flat, use_threads=False)
-    factors = {c["name"] for c in saved.get("columns", []) if c["pandas_type"] == "categorical"}
-    factors |= {field.name for field in fields if pa.types.is_dictionary(field.type)}
+    factors = _factors(fields, saved.get("columns", []))
     columns = [
-        np.zeros(len(table)) if at in nested else _cells(table[name], factor=name in factors)
+        np.zeros(len(table)) if at in nested else _cells(table[name], factors.get(name))
         for at, name in enumerate(names)
     ]
     return Grid(source, names, columns, np.arange(len(table)) + 1, bool(reading.row_names))
@@ -66,10 +65,19 @@ def _check_size(source: str, metadata: Any) -> None:
     limits.check_bytes(source, sum(group.total_byte_size for group in groups))
 
 
-def _cells(column: Any, *, factor: bool) -> Cells:
+def _factors(fields: list[Any], described: list[dict[str, Any]]) -> dict[str, bool]:
+    """Whether each factor is ordered. Only pandas' own notes tell of a factor of numbers."""
+    noted = [column for column in described if column["pandas_type"] == "categorical"]
+    ordered = {column["name"]: column["metadata"]["ordered"] for column in noted}
+    return ordered | {f.name: f.type.ordered for f in fields if hasattr(f.type, "ordered")}
+
+
+def _cells(column: Any, ordered: bool | None) -> Cells:
     values = column.to_pandas()
-    if factor:
-        return pd.Categorical(values)
+    if ordered is not None:
+        return pd.Categorical(values, ordered=ordered)
+    if pd.api.types.infer_dtype(values) == "decimal":
+        values = values.astype(float)
     if values.dtype.kind in "iufb":
         return values.to_numpy()
     codes, distinct = pd.factorize(values)

@@ -10,16 +10,20 @@ from numpy.typing import NDArray
 
 from rfconverge.arguments import counted, listed
 from rfconverge.errors import InputError, warn
+from rfconverge.r.columns import MOST_LEVELS
 from rfconverge.tables.names import flag, folded
 
 _LEAST_ROWS = 10  # In fewer rows, values that all differ are no surprise.
 _ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|uuid|key)$|^id[\W_]|^(index|idx|row[\W_]?(names?|num(ber)?)?|no\.?|#)$)"
+    r"(?i:(^|[\W_])(id|uuid|key)$|^id[\W_]|^(index|idx|level_0|row[\W_]?(names?|num(ber)?)?|no\.?|#)$)"
     r"|[a-z]I[Dd]$"
 )
 _COUNTER_NAME = re.compile(r"X(\.\d+)?|V1")  # What R calls row names that were read as data.
 _DATE_NAME = re.compile(r"(?i:(^|[\W_])(date|datetime|timestamp)($|[\W_]))|[a-z]Date$")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = (
+    r"((jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)\.?"
+    r"|(jan|febr)uary|march|april|june|july|august|(septem|octo|novem|decem)ber)"
+)
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?(\d\d)?)?"
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)|(19|20)\d\d-(0\d|1[012])"
@@ -47,15 +51,19 @@ def _fault(source: str, name: str, column: pd.Series) -> str | None:
         finding, certain = _among_numbers(name, values)
     else:
         finding, certain = _among_labels(name, column.dropna())
-    advice = (
-        f"Column {name!r} {finding}. Leave it out with {flag('drop', name)}, or use it as it is "
-        f"with {flag('keep', name)}."
-    )
     if finding and certain:
-        return advice
+        return _advice(name, column, finding)
     if finding:
-        warn(f"In {source}: {advice}")
+        warn(f"In {source}: {_advice(name, column, finding)}")
     return _twin_labels(name, column)
+
+
+def _advice(name: str, column: pd.Series, finding: str) -> str:
+    many = column.dtype == object and column.nunique() > MOST_LEVELS
+    return (
+        f"Column {name!r} {finding}. Leave it out with {flag('drop', name)}, or use it as it is "
+        f"with {flag('keep', name)}{' --strings ranks' if many else ''}."
+    )
 
 
 def _among_numbers(name: str, values: NDArray[Any]) -> tuple[str | None, bool]:
@@ -69,7 +77,14 @@ def _among_numbers(name: str, values: NDArray[Any]) -> tuple[str | None, bool]:
         return "only numbers the rows, so the forest would learn their order", bool(named)
     if _ID_NAME.search(name) and 2 * (distinct := len(np.unique(values))) > len(values):
         return _identifier(distinct, len(values)), distinct == len(values)
+    if _COUNTER_NAME.fullmatch(name) and _shuffled_row_numbers(values):
+        return _identifier(len(values), len(values)), False
     return None, False
+
+
+def _shuffled_row_numbers(values: NDArray[Any]) -> bool:
+    """Whether these may be what a sample of rows, or a split, has left of 1, 2, 3 ..."""
+    return values.min() >= 0 and values.max() <= 10 * len(values) == 10 * len(np.unique(values))
 
 
 def _among_labels(name: str, column: pd.Series) -> tuple[str | None, bool]:

@@ -5,18 +5,23 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from rfconverge.arguments import counted
 from rfconverge.errors import InputError, warn
 from rfconverge.files import PathLike
 from rfconverge.tables.content import content_of, format_of, source_name
 from rfconverge.tables.delimited import delimited_grid
 from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.layout import HEAD_ROWS, like_row_names
 from rfconverge.tables.names import flag, folded, position, positions
 from rfconverge.tables.options import Column, Reading
+from rfconverge.tables.spelling import MISSING
 
 # What pandas and readr call the nameless first column, once a file is read and saved again.
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
@@ -88,6 +93,10 @@ def _reader(kind: str) -> Callable[[str, bytes, Reading], Grid]:
         from rfconverge.tables.parquet import parquet_grid
 
         return parquet_grid
+    if kind == "r":
+        from rfconverge.tables.rdata import rdata_grid
+
+        return rdata_grid
     return delimited_grid
 
 
@@ -97,8 +106,8 @@ def _tidy(name: str) -> str:
 
 def _blank(cells: Cells) -> NDArray[np.bool_]:
     if isinstance(cells, np.ndarray) and cells.dtype == object:
-        return np.array([not str(cell).strip() for cell in cells], bool)
-    return np.asarray(cells != cells)
+        return np.array([str(cell).strip() in MISSING for cell in cells], bool)
+    return np.asarray(pd.isna(cells))
 
 
 def _filled_rows(grid: Grid) -> NDArray[Any]:
@@ -127,17 +136,21 @@ def _row_name_columns(
         return set()
     first, names = origins[0], grid.names
     labels = {at for at in origins if names and _SAVED_INDEX.fullmatch(names[at])}
-    if row_names and grid.inline_row_names:
-        return labels | {first}
-    if names is None or names[first] or not grid.inline_row_names:
+    if not grid.inline_row_names:
         return labels
-    cells = grid.columns[first][used]
-    if len(set(cells)) < len(cells) or (cells.dtype.kind == "f" and np.any(cells != cells.round())):
+    if names is None or names[first]:
+        return labels | {first} if row_names else labels
+    nameless = list(takewhile(lambda at: not names[at], origins))  # An index can have levels.
+    heads = [map(str, grid.columns[at][used[:HEAD_ROWS]]) for at in nameless]
+    if not row_names and not like_row_names(
+        ["\t".join(parts) for parts in zip(*heads, strict=True)]
+    ):
         warn(
-            f"The first column of {grid.source} has no name and was left out as row names, though "
-            "its values do not look like them. Give --no-row-names to use it, or --row-names."
+            f"{grid.source} begins with {counted(len(nameless), 'nameless column')}, left out as "
+            "row names, though the values do not look like them. Give --no-row-names if they are "
+            "data, or else --row-names."
         )
-    return labels | {first}
+    return labels | set(nameless)
 
 
 def _distinct_names(grid: Grid, origins: list[int]) -> list[str]:
@@ -165,7 +178,7 @@ def _refuse_repeated_header(table: Table) -> None:
     if len(suspects) and len(table.origins) > 1:
         raise InputError(
             f"Row {grid.rows[suspects[0]]:,} of {table.source} repeats the header, as when files "
-            "are joined. Delete that row."
+            "are joined. Delete that row, or give --no-header if both rows are data."
         )
 
 

@@ -75,7 +75,7 @@ def typed_frame(table: Table, kinds: dict[int, Kind], reading: Reading) -> pd.Da
         if isinstance(cells[at], np.ndarray) and (cells[at].dtype == object or kind == "text")
     }
     numeric = {at: column for at, column in written.items() if _holds_numbers(column)}
-    decimal = reading.decimal or _decimal_mark(list(numeric.values()))
+    decimal = reading.decimal or table.grid.decimal or _decimal_mark(list(numeric.values()))
     codes = [value_of(word, marks_of(word)[0]) for word in missing if is_number(word)]
     columns = {}
     for at in kinds:
@@ -95,8 +95,7 @@ def _cells(table: Table, kinds: dict[int, Kind]) -> dict[int, Cells]:
     cells = {at: grid.columns[table.origins[at]] for at in kinds}
     lost = [at for at, kind in kinds.items() if kind == "text" and cells[at].dtype != object]
     if lost and grid.verbatim:
-        verbatim = grid.verbatim()
-        cells |= {at: verbatim[table.origins[at]] for at in lost}
+        cells |= zip(lost, grid.verbatim([table.origins[at] for at in lost]), strict=True)
     whole = len(table.used) == len(grid.rows)
     return cells if whole else {at: column[table.used] for at, column in cells.items()}
 
@@ -223,10 +222,10 @@ def _narrowed(values: NDArray[Any], missing: list[float]) -> NDArray[Any]:
     """Whole numbers as int64 and others as float64, however the format stored them."""
     if values.dtype == np.int64 and not missing:
         return values
-    values = values.astype(np.float64)
+    values = values.astype(np.float64, copy=False)
     if missing:
-        values[np.isin(values, missing)] = np.nan
-    whole = np.all(np.abs(values) < 2**53) and np.all(values == values.round())
+        values = np.where(np.isin(values, missing), np.nan, values)
+    whole = values[0].is_integer() and np.all((values == values.round()) & (abs(values) < 2**53))
     return values.astype(np.int64) if whole else values
 
 

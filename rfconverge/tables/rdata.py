@@ -1,0 +1,73 @@
+"""Data frames in .rds and .RData files, which R itself reads."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.arguments import listed
+from rfconverge.errors import InputError
+from rfconverge.r.session import call
+from rfconverge.tables import limits
+from rfconverge.tables.content import damaged
+from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.names import position, positions
+from rfconverge.tables.options import Column, Reading
+from rfconverge.tables.spelling import spelled
+
+
+def rdata_grid(source: str, content: bytes, reading: Reading) -> Grid:
+    with tempfile.TemporaryDirectory(prefix="rfconverge-") as folder:
+        (file := Path(folder, "table")).write_bytes(content)
+        saved = {"path": str(file), "workspace": content.startswith(b"RD")}
+        at, rows = _chosen(source, call("saved_contents", **saved), reading.sheet)
+        table = call("saved_table", **saved, position=at + 1)
+    names = [name or "" for name in table["names"]]
+    dropped = positions(reading.drop, names, source, strict=False)
+    for at, column in enumerate(table["columns"]):
+        if "unusable" in column and at not in dropped:
+            raise InputError(
+                f"Column {names[at]!r} of {source} is of type {column['unusable'][0]}, which a "
+                "forest cannot use. Leave it out with --drop."
+            )
+    columns = [_cells(column, rows) for column in table["columns"]]
+    return Grid(source, names, columns, np.arange(rows) + 1, bool(reading.row_names))
+
+
+def _chosen(source: str, contents: dict[str, Any], wanted: Column | None) -> tuple[int, int]:
+    """The position of the data frame among the saved objects, and its number of rows."""
+    if "damage" in contents:
+        raise damaged(source, ValueError(contents["damage"][0]))
+    names, objects = list(contents["names"]), contents["objects"]
+    asked = range(len(objects))
+    if wanted is not None and names:
+        asked = range(at := position(wanted, names, source, "object"), at + 1)
+    tables = [at for at in asked if objects[at]["table"][0]]
+    if not tables:
+        raise InputError(
+            f"{source} holds no data frame, but {listed(objects[at]['class'][0] for at in asked)}. "
+            "Save the data with saveRDS(as.data.frame(...)); give a forest with --model."
+        )
+    if len(tables) > 1:
+        raise InputError(
+            f"{source} holds several data frames: {listed(names[at] for at in tables)}. "
+            "Choose one with --sheet."
+        )
+    rows, columns = map(int, objects[tables[0]]["dim"])
+    limits.check_shape(source, rows, columns)
+    if not columns:
+        raise InputError(f"{source} is empty. Give a file that holds a table.")
+    return tables[0], rows
+
+
+def _cells(column: dict[str, Any], rows: int) -> Cells:
+    if "levels" in column:
+        levels = ["NA" if level is None else level for level in column["levels"]]
+        codes = np.maximum(column["codes"], 0) - 1  # R's NA is the least integer.
+        return pd.Categorical.from_codes(codes, levels, ordered=bool(column["ordered"][0]))
+    values = column.get("values", np.zeros(rows))
+    if values.dtype == object:
+        return np.array([spelled(value) for value in values], object)
+    return np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that can signal.
