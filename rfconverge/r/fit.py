@@ -74,17 +74,49 @@ def fit(
     >>> fit([[0.1], [0.2], [0.8], [0.9]], ["low", "low", "high", "high"], ntree=11, seed=1)
     Forest(11 trees, 4 rows, 1 predictor, 2 classes, seed 1)
     """
+    workers = worker_count(jobs)
+    plan = planned(
+        X,
+        y,
+        ntree=ntree,
+        seed=seed,
+        task=task,
+        strings=strings,
+        na=na,
+        block_size=DEFAULT_BLOCK_SIZE if block_size is None and jobs != 1 else block_size,
+        rng_kind=rng_kind,
+        normal_kind=normal_kind,
+        sample_kind=sample_kind,
+        **options,
+    )
+    return grown(plan, workers)
+
+
+def planned(
+    X: Any,
+    y: Any,
+    *,
+    ntree: int = 500,
+    seed: int | None = None,
+    task: str | None = None,
+    strings: str = "factor",
+    na: str = "fail",
+    block_size: int | None = None,
+    rng_kind: str | None = None,
+    normal_kind: str = "Inversion",
+    sample_kind: str = "Rejection",
+    **options: Any,
+) -> Plan:
+    """All of `fit` but the growing: its arguments, checked."""
     refuse_unknown(options)
-    ntree, workers = whole_number("ntree", ntree), worker_count(jobs)
+    ntree = whole_number("ntree", ntree)
     if block_size is not None:
         block_size = whole_number("block_size", block_size)
-    elif jobs != 1:
-        block_size = DEFAULT_BLOCK_SIZE
     random = random_of(seed, rng_kind, normal_kind, sample_kind, in_blocks=block_size is not None)
     coding, rows = training_rows(X, y, task, strings, na)
     checked = checked_options(options, coding, rows)
     guards.refuse_endless_fit(coding, rows, checked)
-    return grown(Plan(coding, rows, ntree, random, checked, strings, block_size), workers)
+    return Plan(coding, rows, ntree, random, checked, strings, block_size)
 
 
 def worker_count(jobs: int) -> int:
@@ -97,23 +129,42 @@ def regrown(forest: Forest, ntree: int, jobs: int = 1) -> Forest:
 
 
 def grown(plan: Plan, workers: int) -> Forest:
-    n_rows = len(plan.rows.x)
-    job = growing.Job(plan.request(), n_rows, sample_size(plan.options, n_rows))
+    return grown_under(plan, safe_cap(plan, workers), workers)
+
+
+def safe_cap(plan: Plan, workers: int) -> int | None:
+    """The node cap to grow under, which serves for any seed. Refuses a forest that is too large."""
+    job = _job(plan)
     per_call = min(plan.block_size or plan.ntree, plan.ntree)
     workers = min(workers, -(-plan.ntree // per_call))
 
     def refuse_too_large(reserved: int, nodes: int) -> None:
         guards.refuse_too_large(
-            n_rows, plan.ntree, per_call=per_call, workers=workers, reserved=reserved, nodes=nodes
+            job.n_rows,
+            plan.ntree,
+            per_call=per_call,
+            workers=workers,
+            reserved=reserved,
+            nodes=nodes,
         )
 
     refuse_too_large(reserved=3, nodes=3)
-    versions = session.versions()
     pilot = growing.pilot_nodes(job) if growing.cap_pays(job, plan.ntree) else None
     cap = None if pilot is None else growing.node_cap(job, pilot)
     refuse_too_large(2 * cap if cap else job.reserved_nodes, max(pilot or [3]))
+    return cap
+
+
+def grown_under(plan: Plan, cap: int | None, workers: int = 1) -> Forest:
+    """The plan's forest, which is the same under any cap."""
     if plan.block_size is None:
-        trees = growing.grow_at_once(job, plan.ntree, cap)
+        trees = growing.grow_at_once(_job(plan), plan.ntree, cap)
     else:
-        trees = growing.grow_in_blocks(job, plan.block_sizes, cap, workers)
-    return Forest(plan, trees, versions)
+        sizes = plan.block_sizes
+        trees = growing.grow_in_blocks(_job(plan), sizes, cap, min(workers, len(sizes)))
+    return Forest(plan, trees, session.versions())
+
+
+def _job(plan: Plan) -> growing.Job:
+    n_rows = len(plan.rows.x)
+    return growing.Job(plan.request(), n_rows, sample_size(plan.options, n_rows))

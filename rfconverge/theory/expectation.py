@@ -1,0 +1,66 @@
+"""Lemma 1 and Corollary 1: the expected error of a majority vote."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rfconverge.arguments import whole_number
+from rfconverge.theory import laws
+
+# Of the central difference that gives the density's slope.
+_STEP = 1e-6
+
+
+def expected_error(law: Any, trees: int, *, label: int = 1) -> float:
+    """The exact mean error, over seeds, of a majority of `trees` votes.
+
+    It does not depend on how the votes on different rows are correlated. For an exchangeable
+    sequence with mixing law `law` (Corollary 1), ``label=1`` gives 1 - E[M_t].
+
+    Parameters
+    ----------
+    law : distribution or sequence
+        Any law on [0, 1] with a `cdf`, atoms included, or equally likely values of theta.
+    trees : int
+        A tie counts as half an error, so an even number does as well as the odd one below it.
+    label : {0, 1}
+        The true class of the rows.
+
+    Examples
+    --------
+    >>> round(expected_error([0.6], 3), 6)
+    0.352
+    """
+    trees = whole_number("trees", trees)
+    if laws.is_sample(law):
+        k = (trees + 1) // 2
+        return _of_class(special.betainc(k, k, 1 - laws.sample_of(law)).mean(), label)
+    return _of_class(laws.mean_at_median(laws.checked(law).cdf, trees), label)
+
+
+def limiting_error(law: Any, *, label: int = 1) -> float:
+    """The error of infinitely many trees: F(1/2) for class 1, and 1 - F(1/2) for class 0.
+
+    Rows with theta of exactly 1/2 are wrong half of the time. Parameters as in `expected_error`.
+    """
+    if laws.is_sample(law):
+        return _of_class(np.heaviside(0.5 - laws.sample_of(law), 0.5).mean(), label)
+    cdf = laws.checked(law).cdf
+    return _of_class((cdf(np.nextafter(0.5, 0)) + cdf(0.5)) / 2, label)
+
+
+def error_expansion(law: Any, trees: int, *, label: int = 1) -> float:
+    """Lemma 1: the limiting error plus f'(1/2) / (8t) for class 1, or minus that for class 0.
+
+    The paper prints a plus for both classes. `law` needs a `pdf` that is differentiable at 1/2.
+    Otherwise the parameters are those of `expected_error`, from which this differs by o(1/t).
+    """
+    pdf = laws.checked(law, "pdf").pdf
+    slope = (pdf(0.5 + _STEP) - pdf(0.5 - _STEP)) / (2 * _STEP)
+    return _of_class(limiting_error(law) + slope / (8 * whole_number("trees", trees)), label)
+
+
+def _of_class(elects_zero: Any, label: int) -> float:
+    """The error of a class, from the chance that the majority is for class 0."""
+    return float(elects_zero if whole_number("label", label, 0, 1) else 1 - elects_zero)
