@@ -1,0 +1,343 @@
+#!/usr/bin/env Rscript
+# The R twin of rfconverge: how far another seed can move a random forest's error, by the paper's
+# out-of-bag and hold-out bounds. It needs base R and randomForest, and no other file.
+#
+#   source("rfconverge.R")
+#   rfconverge(forest)
+#   rfconverge(forest, holdout = list(x_test, y_test))
+#
+#   Rscript rfconverge.R train.csv --target Class --holdout test.csv --seed 1
+#
+# It is the witness for the Python package, so it must never share code with it. Every other name
+# defined here starts with rfc_.
+
+# A data frame with a row for each source and class, then one for the source as a whole.
+#
+# forest     a randomForest
+# holdout    list(x, y): rows that the forest has not seen
+# train      the training predictors; needed only after randomForest::combine()
+# tolerance  the largest bound_upper that counts as converged
+# kernel, bw, adjust  as in density()
+# binned     TRUE reads the density off density()'s grid; FALSE adds up the kernel exactly
+rfconverge <- function(forest, holdout = NULL, train = NULL, tolerance = 0.01,
+                       kernel = "rectangular", bw = "nrd0", adjust = 1, binned = FALSE) {
+  loadNamespace("randomForest")
+  if (!inherits(forest, "randomForest") || forest$type == "unsupervised") {
+    rfc_refuse("forest must be a randomForest for classification or regression.")
+  }
+  stopifnot(is.numeric(tolerance), tolerance > 0, is.numeric(adjust), adjust > 0)
+  method <- list(tolerance = tolerance, kernel = kernel, bw = bw, adjust = adjust, binned = binned)
+  if (rfc_is_corrupt(forest)) forest <- rfc_recount(forest, train)
+  sources <- list(oob = rfc_oob_votes(forest))
+  if (!is.null(holdout)) sources$holdout <- rfc_holdout_votes(forest, holdout[[1]], holdout[[2]])
+  do.call(rbind, lapply(names(sources), function(source) {
+    votes <- sources[[source]]
+    rows <- if (forest$type == "regression") {
+      rfc_row("(all)", length(votes$y), forest$ntree, mean((votes$predicted - votes$y)^2))
+    } else {
+      rfc_class_rows(votes, rfc_cutoff(forest), forest$ntree, method)
+    }
+    cbind(source, rows)
+  }))
+}
+
+rfc_refuse <- function(...) stop(..., call. = FALSE)
+
+
+# The estimator ------------------------------------------------------------------------------------
+
+# `shares` are those of one class's rows, and the decision changes where they cross `threshold`.
+rfc_bound <- function(shares, threshold, voters, trees, method) {
+  smooth <- stats::density(shares, method$bw, method$adjust, method$kernel)
+  density <- if (method$binned) {
+    stats::approx(smooth, xout = threshold, yleft = 0, yright = 0)$y
+  } else {
+    mean(rfc_kernel(method$kernel, (shares - threshold) / smooth$bw)) / smooth$bw
+  }
+  upper <- max(density, rfc_density_upper(shares, threshold, voters, smooth$bw))
+  # Theorem 1. At a threshold of 1/2 the bound is density / (2 sqrt(trees)).
+  vote_sd <- sqrt(threshold * (1 - threshold) / trees)
+  list(
+    bandwidth = smooth$bw, density = density,
+    bound = density * vote_sd, bound_upper = upper * vote_sd
+  )
+}
+
+# As in density(), each kernel has a standard deviation of 1.
+rfc_kernel <- function(name, z) {
+  on_unit <- function(variance, shape) {
+    u <- abs(z) * sqrt(variance)
+    ifelse(u < 1, shape(u) * sqrt(variance), 0)
+  }
+  switch(name,
+    gaussian = stats::dnorm(z),
+    rectangular = on_unit(1 / 3, function(u) 1 / 2),
+    triangular = on_unit(1 / 6, function(u) 1 - u),
+    epanechnikov = on_unit(1 / 5, function(u) 3 / 4 * (1 - u^2)),
+    biweight = on_unit(1 / 7, function(u) 15 / 16 * (1 - u^2)^2),
+    cosine = on_unit(1 / 3 - 2 / pi^2, function(u) cospi(u / 2)^2),
+    optcosine = on_unit(1 - 8 / pi^2, function(u) pi / 4 * cospi(u / 2)),
+    rfc_refuse("Write the kernel's name in full; got ", name, ".")
+  )
+}
+
+# Beyond the paper, whose estimate is 0 if no share is near the threshold: a 95% upper limit from
+# the rows in a window, which widens until it holds 30 of them or reaches 0.1 on each side.
+rfc_density_upper <- function(shares, threshold, voters, bandwidth) {
+  away <- abs(shares - threshold)
+  thirtieth <- if (length(away) >= 30) sort(away)[30] else Inf
+  reach <- max(sqrt(3) * bandwidth, thirtieth, 1 / mean(voters))
+  reach <- min(reach, 0.1, threshold / 2, (1 - threshold) / 2) + 1e-12
+  width <- 2 * reach
+  if (all(voters == voters[1])) {
+    # Only multiples of 1 / voters can occur, and the window stands for those that it holds.
+    possible <- sum(abs(0:voters[1] / voters[1] - threshold) <= reach)
+    width <- min(width, max(possible, 1) / voters[1])
+  }
+  stats::binom.test(sum(away <= reach), length(away), alternative = "less")$conf.int[2] / width
+}
+
+# The vote shares of the rows of class `k`, and their threshold.
+rfc_shares <- function(counts, k, cutoff) {
+  voters <- rowSums(counts)
+  if (ncol(counts) == 2) {
+    return(list(shares = counts[, 2] / voters, threshold = cutoff[2] / sum(cutoff)))
+  }
+  # Beyond the paper: a row is a contest between its class and the strongest rival, and counts as
+  # the two-class vote that lies as many standard errors from 1/2.
+  rivals <- setdiff(order(cutoff), k)
+  rival <- rivals[max.col(rfc_strength(counts, cutoff)[, rivals, drop = FALSE], "first")]
+  both <- counts[, k] + counts[cbind(seq_along(rival), rival)]
+  a <- cutoff[k] / (cutoff[k] + cutoff[rival])
+  lead <- (counts[, k] / both - a) * sqrt(both / voters / (a * (1 - a)))
+  list(shares = 1 / 2 + lead / 2, threshold = 1 / 2, room = min(a, 1 - a))
+}
+
+# The class with the most votes for its cutoff wins. Rounding keeps a tie a tie.
+rfc_strength <- function(counts, cutoff) round(sweep(counts, 2, min(cutoff) / cutoff, "*"), 9)
+
+# R's own record of each winner where there is one. Otherwise a tie counts as a fair draw would.
+rfc_errors <- function(votes, cutoff) {
+  if (!is.null(votes$predicted)) {
+    return(as.integer(votes$predicted) != as.integer(votes$y))
+  }
+  strength <- rfc_strength(votes$counts, cutoff)
+  leads <- strength == apply(strength, 1, max)
+  1 - leads[cbind(seq_along(votes$y), as.integer(votes$y))] / rowSums(leads)
+}
+
+rfc_row <- function(class, n, trees, error) {
+  data.frame(
+    class, n, trees, error,
+    bandwidth = NA_real_, density = NA_real_, bound = NA_real_, bound_upper = NA_real_,
+    trees_needed = NA_real_, converged = FALSE
+  )
+}
+
+rfc_class_rows <- function(votes, cutoff, trees, method) {
+  errors <- rfc_errors(votes, cutoff)
+  rows <- do.call(rbind, lapply(seq_along(cutoff), function(k) {
+    own <- as.integer(votes$y) == k
+    row <- rfc_row(levels(votes$y)[k], sum(own), trees, mean(errors[own]))
+    row$fewest <- NA
+    if (row$n >= 2) {
+      counts <- votes$counts[own, , drop = FALSE]
+      vote <- rfc_shares(counts, k, cutoff)
+      figures <- rfc_bound(vote$shares, vote$threshold, rowSums(counts), trees, method)
+      row[names(figures)] <- figures
+      # Shares from fewer than 10 votes a row, or more under a cutoff, are too coarse to judge.
+      room <- min(vote$room, vote$threshold, 1 - vote$threshold)
+      row$fewest <- ceiling(10 / (2 * room) * trees / mean(rowSums(counts)) - 1e-9)
+    }
+    row
+  }))
+  present <- rows[rows$n > 0, ]
+  whole <- rfc_row("(all)", length(errors), trees, mean(errors))
+  whole$fewest <- max(present$fewest)
+  for (name in c("density", "bound", "bound_upper")) {
+    whole[[name]] <- stats::weighted.mean(present[[name]], present$n)
+  }
+  rows <- rbind(rows, whole)
+  rows$trees_needed <- pmax(rows$fewest, ceiling(trees * (rows$bound_upper / method$tolerance)^2))
+  rows$converged <- !is.na(rows$trees_needed) & rows$trees_needed <= trees
+  rows[names(rows) != "fewest"]
+}
+
+
+# A forest's votes ---------------------------------------------------------------------------------
+
+rfc_cutoff <- function(forest) {
+  if (!is.null(forest$forest)) {
+    return(unname(forest$forest$cutoff))
+  }
+  if ("cutoff" %in% names(forest$call)) {
+    rfc_refuse("This forest's cutoff went with its trees. Grow it with keep.forest = TRUE.")
+  }
+  rep(1 / length(forest$classes), length(forest$classes))
+}
+
+rfc_is_combined <- function(forest) is.null(forest$err.rate) && is.null(forest$mse)
+
+# Rows that were never out of bag have no votes, and are left out.
+rfc_oob_votes <- function(forest) {
+  seen <- forest$oob.times > 0
+  if (!any(seen)) rfc_refuse("No row was ever out of bag. Lower sampsize.")
+  if (forest$type == "regression") {
+    return(list(y = forest$y[seen], predicted = forest$predicted[seen]))
+  }
+  votes <- unclass(forest$votes)[seen, , drop = FALSE]
+  list(
+    y = forest$y[seen],
+    counts = round(votes / rowSums(votes) * forest$oob.times[seen]),
+    # combine() picks its winners without regard to the cutoff.
+    predicted = if (!rfc_is_combined(forest)) forest$predicted[seen]
+  )
+}
+
+rfc_holdout_votes <- function(forest, x, y) {
+  if (NROW(x) != length(y) || !length(y) || anyNA(y)) {
+    rfc_refuse("holdout must be list(x, y), with a value of y for each row of x.")
+  }
+  if (forest$type == "regression") {
+    return(list(y = y, predicted = rfc_predict(forest, x)))
+  }
+  counts <- unclass(rfc_predict(forest, x, type = "vote", norm.votes = FALSE))
+  list(y = rfc_as_levels(y, forest$classes, "The target"), counts = counts)
+}
+
+# predict() scrambles levels that come in another order, and ranks text afresh on each call.
+rfc_predict <- function(forest, x, ...) {
+  if (is.null(forest$forest)) rfc_refuse("The trees are gone. Grow them with keep.forest = TRUE.")
+  for (name in intersect(names(x), names(forest$forest$xlevels))) {
+    levels <- forest$forest$xlevels[[name]]
+    if (is.character(levels)) {
+      ordered <- forest$forest$ncat[[name]] == 1 && length(levels) > 1
+      x[[name]] <- rfc_as_levels(x[[name]], levels, paste("Column", name), ordered)
+    } else if (is.character(x[[name]])) {
+      rfc_refuse("Column ", name, " is text. Make it a factor or numbers, in training too.")
+    }
+    if (anyNA(x[[name]])) rfc_refuse("Column ", name, " has missing values. Omit or fill them.")
+  }
+  stats::predict(forest, x, ...)
+}
+
+rfc_as_levels <- function(values, levels, what, ordered = FALSE) {
+  coded <- factor(as.character(values), levels, ordered = ordered)
+  unknown <- values[is.na(coded) & !is.na(values)]
+  if (length(unknown)) {
+    rfc_refuse(what, " holds '", unknown[1], "', which the training rows lack. Leave it out.")
+  }
+  coded
+}
+
+rfc_has_bags <- function(forest) isTRUE(ncol(forest$inbag) == forest$ntree)
+
+# combine() adds up shares as if they were votes, and averages a regression's means unweighted.
+rfc_is_corrupt <- function(forest) {
+  if (!rfc_is_combined(forest)) {
+    return(FALSE)
+  }
+  if (forest$type == "regression") {
+    return(!rfc_has_bags(forest) || any(forest$oob.times != rowSums(forest$inbag == 0)))
+  }
+  totals <- rowSums(forest$votes)
+  any(abs(totals - 1) > 1e-9 & abs(totals - forest$oob.times) > 1e-9, na.rm = TRUE)
+}
+
+# The out-of-bag totals, counted again from the trees and their bags.
+rfc_recount <- function(forest, x) {
+  if (NROW(x) != length(forest$y) || !rfc_has_bags(forest)) {
+    rfc_refuse(
+      "combine() has corrupted this forest's out-of-bag votes. Grow its parts with ",
+      "keep.inbag = TRUE, and pass the ", length(forest$y), " rows of predictors as train."
+    )
+  }
+  each <- rfc_predict(forest, x, predict.all = TRUE)$individual
+  out <- forest$inbag == 0
+  forest$oob.times <- rowSums(out)
+  if (forest$type == "regression") {
+    forest$predicted <- rowSums(each * out) / forest$oob.times
+  } else {
+    counts <- sapply(forest$classes, function(class) rowSums(each == class & out))
+    forest$votes <- counts / forest$oob.times
+    winner <- max.col(rfc_strength(counts, rfc_cutoff(forest)), "first")
+    forest$predicted[] <- forest$classes[winner]
+  }
+  forest$predicted[forest$oob.times == 0] <- NA
+  forest
+}
+
+
+# Growing the forest that Python's fit() grows -----------------------------------------------------
+
+# `...` are randomForest's options. With `block_size`, each block has a random stream of its own.
+rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
+                    rng_kind = if (is.null(block_size)) "Mersenne-Twister" else "L'Ecuyer-CMRG",
+                    normal_kind = "Inversion", sample_kind = "Rejection", ...) {
+  # On these randomForest would crash or never end.
+  options <- list(...)
+  strata <- if (is.null(options$strata)) y else options$strata
+  sizes <- as.numeric(options$sampsize)
+  if (any(sizes %% 1 != 0) || !length(sizes) %in% c(0, 1, length(unique(strata)))) {
+    rfc_refuse("sampsize must be one whole number, or one for each stratum.")
+  }
+  if (any(options$maxnodes < 2) || NROW(unique(x)) < 2) {
+    rfc_refuse("No tree can split: maxnodes must be 2 or more, and some predictor must vary.")
+  }
+
+  kinds <- RNGkind()
+  on.exit(suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3])))
+  suppressWarnings(set.seed(seed, rng_kind, normal_kind, sample_kind))
+  grow <- function(ntree) randomForest::randomForest(x, y, ntree = ntree, keep.inbag = TRUE, ...)
+  if (is.null(block_size)) {
+    return(grow(ntree))
+  }
+  stream <- globalenv()$.Random.seed
+  blocks <- lapply(diff(unique(c(seq(0, ntree, block_size), ntree))), function(size) {
+    assign(".Random.seed", stream, envir = globalenv())
+    stream <<- parallel::nextRNGStream(stream)
+    grow(size)
+  })
+  rfc_recount(do.call(randomForest::combine, blocks), x)
+}
+
+# Raw columns as randomForest takes them. `train` and `holdout` are lists of x and y; `train` may
+# hold weights and strata too. The hold-out rows get the training rows' levels and fillers.
+rfc_prepare <- function(train, holdout, task, strings = "factor", na = "fail") {
+  is_text <- vapply(train$x, is.character, NA)
+  train$x[is_text] <- lapply(train$x[is_text], factor)
+  train <- rfc_usable(train, na)
+  ranked <- is_text & strings == "ranks"
+  train$x[ranked] <- lapply(train$x[ranked], droplevels)
+  if (task == "classification") train$y <- factor(train$y, ordered = FALSE)
+  if (!is.null(train$strata)) train$strata <- factor(train$strata)
+  if (!is.null(holdout)) {
+    holdout$x <- holdout$x[names(train$x)]
+    for (j in which(vapply(train$x, is.factor, NA))) {
+      what <- paste("Column", names(train$x)[j])
+      known <- train$x[[j]]
+      holdout$x[[j]] <- rfc_as_levels(holdout$x[[j]], levels(known), what, is.ordered(known))
+    }
+    holdout <- rfc_usable(holdout, na)
+  }
+  # What na.roughfix() makes of one more row with nothing in it.
+  n <- nrow(train$x)
+  fillers <- if (na == "roughfix") {
+    randomForest::na.roughfix(train$x[c(seq_len(n), NA), , drop = FALSE])[n + 1, , drop = FALSE]
+  }
+  lapply(Filter(length, list(train = train, holdout = holdout)), function(rows) {
+    for (j in seq_along(fillers)) rows$x[[j]][is.na(rows$x[[j]])] <- fillers[[j]]
+    rows$x[ranked] <- lapply(rows$x[ranked], as.integer)
+    rows
+  })
+}
+
+rfc_usable <- function(rows, na) {
+  rows$x[] <- lapply(rows$x, function(column) if (is.logical(column)) column + 0 else column)
+  complete <- stats::complete.cases(rows$x, rows$y)
+  if (na == "fail" && !all(complete)) {
+    rfc_refuse("Row ", which(!complete)[1], " has a missing value. Use --na omit or roughfix.")
+  }
+  kept <- if (na == "omit") complete else !is.na(rows$y)
+  lapply(rows, function(part) if (is.data.frame(part)) part[kept, , drop = FALSE] else part[kept])
+}
