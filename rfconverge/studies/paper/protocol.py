@@ -8,12 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rfconverge.error_rate import error_path
+from rfconverge.error_rate import losses
 from rfconverge.r.fit import fit
+from rfconverge.r.forest import Forest, oob_tally
 from rfconverge.report.check import check
+from rfconverge.stats.bandwidth import bandwidth_nrd0
+from rfconverge.stats.bound import bound
+from rfconverge.stats.density import density_exact
 from rfconverge.studies.store import Frames
 from rfconverge.tally import Array
-from rfconverge.votes import tally_of
+from rfconverge.votes import Votes, single_trees, tally_of
 
 # To be raised whenever a task gives another result, so that no folder mixes two kinds.
 VERSION = 1
@@ -50,7 +54,7 @@ class Problem:
 class Split:
     train: Sample
     ground: Sample
-    holdout: Sample  # A part of `ground`.
+    is_holdout: Array  # For each row of `ground`.
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,8 @@ def split_of(problem: Problem, number: int) -> Split:
     train, ground = np.split(_shuffled(n, rng), [math.ceil(n / 2)])
     by_class = [ground[y.to_numpy()[ground] == label] for label in CLASSES]
     holdout = np.concatenate([rows[: math.ceil(len(rows) / _HOLDOUT_ONE_IN)] for rows in by_class])
-    return Split(*((problem.X.iloc[rows], y.iloc[rows]) for rows in (train, ground, holdout)))
+    samples = [(problem.X.iloc[rows], y.iloc[rows]) for rows in (train, ground)]
+    return Split(samples[0], samples[1], np.isin(ground, holdout))
 
 
 def _shuffled(n: int, rng: np.random.Generator) -> Array:
@@ -89,36 +94,48 @@ def _shuffled(n: int, rng: np.random.Generator) -> Array:
 def perform(problems: Mapping[str, Problem], task: Task) -> Frames:
     problem = problems[task.dataset]
     split, seed = split_of(problem, task.split), problem.r_seed(task.split, task.run)
-    return _one_run(split, seed) if task.run else _large_forest(split, seed)
-
-
-def _one_run(split: Split, seed: int) -> Frames:
-    """A forest's errors on the ground half, its two bounds, and our estimate of the errors' sd."""
+    if not task.run:
+        return {"shares": _large_forest_shares(split, seed)}
     forest = fit(*split.train, ntree=TREES, seed=seed)
-    path = error_path(tally_of(forest.votes(split.ground)))
-    assert path is not None
-    oob = _class_rows(check(forest, test_size=len(split.ground[1])).to_frame())
-    holdout = _class_rows(check(forest.votes(split.holdout)).to_frame())
-    figures = {
-        "class": CLASSES,
-        "seed": seed,
-        "error": path[-1, : len(CLASSES)],
-        "holdout_bound": holdout["bound"],
-        "oob_bound": oob["bound"],
-        "sd_estimate": oob["sd"],
-        "holdout_rows": holdout["n"],
-        "train_rows": oob["n"],
+    ground = forest.votes(split.ground)
+    figures = pd.DataFrame([_class_figures(forest, ground, split, label) for label in CLASSES])
+    if task.split > 1:  # These serve the ranges only.
+        return {"figures": figures.assign(sd_estimate=math.nan)}
+    estimates = check(forest, test_size=len(ground.y)).to_frame()["sd"]
+    return {"figures": figures.assign(sd_estimate=estimates), "path": _class_one_path(ground)}
+
+
+def _class_figures(forest: Forest, ground: Votes, split: Split, label: int) -> dict[str, float]:
+    """A class's error on the ground half, and its two bounds."""
+    tally, oob = tally_of(ground), oob_tally(forest)
+    rows = tally.truth == label
+    holdout_shares = tally.aggregate[rows & split.is_holdout, 1] / TREES
+    trained = (oob.truth == label) & (oob.voters > 0)
+    return {
+        "class": label,
+        "seed": forest.seed,
+        "error": losses(tally)[rows].mean(),
+        "holdout_bound": _bound(holdout_shares),
+        "oob_bound": _bound(oob.aggregate[trained, 1] / oob.voters[trained]),
+        "holdout_rows": len(holdout_shares),
+        "train_rows": np.count_nonzero(trained),
     }
-    return {"figures": pd.DataFrame(figures), "path": pd.DataFrame({"error": path[:, 1]})}
 
 
-def _class_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.iloc[: len(CLASSES)]
+def _bound(shares: Array) -> float:
+    """With the paper's settings, whatever the defaults of `check`."""
+    return bound(density_exact(shares, 0.5, bandwidth_nrd0(shares), "rectangular"), 0.5, TREES)
 
 
-def _large_forest(split: Split, seed: int) -> Frames:
+def _class_one_path(ground: Votes) -> pd.DataFrame:
+    """Class 1's error after each tree; as in `losses`, a tie is half an error."""
+    votes = single_trees(ground)[tally_of(ground).truth == 1].cumsum(axis=1, dtype=np.int32)
+    deficits = np.arange(1, TREES + 1) - 2 * votes
+    return pd.DataFrame({"error": np.heaviside(deficits, 0.5).mean(axis=0)})
+
+
+def _large_forest_shares(split: Split, seed: int) -> pd.DataFrame:
     """Each ground row's share of votes for class 1. Blocks keep R's memory to that of one run."""
     forest = fit(*split.train, ntree=LARGE_TREES, seed=seed, block_size=TREES)
     tally = tally_of(forest.votes(split.ground))
-    shares = {"class": tally.truth, "share": tally.aggregate[:, 1] / LARGE_TREES}
-    return {"shares": pd.DataFrame(shares)}
+    return pd.DataFrame({"class": tally.truth, "share": tally.aggregate[:, 1] / LARGE_TREES})
