@@ -86,9 +86,11 @@ def _quiet_start() -> Iterator[None]:
             yield
     finally:
         log.setLevel(level)
-        for name in overrides:
-            del os.environ[name]
-        os.environ.update({name: before[name] for name in overrides if name in before})
+        # Under R's library path, a child Python can load the system's libpython for its own.
+        for name in (*overrides, "LD_LIBRARY_PATH"):
+            os.environ.pop(name, None)
+            if name in before:
+                os.environ[name] = before[name]
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)
 
