@@ -1,7 +1,7 @@
 """The workers of a Dask cluster.
 
-joblib's Dask backend names the client but is not used to submit: it waits for ever on a task whose
-worker was killed, and cannot tell which task that was.
+joblib's Dask backend names the client but is not used to submit: it cannot give a worker one task
+at a time, nor tell which task a killed worker had.
 """
 
 import pickle
@@ -9,8 +9,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from typing import Any
 
+from rfconverge._version import __version__
 from rfconverge.errors import InputError
 from rfconverge.studies.workers import Lane, Reply, attempt, death
 
@@ -80,6 +82,7 @@ class Cluster:
 class _Worker:
     def __init__(self, client: Any, address: str, work: bytes) -> None:
         self._client, self._address = client, address
+        _refuse_other_version(client, address)
         # Data that only this worker holds die with it, so Dask cancels its task at once instead of
         # trying it on the others.
         self._sent = client.scatter(work, workers=[address], hash=False, direct=False, timeout=2)
@@ -112,6 +115,19 @@ class _Worker:
         if self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel([f for f in (self._future, self._work, self._sent) if f])
+
+
+def _refuse_other_version(client: Any, address: str) -> None:
+    asked = client.run(metadata.version, "rfconverge", workers=[address], on_error="return")
+    found = asked[address]
+    if isinstance(found, OSError):
+        raise found
+    if found != __version__:
+        has = f"rfconverge {found}" if isinstance(found, str) else "no rfconverge"
+        raise InputError(
+            f"The Dask worker at {address} has {has}, and this is {__version__}. Install the same "
+            "version, with R and randomForest, for the scheduler and every worker."
+        )
 
 
 def _attempt_there(work: Callable[[Any], Any], task: bytes) -> Reply:

@@ -106,6 +106,8 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield b"%d items" % len(value)
         for item in value:
             yield from _pieces(item)
+    elif isinstance(value, bytes):
+        yield value
     else:
         yield ascii(value.item() if isinstance(value, np.generic) else value).encode()
 
@@ -146,19 +148,21 @@ def opened(
     `identity` is all that decides the results, fit for JSON; a folder that has another is refused.
     `writes` names the caller's own files in it, which a new folder must not have already.
     """
+    writes = tuple(writes)
     with ExitStack() as stack:
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="rfconverge-"))
         path = _made(Path(out).expanduser())
         stack.enter_context(_locked(path))
         identity = json.loads(json.dumps(identity))
-        if (path / MANIFEST).exists():
-            _refuse_other(path, recorded(path, study), identity)
-            _sweep(path, [_PARTS, *writes])
-        else:
+        before = recorded(path, study)
+        if not (path / MANIFEST).exists():
             _refuse_taken(path, [_PARTS, *writes])
-            manifest = {"format_version": FORMAT_VERSION, "study": study, "identity": identity}
-            files.write_text(path / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        elif any((path / _PARTS).glob("*.json.gz")):  # A try that kept nothing binds nobody.
+            _refuse_other(path, before, identity)
+        _sweep(path, [_PARTS, *writes])
+        manifest = {"format_version": FORMAT_VERSION, "study": study, "identity": identity}
+        files.write_text(path / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         yield Folder(path)
 
 

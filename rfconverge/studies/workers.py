@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local processes of joblib's, or on a Dask cluster."""
 
+import math
 import os
 import pickle
 import shutil
@@ -11,7 +12,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, Protocol
 
 import psutil
@@ -24,8 +26,8 @@ Caught = tuple[type[Warning], str]
 Reply = tuple[Any, tuple[Caught, ...]]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORK_FILE = "work.pickle"
 _catching = threading.RLock()  # Python's warning filters are shared by all threads.
-_work: list[Callable[[Any], Any]] = []  # In a local worker, what it does with each task.
 
 
 class Lane(Protocol):
@@ -61,22 +63,38 @@ class Workers:
                 "Dask cluster, but not both."
             )
 
-    def pool(self, function: Function, shared: Any, n_tasks: int) -> Pool:
-        from joblib import effective_n_jobs, parallel
+    @property
+    def are_remote(self) -> bool:
+        """Whether the workers are a cluster's, and so may not see this machine's files."""
+        return self.scheduler is not None or _joblib_client() is not None
 
+    def at_once(self, n_tasks: int) -> int:
+        """How many tasks share this machine's memory."""
+        from joblib import effective_n_jobs
+
+        if self.are_remote:
+            return 1
+        return min(effective_n_jobs(None) if self.jobs == 1 else worker_count(self.jobs), n_tasks)
+
+    def pool(self, function: Function, shared: Any, n_tasks: int) -> Pool:
         work = partial(function, shared)
-        client = getattr(parallel.get_active_backend()[0], "client", None)
-        if self.scheduler is not None or client is not None:
+        if self.are_remote:
             from rfconverge.studies.cluster import Cluster
 
-            return Cluster(packed(work), self.scheduler, client)
-        count = effective_n_jobs(None) if self.jobs == 1 else worker_count(self.jobs)
-        if min(count, n_tasks) == 1 and not self.apart:
+            return Cluster(_packed(work), self.scheduler, _joblib_client())
+        if self.at_once(n_tasks) == 1 and not self.apart:
             return _ThisProcess(work)
-        return _Processes(packed(work), min(count, n_tasks))
+        return _Processes(_packed(work), self.at_once(n_tasks))
 
 
-def packed(work: Callable[[Any], Any]) -> bytes:
+def _joblib_client() -> Any:
+    """The Dask client of an enclosing `joblib.parallel_config`, if there is one."""
+    from joblib.parallel import get_active_backend
+
+    return getattr(get_active_backend()[0], "client", None)
+
+
+def _packed(work: Callable[[Any], Any]) -> bytes:
     from joblib.externals.loky.backend.reduction import dumps
 
     return bytes(dumps(work))
@@ -123,7 +141,9 @@ class _Processes:
     def __init__(self, work: bytes, count: int) -> None:
         # The workers' R keeps its temporary files here, so that killing them leaves none behind.
         self._scratch = tempfile.mkdtemp(prefix="rfconverge-")
-        self._lanes = [_Process(work, self._scratch) for _ in range(count)]
+        # In a file, for on a pipe each worker would wait for the one before to finish its imports.
+        Path(self._scratch, _WORK_FILE).write_bytes(work)
+        self._lanes = [_Process(self._scratch) for _ in range(count)]
 
     def lanes(self) -> Sequence[Lane]:
         return self._lanes
@@ -137,8 +157,8 @@ class _Processes:
 class _Process:
     """An executor for each worker, since one death breaks an executor and all its tasks."""
 
-    def __init__(self, work: bytes, scratch: str) -> None:
-        self._work, self._scratch = work, scratch
+    def __init__(self, scratch: str) -> None:
+        self._scratch = scratch
         self._executor: Any = None
 
     def start(self, task: Any, on_end: Callable[[], None]) -> None:
@@ -148,12 +168,12 @@ class _Process:
             self._executor = loky.ProcessPoolExecutor(
                 1,
                 initializer=_settle,
-                initargs=(self._work, os.getpid(), self._scratch),
+                initargs=(os.getpid(), self._scratch),
                 env=_ONE_THREAD | {"TMPDIR": self._scratch},
             )
         try:
             with _deaf_children():
-                self._future = self._executor.submit(_attempt_here, task)
+                self._future = self._executor.submit(_attempt_here, self._scratch, task)
         except loky.BrokenProcessPool:  # It died while idle, which is not this task's doing.
             self.stop()
             self.start(task, on_end)
@@ -183,6 +203,9 @@ def _deaf_children() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # Started any later, it would lift the mask.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -190,14 +213,22 @@ def _deaf_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _settle(work: bytes, parent: int, scratch: str) -> None:
+def _settle(parent: int, scratch: str) -> None:
+    from joblib.externals.loky import process_executor
+
+    # loky takes a larger data set for a leak, and warns. Fits that do leak have an R of their own.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent, scratch), daemon=True).start()
-    _work.append(pickle.loads(work))
 
 
-def _attempt_here(task: Any) -> Reply:
-    return attempt(_work[0], task)
+@cache
+def _work_in(scratch: str) -> Any:
+    return pickle.loads(Path(scratch, _WORK_FILE).read_bytes())
+
+
+def _attempt_here(scratch: str, task: Any) -> Reply:
+    return attempt(_work_in(scratch), task)
 
 
 def _end_with(parent: int, scratch: str) -> None:
