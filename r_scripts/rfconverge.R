@@ -341,3 +341,159 @@ rfc_usable <- function(rows, na) {
   kept <- if (na == "omit") complete else !is.na(rows$y)
   lapply(rows, function(part) if (is.data.frame(part)) part[kept, , drop = FALSE] else part[kept])
 }
+
+
+# The command line ---------------------------------------------------------------------------------
+
+rfc_usage <- "Usage: Rscript rfconverge.R DATA.csv --target COLUMN [OPTIONS]
+
+  Data     --holdout FILE  --drop COLUMN  --sep MARK  --decimal MARK
+           --task classification|regression  --strings factor|ranks  --na fail|omit|roughfix
+  Forest   --ntree N  --seed N  --mtry N  --nodesize N  --maxnodes N  --no-replace  --importance
+           --sampsize N,N  --classwt X,X  --cutoff X,X  --strata COLUMN  --weights COLUMN
+           --block-size N  --rng-kind NAME  --normal-kind NAME  --sample-kind NAME
+  Bound    --tolerance X  --kernel NAME  --bw NAME|X  --adjust X  --binned
+  Output   --format table|csv  --save FILE.rds  --strict
+
+Exit code 0 means done, 1 not converged under --strict, and 2 bad input.
+"
+
+rfc_flags <- list(
+  switches = c("replace", "no_replace", "importance", "binned", "strict"),
+  numbers = c(
+    "ntree", "seed", "mtry", "nodesize", "maxnodes", "sampsize", "classwt", "cutoff", "block_size",
+    "tolerance", "adjust"
+  ),
+  words = c(
+    "target", "holdout", "drop", "sep", "decimal", "strata", "weights", "rng_kind", "normal_kind",
+    "sample_kind", "kernel", "bw", "save"
+  ),
+  choices = list(
+    task = c("classification", "regression"), strings = c("factor", "ranks"),
+    na = c("fail", "omit", "roughfix"), format = c("table", "csv")
+  )
+)
+
+# The flags as a list, under their names with underscores; `data` is what follows no flag.
+rfc_parse <- function(words) {
+  flags <- list()
+  while (length(words)) {
+    if (grepl("^--[^=]+=", words[1])) {
+      words <- c(sub("=.*", "", words[1]), sub("^[^=]*=", "", words[1]), words[-1])
+    }
+    name <- chartr("-", "_", substring(words[1], 3))
+    if (!startsWith(words[1], "--")) {
+      flags[["data"]] <- c(flags[["data"]], words[1])
+    } else if (name %in% rfc_flags$switches) {
+      flags[[sub("^no_", "", name)]] <- !startsWith(name, "no_")
+    } else {
+      flags[[name]] <- c(if (name == "drop") flags[[name]], rfc_value(name, words[1], words[2]))
+      words <- words[-1]
+    }
+    words <- words[-1]
+  }
+  if (length(flags[["data"]]) != 1 || is.null(flags[["target"]])) {
+    rfc_refuse("Give one CSV file and --target COLUMN. See --help.")
+  }
+  flags
+}
+
+rfc_value <- function(name, flag, text) {
+  if (!name %in% c(rfc_flags$numbers, rfc_flags$words, names(rfc_flags$choices))) {
+    rfc_refuse("There is no option ", flag, ". See --help.")
+  }
+  choices <- rfc_flags$choices[[name]]
+  if (is.na(text) || (length(choices) && !text %in% choices)) {
+    rfc_refuse(flag, " needs ", if (length(choices)) toString(choices) else "a value", ".")
+  }
+  # 0.3,0.7 in level order, or yes=0.3,no=0.7 by name.
+  parts <- strsplit(text, ",", fixed = TRUE)[[1]]
+  numbers <- suppressWarnings(as.numeric(sub(".*=", "", parts)))
+  if (all(grepl("=", parts, fixed = TRUE))) names(numbers) <- sub("=[^=]*$", "", parts)
+  are_numbers <- length(numbers) && !anyNA(numbers)
+  if (name %in% rfc_flags$numbers && !are_numbers) rfc_refuse(flag, " needs numbers; got ", text)
+  if (name %in% c(rfc_flags$numbers, "bw") && are_numbers) numbers else text
+}
+
+# `text` names the columns that are text whatever they look like in this file.
+rfc_read <- function(path, flags, text = character()) {
+  if (!file.exists(path)) rfc_refuse("There is no file ", path, ".")
+  table <- utils::read.csv(
+    path,
+    sep = flags$sep, check.names = FALSE, colClasses = "character", na.strings = c("NA", "")
+  )
+  guessed <- !names(table) %in% text
+  table[guessed] <- lapply(table[guessed], utils::type.convert, as.is = TRUE, dec = flags$decimal)
+  # write.csv() puts the row names in a column without a name.
+  table[nzchar(names(table))]
+}
+
+rfc_columns <- function(table, names) {
+  absent <- setdiff(names, names(table))
+  if (length(absent)) rfc_refuse("There is no column ", absent[1], " in ", toString(names(table)))
+  table[names]
+}
+
+rfc_task <- function(y) {
+  values <- unique(y[!is.na(y)])
+  whole <- is.numeric(y) && all(values %% 1 == 0)
+  if (!is.numeric(y) || (whole && length(values) <= 2)) {
+    return("classification")
+  }
+  if (length(values) <= (if (whole) 30 else 5)) {
+    rfc_refuse("The target's few numbers may be classes or amounts. Say which with --task.")
+  }
+  "regression"
+}
+
+rfc_data <- function(flags) {
+  table <- rfc_read(flags$data, flags)
+  roles <- unlist(c(y = flags$target, flags[c("weights", "strata")]))
+  predictors <- setdiff(names(table), names(rfc_columns(table, c(roles, flags$drop))))
+  train <- c(list(x = table[predictors]), lapply(roles, function(name) table[[name]]))
+  holdout <- if (!is.null(flags$holdout)) {
+    new <- rfc_read(flags$holdout, flags, text = names(Filter(is.character, table)))
+    list(x = rfc_columns(new, predictors), y = rfc_columns(new, flags$target)[[1]])
+  }
+  task <- if (is.null(flags$task)) rfc_task(train$y) else flags$task
+  if (task == "regression" && !is.numeric(train$y)) rfc_refuse("A regression needs numbers.")
+  rfc_prepare(train, holdout, task, flags$strings, flags$na)
+}
+
+# Returns the exit code.
+rfc_main <- function(words) {
+  if (!length(words) || "--help" %in% words) {
+    cat(rfc_usage)
+    return(0)
+  }
+  defaults <- list(sep = ",", decimal = ".", strings = "factor", na = "fail", format = "table")
+  flags <- utils::modifyList(defaults, rfc_parse(words))
+  given <- function(...) flags[intersect(names(flags), c(...))]
+  data <- rfc_data(flags)
+  if (is.null(flags$seed)) message("Seed ", flags$seed <- sample.int(1e9, 1))
+  options <- given(
+    "seed", "ntree", "mtry", "nodesize", "maxnodes", "replace", "importance", "sampsize",
+    "classwt", "cutoff", "block_size", "rng_kind", "normal_kind", "sample_kind"
+  )
+  forest <- do.call(rfc_fit, c(data$train, options))
+  if (!is.null(flags$save)) saveRDS(forest, flags$save)
+  method <- given("tolerance", "kernel", "bw", "adjust", "binned")
+  frame <- do.call(rfconverge, c(list(forest, data$holdout), method))
+  if (flags$format == "csv") {
+    # A spreadsheet would run a label that starts like a formula.
+    is_formula <- grepl("^[-=+@\t\r]", frame$class) & !grepl("^[-+][0-9.]+$", frame$class)
+    frame$class[is_formula] <- paste0("'", frame$class[is_formula])
+    utils::write.csv(frame, row.names = FALSE, na = "")
+  } else {
+    print(frame, digits = 3, row.names = FALSE, width = 120)
+  }
+  as.integer(isTRUE(flags$strict) && !all(frame$converged))
+}
+
+# True under Rscript, and false under source().
+if (sys.nframe() == 0 && !interactive()) {
+  quit(status = tryCatch(rfc_main(commandArgs(TRUE)), error = function(condition) {
+    message("Error: ", conditionMessage(condition))
+    2
+  }))
+}

@@ -1,0 +1,189 @@
+"""`validate`: our figures beside those of plain R, for the same data, seed and options."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge.arguments import one_of, whole_number
+from rfconverge.r.fit import fit
+from rfconverge.r.forest import Forest, pair
+from rfconverge.report.check import check
+from rfconverge.report.criteria import Criteria
+from rfconverge.studies.twin import twin_results
+from rfconverge.tally import Array
+from rfconverge.votes import Votes, single_trees, tally_of
+
+COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance", "agree")
+# The bandwidths that density() knows by name.
+R_BANDWIDTHS = ("nrd0", "nrd", "ucv", "bcv", "SJ")
+
+# Room for sums that are added in another order, and for the FFT in density().
+_ROUNDING = 1e-12
+_FIGURE_ROUNDING = 1e-9
+_WHOLE = ("n", "trees", "trees_needed", "converged")
+_CLASSIFICATION = (
+    *("n", "trees", "error", "bandwidth", "density", "bound"),
+    *("bound_upper", "trees_needed", "converged"),
+)
+_REGRESSION = ("n", "trees", "error")
+_BINNED = ("density", "bound")
+
+
+@dataclass(frozen=True)
+class _Row:
+    quantity: str
+    source: str
+    label: Hashable
+    python: float
+    r: float
+    difference: float
+    tolerance: float
+
+
+def validate(
+    X: Any,
+    y: Any,
+    *,
+    holdout: tuple[Any, Any] | None = None,
+    seed: int,
+    tolerance: float = 0.01,
+    kernel: str = "rectangular",
+    bw: str | float = "nrd0",
+    adjust: float = 1.0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Grow and judge one forest twice: here, and with the R twin in a separate Rscript.
+
+    Parameters
+    ----------
+    X, y, seed, **options
+        As in `fit`.
+    holdout, tolerance, kernel, bw, adjust
+        As in `check`. The density is compared both as the exact sum and on `density()`'s grid.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `quantity`, `source` and `class`, with the values of `python` and `r`, their
+        `difference`, the `tolerance` for it, and whether they `agree`. An array has only the
+        difference: the largest one, or for labels and counts the number of cells that differ.
+
+    Examples
+    --------
+    >>> X, y = [[0.1], [0.2], [0.3], [0.7], [0.8], [0.9]], ["low"] * 3 + ["high"] * 3
+    >>> bool(validate(X, y, seed=1, ntree=51)["agree"].all())
+    True
+    """
+    options["seed"] = whole_number("seed", seed, least=1 - 2**31)
+    method: dict[str, Any] = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
+    Criteria(**method)
+    if isinstance(bw, str):
+        one_of("To validate against density(), bw", bw, R_BANDWIDTHS)
+    if holdout is not None:
+        holdout = pair("holdout", holdout)
+    forest = fit(X, y, **options)
+    votes = [forest.votes(), *([] if holdout is None else [forest.votes(holdout)])]
+    twin = twin_results((X, y), holdout, _for_one_process(options, forest), method)
+    rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
+    for binned in (False, True) if forest.classes else (False,):
+        ours = check(forest, holdout=holdout, binned=binned, **method).to_frame()
+        theirs = pd.DataFrame(twin["figures"]["binned" if binned else "exact"])
+        rows += _figure_rows(ours, theirs, votes[0], binned=binned)
+    frame = pd.DataFrame(map(astuple, rows), columns=COLUMNS[:-1])
+    return frame.assign(agree=frame["difference"] <= frame["tolerance"])
+
+
+def _for_one_process(options: Mapping[str, Any], forest: Forest) -> dict[str, Any]:
+    """The user's own options, with the two that `fit` may have had to infer."""
+    inferred = {name: forest.settings[name] for name in ("task", "block_size")}
+    return {name: value for name, value in options.items() if name != "jobs"} | inferred
+
+
+def _array_row(quantity: str, source: str, ours: Array, theirs: Array, tolerance: float) -> _Row:
+    """With no tolerance, the difference is the number of unequal cells."""
+    if ours.shape != theirs.shape:
+        difference = math.inf
+    elif tolerance:
+        difference = float(_distances(ours, theirs).max())
+    else:
+        difference = np.count_nonzero(ours != theirs)
+    return _Row(quantity, source, labels.ALL, math.nan, math.nan, difference, tolerance)
+
+
+def _distances(ours: Any, theirs: Any) -> Array:
+    """NaN is equal to NaN, and infinitely far from any number."""
+    gaps = np.isnan(ours), np.isnan(theirs)
+    return np.where(gaps[0] | gaps[1], np.where(gaps[0] & gaps[1], 0, np.inf), abs(ours - theirs))
+
+
+def _level_rows(forest: Forest, twin: Mapping[str, Any]) -> Iterator[_Row]:
+    """Levels in another order explain every difference below them."""
+
+    def row(quantity: str, ours: Sequence[Hashable], theirs: Array) -> _Row:
+        found = labels.positions(theirs, ours)
+        return _array_row(quantity, "oob", np.arange(len(ours)), found, 0)
+
+    if forest.classes:
+        yield row("class order", forest.classes, twin["classes"])
+    for column, levels in zip(forest._plan.coding.columns, twin["levels"].values(), strict=True):
+        if column.kind in ("factor", "ordered"):
+            yield row(f"level order of {column.name}", column.levels, levels)
+
+
+def _array_rows(forest: Forest, votes: list[Votes], twin: Mapping[str, Any]) -> Iterator[_Row]:
+    slack = _slack(votes[0])
+    for ours in votes:
+        source, theirs, tally = ours.source, twin["sources"][ours.source], tally_of(ours)
+        if ours.inbag is not None:
+            yield _array_row("inbag counts", source, ours.inbag, theirs["inbag"], 0)
+        each = single_trees(ours), theirs["predictions"]
+        yield _array_row("per-tree predictions", source, *each, 0)
+        if forest.classes:
+            shares = forest.oob_shares if source == "oob" else tally.aggregate / ours.trees
+            yield _array_row("shares", source, np.asarray(shares), theirs["totals"], slack)
+        else:
+            means = tally.aggregate[:, None], theirs["totals"]
+            yield _array_row("mean predictions", source, *means, slack)
+        if theirs.get("err_rate") is not None:
+            yield _array_row("err_rate", source, forest.err_rate.to_numpy(), theirs["err_rate"], slack)
+
+
+def _slack(votes: Votes) -> float:
+    """How far rounding can move a share, or a mean on the scale of the response."""
+    return _ROUNDING * (1 if votes.classes else float(np.abs(votes.y).max()) or 1)
+
+
+def _figure_rows(
+    ours: pd.DataFrame, theirs: pd.DataFrame, oob: Votes, *, binned: bool
+) -> Iterator[_Row]:
+    known = [*oob.classes, labels.ALL]
+    ours, theirs = (_by_source_and_class(frame, known) for frame in (ours, theirs))
+    ours, theirs = ours.align(theirs, join="outer", axis="index")
+    names = _BINNED if binned else _CLASSIFICATION if oob.classes else _REGRESSION
+    for name in names:
+        for source, code in sorted(ours.index, key=lambda key: (key[0] != "oob", key[1])):
+            python, r = (_number(side.loc[(source, code), name]) for side in (ours, theirs))
+            if not (math.isnan(python) and math.isnan(r)):
+                quantity, distance = name + " (binned)" * binned, float(_distances(python, r))
+                yield _Row(quantity, source, known[code], python, r, distance, _room(name, r, oob))
+
+
+def _by_source_and_class(frame: pd.DataFrame, known: Sequence[Hashable]) -> pd.DataFrame:
+    return frame.set_index(["source", labels.positions(frame["class"], known)])
+
+
+def _number(value: Any) -> float:
+    return math.nan if pd.isna(value) else float(value)
+
+
+def _room(name: str, r: float, oob: Votes) -> float:
+    if name in _WHOLE or math.isnan(r):
+        return 0
+    if oob.classes:
+        return _FIGURE_ROUNDING * max(1, abs(r))
+    return (2 * math.sqrt(r) + _slack(oob)) * _slack(oob)  # What the slack in a mean does to r.
