@@ -62,3 +62,9 @@ def true_or_false(name: str, value: Any) -> bool:
     ):
         raise InputError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
+
+
+def pair(name: str, given: Any) -> tuple[Any, Any]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f"{name} must be a pair (X, y); got {type(given).__name__}.")
+    return given[0], given[1]

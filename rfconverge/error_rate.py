@@ -10,11 +10,19 @@ def strengths(counts: Array, cutoff: Array) -> Array:
     return np.asarray(np.round(counts * (cutoff.min() / cutoff), 9))
 
 
-def _miss_chance(counts: Array, truth: Array, cutoff: Array) -> Array:
-    """1 for a wrong row and 0 for a right one. A tie counts as a fair draw would on average."""
+def miss_chances(counts: Array, truth: Array, cutoff: Array) -> Array:
+    """1 for a wrong row and 0 for a right one. A tie counts as a fair draw would on average.
+
+    `counts` is rows x classes, or has further axes in front.
+    """
+    leading = leaders(counts, cutoff)
+    return np.asarray(1 - leading[..., np.arange(len(truth)), truth] / leading.sum(axis=-1))
+
+
+def leaders(counts: Array, cutoff: Array) -> Array:
+    """Which classes share the lead in each row."""
     strength = strengths(counts, cutoff)
-    leading = strength == strength.max(axis=1, keepdims=True)
-    return np.asarray(1 - leading[np.arange(len(truth)), truth] / leading.sum(axis=1))
+    return np.asarray(strength == strength.max(axis=-1, keepdims=True))
 
 
 def losses(tally: Tally) -> Array:
@@ -23,7 +31,7 @@ def losses(tally: Tally) -> Array:
         return np.asarray((tally.aggregate - tally.truth) ** 2)
     if tally.decided is not None:
         return np.asarray(tally.decided != tally.truth, float)
-    return _miss_chance(tally.aggregate, tally.truth, tally.cutoff)
+    return miss_chances(tally.aggregate, tally.truth, tally.cutoff)
 
 
 def error_path(tally: Tally) -> Array | None:
@@ -49,6 +57,6 @@ def _errors(tally: Tally, totals: Array, voters: Array) -> Array:
     if tally.is_regression:
         squares = (totals[seen] / voters[seen] - truth) ** 2
         return per_vote(np.array([squares.sum()]), np.array([len(truth)]))
-    misses = np.bincount(truth, _miss_chance(totals[seen], truth, tally.cutoff), len(tally.classes))
+    misses = np.bincount(truth, miss_chances(totals[seen], truth, tally.cutoff), len(tally.classes))
     sizes = np.bincount(truth, minlength=len(tally.classes))
     return per_vote(np.append(misses, misses.sum()), np.append(sizes, sizes.sum()))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import files, labels
-from rfconverge.arguments import counted
+from rfconverge.arguments import counted, pair
 from rfconverge.error_rate import error_path, strengths
 from rfconverge.errors import InputError, RError
 from rfconverge.r import pickling, session, trees
@@ -66,7 +66,7 @@ class Forest:
         frame = as_frame(X)
         x = self._plan.coding.predictors(frame)
         complete = ~np.isnan(x).any(axis=1)
-        totals = self._totals(np.nan_to_num(x))
+        totals = self._totals(np.nan_to_num(x, nan=1))  # Any column can hold a 1.
         if self.classes:
             winners = np.where(complete, strengths(totals, self._plan.cutoff).argmax(axis=1), -1)
             values = np.asarray(labels.label_array(self.classes, winners))
@@ -137,12 +137,6 @@ class Forest:
         kind = f"{len(self.classes)} classes" if self.classes else "regression"
         sizes = (self.ntree, "tree"), (n_rows, "row"), (n_predictors, "predictor")
         return f"Forest({', '.join(counted(*size) for size in sizes)}, {kind}, seed {self.seed})"
-
-
-def pair(name: str, given: Any) -> tuple[Any, Any]:
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError(f"{name} must be a pair (X, y); got {type(given).__name__}.")
-    return given[0], given[1]
 
 
 def oob_tally(forest: Forest) -> Tally:

@@ -1,0 +1,1 @@
+"""From votes to a verdict, and the ways to show it."""

@@ -1,0 +1,38 @@
+"""Forests of any origin, as the `Evidence` that a report rests on."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+from rfconverge.arguments import pair
+from rfconverge.errors import InputError
+from rfconverge.tally import Evidence
+
+# By the package that an object's class comes from, so that none is imported only to be asked.
+_READERS = {"rfconverge": "own", "rpy2": "r_model", "sklearn": "scikit"}
+
+
+def evidence_of(source: Any, train: Any = None, holdout: Any = None) -> Evidence:
+    reader = import_module(f"{__name__}.{_reader_of(source)}")
+    evidence: Evidence = reader.evidence(
+        source,
+        None if train is None else pair("train", train),
+        None if holdout is None else pair("holdout", holdout),
+    )
+    return evidence
+
+
+def _reader_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "r_model"
+    for ancestor in type(source).__mro__:
+        if reader := _READERS.get(ancestor.__module__.partition(".")[0]):
+            return reader
+    raise not_a_forest(source)
+
+
+def not_a_forest(source: Any) -> InputError:
+    return InputError(
+        f"check cannot read a {type(source).__name__}. Pass a Forest from fit(X, y), Votes, the "
+        "path of a saved R model, an rpy2 object or a fitted scikit-learn ensemble."
+    )

@@ -11,7 +11,9 @@ def tree_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> Arra
     return np.asarray(rng.multinomial(trees, np.full(trees, 1 / trees), n_resamples).T)
 
 
-def resampled_errors(tally: Tally, predictions: Array, inbag: Array | None, weights: Array) -> Array:
+def resampled_errors(
+    tally: Tally, predictions: Array, inbag: Array | None, weights: Array
+) -> Array:
     """Groups x resamples: the error of each class, then of all rows."""
     n_classes, n_resamples = len(tally.classes), weights.shape[1]
     # Single precision is twice as fast, and exact for counts this small.
@@ -35,4 +37,4 @@ def _losses(
         voters = voted @ weights
         return (per_vote((block * voted) @ weights, voters) - truth[:, None]) ** 2, voters > 0
     counts = np.array([((block == code) & voted) @ weights for code in range(len(tally.classes))])
-    return miss_chances(counts, truth, tally.cutoff), counts.any(axis=0)
+    return miss_chances(counts.T, truth, tally.cutoff).T, counts.any(axis=0)

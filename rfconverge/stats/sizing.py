@@ -13,7 +13,9 @@ _MOST_TREES = 2**53
 def fewest_trees(voters: Array, trees: int, room: float = 0.5) -> float:
     """The smallest forest that can be judged. A threshold near 0 or 1 needs finer shares."""
     votes_per_tree = float(voters.mean()) / trees if len(voters) else 0
-    return math.ceil(FEWEST_VOTES / (2 * room) / votes_per_tree - 1e-9) if votes_per_tree else math.nan
+    return (
+        math.ceil(FEWEST_VOTES / (2 * room) / votes_per_tree - 1e-9) if votes_per_tree else math.nan
+    )
 
 
 def trees_needed(is_enough: Callable[[int], bool], fewest: float, today: int) -> float:

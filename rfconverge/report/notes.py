@@ -1,0 +1,145 @@
+"""What a reader should know about the findings. Each note gives a cause and a remedy."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from rfconverge.arguments import counted, listed
+from rfconverge.error_rate import leaders
+from rfconverge.report.findings import Finding
+
+SOURCE_WORDS = {"oob": "out-of-bag", "holdout": "hold-out"}
+
+_SMALL_CLASS_ROWS = 30
+_RARE_CLASS_ROWS, _RARE_CLASS_RATIO = 200, 20
+# Fewer ties than this cannot show in the first decimal of a percentage.
+_TIES_WORTH_A_WORD = 0.002
+
+
+def notes_on(findings: Sequence[Finding]) -> Iterator[str]:
+    """For the findings of one source, of which the last is for all rows."""
+    *classes, overall = findings
+    yield from _on_votes(findings)
+    yield from _on_single_trees(findings)
+    if classes:
+        yield from _on_class_sizes(classes)
+        yield from _on_bandwidths(classes)
+        yield from _on_decisions(overall)
+        yield from _on_these_rows(findings)
+
+
+def _where(findings: Sequence[Finding], holds: Callable[[Finding], object]) -> str:
+    """As in "class 'M' (out-of-bag)"; empty if it holds for no class."""
+    chosen = [finding.label for finding in findings if holds(finding) and not finding.is_all]
+    noun = "class" if len(chosen) == 1 else "classes"
+    return f"{noun} {listed(chosen)} ({SOURCE_WORDS[findings[0].tally.source]})" if chosen else ""
+
+
+def _on_votes(findings: Sequence[Finding]) -> Iterator[str]:
+    tally = findings[0].tally
+    if left_out := len(tally.truth) - findings[-1].n:
+        yield (
+            f"{left_out:,} of the {len(tally.truth):,} rows were in every tree's sample, so they "
+            "have no out-of-bag vote and are left out, as in R. More trees will bring them in, "
+            "unless sampsize or weights put them in every sample."
+        )
+    if short := [each for each in findings if each.n and not each.has_enough_votes]:
+        fewest = max(each.fewest_trees for each in short)
+        who = "the rows" if findings[-1] in short else _where(short, bool)
+        yield (
+            f"With {counted(tally.trees, 'tree')}, {who} get too few {SOURCE_WORDS[tally.source]} "
+            "votes to be judged, so the figures and the trees needed are only rough. Grow at "
+            f"least {fewest:,.0f} trees and check again."
+        )
+
+
+def _on_single_trees(findings: Sequence[Finding]) -> Iterator[str]:
+    tally, criteria = findings[0].tally, findings[0].criteria
+    supply = "Supply each tree's predictions"
+    if tally.source == "oob":
+        supply += ": a forest grown with keep.inbag=TRUE, and its training rows (train=)"
+    if tally.blocks is None and tally.is_regression:
+        yield f"Single trees are not at hand, so sd and the verdict cannot be computed. {supply}."
+    elif tally.blocks is None:
+        sd = "cannot be computed" if criteria.test_size == math.inf else "is a lower estimate"
+        verdict = " The verdict takes the worst case, a correlation of 1." * (criteria.by == "sd")
+        yield f"Single trees are not at hand, so correlation is NaN and sd {sd}.{verdict} {supply}."
+    elif who := _where(findings, lambda each: each.n and math.isnan(each.estimates.correlation)):
+        yield (
+            f"The correlation is NaN for {who}: fewer than two rows have split votes to compare. "
+            "sd takes the worst case, 1. More rows would show it."
+        )
+
+
+def _on_class_sizes(classes: Sequence[Finding]) -> Iterator[str]:
+    if who := _where(classes, lambda each: not each.n):
+        yield (
+            f"No row of {who} has a vote, so its figures are NaN and the forest cannot be called "
+            "converged. Supply hold-out rows of every class."
+        )
+    rare = min(_RARE_CLASS_ROWS, max(each.n for each in classes) / _RARE_CLASS_RATIO)
+    small = [each for each in classes if 0 < each.n < max(_SMALL_CLASS_ROWS, rare)]
+    if small:
+        fewest = min(each.n for each in small)
+        yield (
+            f"There are few rows of {_where(small, bool)}: with {fewest:,}, one row is "
+            f"{1 / fewest:.1%} of a small class's error, so its figures are rough and bound_upper "
+            "is cautious. More rows would sharpen them; more trees will not."
+        )
+
+
+def _on_bandwidths(classes: Sequence[Finding]) -> Iterator[str]:
+    rule = classes[0].criteria.bw
+    for each in classes:
+        paper, who = each.estimates.paper, _where([each], bool)
+        if paper.remark and math.isnan(paper.bandwidth):
+            remedy = "more rows" if each.n == 1 else "bw='nrd0'"
+            yield (
+                f"The rule {rule} finds no bandwidth for {who}: {paper.remark}. So its bound is "
+                f"NaN. Use {remedy}, or give bw a number."
+            )
+        elif paper.remark:
+            yield f"R doubts the {rule} bandwidth for {who}: {paper.remark}. Compare with bw='nrd0'."
+    if who := _where(classes, lambda each: each.estimates.paper.density == 0):
+        yield (
+            f"The paper's bound is 0 for {who} only because no row falls in the kernel's window; "
+            "the error can still move. Go by bound_upper, which is never 0, or by sd."
+        )
+    if rule == "nrd0" and (who := _where(classes, _is_constant)):
+        yield (
+            f"All rows of {who} have the same vote share, so R's fall-back bandwidth, and the "
+            "bound with it, is arbitrary. Give bw a number, or go by sd."
+        )
+
+
+def _is_constant(finding: Finding) -> bool:
+    return finding.n > 1 and finding.shares is not None and not np.ptp(finding.shares.values)
+
+
+def _on_decisions(overall: Finding) -> Iterator[str]:
+    tally = overall.tally
+    if np.ptp(tally.cutoff):
+        yield (
+            f"The forest decides by the cutoff {listed(tally.cutoff.round(6))}, so the figures are "
+            "taken there and not at 1/2. The bound at a cutoff is an extension of the paper's."
+        )
+    tied = int((leaders(tally.aggregate, tally.cutoff).sum(axis=1)[tally.voters > 0] > 1).sum())
+    if tied >= _TIES_WORTH_A_WORD * overall.n:
+        rule = "R's own draw" if tally.decided is not None else "a fair draw, on average"
+        yield (
+            f"The {SOURCE_WORDS[tally.source]} vote is tied on {counted(tied, 'row')}. R breaks "
+            f"ties at random; the error here counts {rule}. More trees make ties rarer."
+        )
+
+
+def _on_these_rows(findings: Sequence[Finding]) -> Iterator[str]:
+    """The bound is about the population, so it can pass while the error at hand still moves."""
+    trees, criteria = findings[0].tally.trees, findings[0].criteria
+    if criteria.by != "bound" or not all(each.converged(trees) for each in findings):
+        return
+    if who := _where(findings, lambda each: each.estimates.sd(trees) > each.tolerance):
+        yield (
+            f"The bound is for the whole population. On so few rows the error of {who} still moves "
+            "by more than the tolerance, because single rows flip. To settle it, use by='sd'."
+        )
