@@ -274,17 +274,7 @@ rfc_recount <- function(forest, x) {
 rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
                     rng_kind = if (is.null(block_size)) "Mersenne-Twister" else "L'Ecuyer-CMRG",
                     normal_kind = "Inversion", sample_kind = "Rejection", ...) {
-  # On these randomForest would crash or never end.
-  options <- list(...)
-  strata <- if (is.null(options$strata)) y else options$strata
-  sizes <- as.numeric(options$sampsize)
-  if (any(sizes %% 1 != 0) || !length(sizes) %in% c(0, 1, length(unique(strata)))) {
-    rfc_refuse("sampsize must be one whole number, or one for each stratum.")
-  }
-  if (any(options$maxnodes < 2) || NROW(unique(x)) < 2) {
-    rfc_refuse("No tree can split: maxnodes must be 2 or more, and some predictor must vary.")
-  }
-
+  rfc_check_options(x, y, list(ntree = ntree, block_size = block_size, ...))
   kinds <- RNGkind()
   on.exit(suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3])))
   suppressWarnings(set.seed(seed, rng_kind, normal_kind, sample_kind))
@@ -299,6 +289,26 @@ rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
     grow(size)
   })
   rfc_recount(do.call(randomForest::combine, blocks), x)
+}
+
+# randomForest swallows a misspelt option, and on some values it crashes or never ends.
+rfc_check_options <- function(x, y, options) {
+  counts <- c("ntree", "block_size", "mtry", "nodesize", "maxnodes", "sampsize")
+  others <- c("replace", "strata", "classwt", "cutoff", "weights", "importance")
+  for (name in setdiff(names(options), c(counts, others))) rfc_refuse("There is no option ", name)
+  strata <- if (is.null(options$strata)) y else options$strata
+  for (name in counts) {
+    value <- as.numeric(options[[name]])
+    lengths <- c(0, 1, if (name == "sampsize") length(unique(strata)))
+    if (!length(value) %in% lengths || !isTRUE(all(value >= 1 & value %% 1 == 0))) {
+      each <- if (name == "sampsize") ", or one for each stratum"
+      rfc_refuse(name, " must be a whole number above 0", each, "; got ", toString(value), ".")
+    }
+  }
+  varies <- vapply(as.data.frame(x), function(column) any(column != column[1]), NA)
+  if (is.factor(y) && (any(options$maxnodes < 2) || isFALSE(any(varies)))) {
+    rfc_refuse("No tree can split: maxnodes must be 2 or more, and some predictor must vary.")
+  }
 }
 
 # Raw columns as randomForest takes them. `train` and `holdout` are lists of x and y; `train` may

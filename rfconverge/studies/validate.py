@@ -150,7 +150,9 @@ def _array_rows(forest: Forest, votes: list[Votes], twin: Mapping[str, Any]) -> 
             means = tally.aggregate[:, None], theirs["totals"]
             yield _array_row("mean predictions", source, *means, slack)
         if theirs.get("err_rate") is not None:
-            yield _array_row("err_rate", source, forest.err_rate.to_numpy(), theirs["err_rate"], slack)
+            paths = forest.err_rate.to_numpy(), theirs["err_rate"]
+            room = slack if forest.classes else _room("error", np.nanmax(paths[1]), votes[0])
+            yield _array_row("err_rate", source, *paths, room)
 
 
 def _slack(votes: Votes) -> float:
