@@ -74,6 +74,8 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
+                # Ctrl-C is for Python to act on. An idle R would save it up for the next request.
+                start_new_session=True,
             )
         return self._process
 

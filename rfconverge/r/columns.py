@@ -46,9 +46,11 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 def _frame_of_array(X: Any) -> pd.DataFrame:
     if isinstance(X, dict) or getattr(getattr(X, "dtype", None), "names", None):
-        return pd.DataFrame(X)
-    if np.ma.is_masked(X):
-        X = X.astype(float).filled(np.nan)
+        try:
+            return pd.DataFrame(X)
+        except ValueError as error:
+            raise InputError(f"X is not a table ({error}). Give equally long columns.") from None
+    X = _unmasked(X)
     array = np.asarray(X, dtype=None if hasattr(X, "dtype") else object)
     if array.ndim != 2:
         raise InputError(
@@ -56,6 +58,35 @@ def _frame_of_array(X: Any) -> pd.DataFrame:
             "Pass a DataFrame or a 2-D array; for one predictor, X.reshape(-1, 1)."
         )
     return pd.DataFrame(array, columns=_default_names(array.shape[1]))
+
+
+def as_series(values: Any, name: str = "y") -> pd.Series:
+    """What is given row by row beside the predictors."""
+    return _plain(labels.as_column(_unmasked(values), name), name)
+
+
+def _unmasked(values: Any) -> Any:
+    if not np.ma.is_masked(values):
+        return values
+    return np.array(values.tolist(), dtype=object)  # None where masked.
+
+
+def _plain(values: pd.Series, what: str) -> pd.Series:
+    """A column that pandas can group and compare, however it was stored."""
+    dtype = values.dtype
+    if isinstance(dtype, np.dtype) and not dtype.isnative:  # As read from FITS and NetCDF files.
+        return values.astype(dtype.newbyteorder("="))
+    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
+        categorical = values.array.__arrow_array__().to_pandas().array
+        return pd.Series(categorical, index=values.index, name=values.name)
+    if dtype.kind == "O" and pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer"):
+        for value in values:
+            if not pd.api.types.is_hashable(value):
+                raise InputError(
+                    f"{what} has a whole {type(value).__name__} in one row. "
+                    "Give one number or one label in each."
+                )
+    return values
 
 
 def _default_names(count: int) -> list[str]:
@@ -78,6 +109,7 @@ def describe(frame: pd.DataFrame, strings: str) -> tuple[Column, ...]:
 
 
 def _describe(name: str, values: pd.Series, strings: str) -> Column:
+    values = _plain(values, f"Column {name!r}")
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = labels.distinct(values)
         column = Column(name, "ordered" if values.cat.ordered else "factor", levels)
@@ -143,7 +175,7 @@ def encode(columns: Sequence[Column], frame: pd.DataFrame) -> Array:
     matrix = np.empty(aligned.shape, order="F")
     for j, column in enumerate(columns):
         coded = _numbers if column.kind == "numeric" else _codes
-        matrix[:, j] = coded(column, aligned.iloc[:, j])
+        matrix[:, j] = coded(column, _plain(aligned.iloc[:, j], f"Column {column.name!r}"))
     return matrix
 
 

@@ -1,6 +1,5 @@
 """`fit`: R's forest, exactly."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -115,17 +114,22 @@ def planned(
     random = random_of(seed, rng_kind, normal_kind, sample_kind, in_blocks=block_size is not None)
     coding, rows = training_rows(X, y, task, strings, na)
     checked = checked_options(options, coding, rows)
+    guards.refuse_overflow(coding, rows)
     guards.refuse_endless_fit(coding, rows, checked)
     return Plan(coding, rows, ntree, random, checked, strings, block_size)
 
 
 def worker_count(jobs: int) -> int:
-    return (os.cpu_count() or 1) if jobs == -1 else whole_number("jobs", jobs, most=1024)
+    if jobs != -1:
+        return whole_number("jobs", jobs, most=1024)
+    from joblib import cpu_count  # Unlike os.cpu_count, it heeds a container's or a job's share.
+
+    return int(cpu_count())
 
 
 def regrown(forest: Forest, ntree: int, jobs: int = 1) -> Forest:
     """The same data, options and seed at another size."""
-    return grown(replace(forest._plan, ntree=ntree), worker_count(jobs))
+    return grown(replace(forest._plan, ntree=whole_number("ntree", ntree)), worker_count(jobs))
 
 
 def grown(plan: Plan, workers: int) -> Forest:
@@ -142,6 +146,7 @@ def safe_cap(plan: Plan, workers: int) -> int | None:
         guards.refuse_too_large(
             job.n_rows,
             plan.ntree,
+            width=len(plan.coding.columns) + len(plan.coding.classes),
             per_call=per_call,
             workers=workers,
             reserved=reserved,
@@ -157,12 +162,13 @@ def safe_cap(plan: Plan, workers: int) -> int | None:
 
 def grown_under(plan: Plan, cap: int | None, workers: int = 1) -> Forest:
     """The plan's forest, which is the same under any cap."""
+    versions = session.versions()  # A missing R is found here, and not by every worker.
     if plan.block_size is None:
         trees = growing.grow_at_once(_job(plan), plan.ntree, cap)
     else:
         sizes = plan.block_sizes
         trees = growing.grow_in_blocks(_job(plan), sizes, cap, min(workers, len(sizes)))
-    return Forest(plan, trees, session.versions())
+    return Forest(plan, trees, versions)
 
 
 def _job(plan: Plan) -> growing.Job:

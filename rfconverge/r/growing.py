@@ -2,15 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rfconverge.errors import RError, warn
 from rfconverge.progress import progress
-from rfconverge.r import session
+from rfconverge.r import guards, session
 from rfconverge.r.trees import Trees, fetch, joined
 
 PILOT_TREES = 5
@@ -21,6 +24,9 @@ _CAP_PAYS_FROM_ROWS = 500
 _SLOW_REGRESSION_CELLS = 20_000
 # Below its header, R's trace starts each tree's line with the tree's number.
 _TREE_IN_TRACE = re.compile(r" *\d+(:| \|)")
+
+# A block's trees, and R's warnings.
+Grown = tuple[Trees, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,52 +61,86 @@ def node_cap(job: Job, pilot: list[int]) -> int | None:
     return math.ceil(nodes / 2) if nodes < 0.8 * job.reserved_nodes else None
 
 
+def next_cap(job: Job, ntree: int, reached: int) -> int | None:
+    """What follows a cap that a tree reached: none at all, unless R could not hold that forest."""
+    whole = job.n_rows, ntree, job.reserved_nodes
+    fits = (
+        guards.is_indexable(*whole) and 2 * guards.growing_bytes(*whole) < guards.available_memory()
+    )
+    return None if fits or 4 * reached >= job.reserved_nodes else 2 * reached
+
+
 def grow_at_once(job: Job, ntree: int, cap: int | None) -> Trees:
     """The forest of one call to randomForest."""
     with progress("Growing trees", ntree) as advance:
-        return grow_block(job, ntree, 0, cap, advance)
+        (trees,) = _warning_once([_grow_block(job, ntree, 0, cap, advance)])
+    return trees
 
 
 def grow_in_blocks(job: Job, sizes: list[int], cap: int | None, workers: int) -> Trees:
     """The blocks' trees in order, whichever process grew them."""
     with progress("Growing trees", sum(sizes)) as advance:
         if workers == 1:
-            blocks = (grow_block(job, n, i, cap, advance) for i, n in enumerate(sizes))
-            return joined(blocks, sum(sizes))
-        return joined(_in_workers(job, sizes, cap, workers, advance), sum(sizes))
+            blocks = (_grow_block(job, n, i, cap, advance) for i, n in enumerate(sizes))
+        else:
+            blocks = _in_workers(job, sizes, cap, workers, advance)
+        with closing(blocks):
+            return joined(_warning_once(blocks), sum(sizes))
+
+
+def _warning_once(blocks: Iterable[Grown]) -> Iterator[Trees]:
+    """The blocks' trees; what R said of them is said here once, wherever they were grown."""
+    said: list[str] = []
+    for trees, warnings in blocks:
+        said += warnings
+        yield trees
+    for message in dict.fromkeys(said):
+        warn(message)
 
 
 def _in_workers(
     job: Job, sizes: list[int], cap: int | None, workers: int, advance: Callable[[int], None]
-) -> Iterator[Trees]:
+) -> Generator[Grown, None, None]:
     from joblib import Parallel, delayed
 
     parallel = Parallel(workers, return_as="generator", batch_size=1, max_nbytes=None)
-    for block in parallel(delayed(grow_block)(job, n, i, cap) for i, n in enumerate(sizes)):
-        advance(block.count)
-        yield block
+    grow = delayed(partial(_grow_in_worker, session.transport_name()))
+    try:
+        for trees, warnings in parallel(grow(job, n, i, cap) for i, n in enumerate(sizes)):
+            advance(trees.count)
+            yield trees, warnings
+    except BrokenExecutor as error:
+        raise RError(
+            "A worker process ended unexpectedly. If memory ran out, use fewer jobs or a smaller "
+            "block_size; else run `rfconverge doctor`."
+        ) from error
 
 
-def grow_block(
-    job: Job, ntree: int, block: int, cap: int | None, advance: Callable[[int], None] | None = None
-) -> Trees:
+def _grow_in_worker(transport: str, job: Job, ntree: int, block: int, cap: int | None) -> Grown:
+    session.follow(transport)
+    return _grow_block(job, ntree, block, cap, lambda count: None)
+
+
+def _grow_block(
+    job: Job, ntree: int, block: int, cap: int | None, advance: Callable[[int], None]
+) -> Grown:
     done = 0
+    warnings: list[str] = []
 
     def count_trees(text: str) -> None:
         nonlocal done
-        if advance is not None and _TREE_IN_TRACE.match(text):
+        if _TREE_IN_TRACE.match(text):
             done += 1
             advance(1)
 
-    arguments = {"request": job.request, "ntree": ntree, "block": block, "trace": True}
     with _operation(job, ntree) as r:
-        held = r("grow", node_cap=cap, on_output=count_trees, **arguments)
-        if held is None:
-            if advance is not None:
-                advance(-done)
-            done = 0
-            held = r("grow", on_output=count_trees, **arguments)
-        return fetch(r, held)
+        grow = partial(r, "grow", request=job.request, ntree=ntree, block=block, trace=True)
+        grow = partial(grow, on_output=count_trees, on_warning=warnings.append)
+        while (held := grow(node_cap=cap)) is None:
+            assert cap is not None
+            advance(-done)
+            cap, done = next_cap(job, ntree, cap), 0
+        return fetch(r, held), warnings
 
 
 def _operation(job: Job, ntree: int) -> AbstractContextManager[session.Call]:

@@ -22,7 +22,7 @@ from rfconverge.arguments import (
     whole_number,
 )
 from rfconverge.errors import InputError, warn
-from rfconverge.r.columns import text_levels
+from rfconverge.r.columns import as_series, text_levels
 from rfconverge.r.training import Coding, Rows
 from rfconverge.tally import Array
 
@@ -110,6 +110,10 @@ def checked_options(given: Mapping[str, Any], coding: Coding, rows: Rows) -> dic
     if "classwt" in given:
         weights = labels.per_level("classwt", given["classwt"], coding.classes)
         options["classwt"] = np.array([positive_number("classwt", w) for w in weights])
+        if sum(options["classwt"].tolist()) == math.inf:
+            raise InputError(
+                "classwt is too large to add up. Only its ratios count: scale it down."
+            )
     if "cutoff" in given:
         options["cutoff"] = _cutoff(given["cutoff"], coding.classes)
     if "weights" in given:
@@ -134,7 +138,7 @@ def _cutoff(given: Any, classes: tuple[Hashable, ...]) -> Array:
 
 
 def _by_row(name: str, given: Any, rows: Rows) -> pd.Series:
-    column = labels.as_column(given, name)
+    column = as_series(given, name)
     if len(column) != len(rows.kept):
         raise InputError(
             f"{name} needs one value for each of the {len(rows.kept):,} rows; got {len(column):,}."
@@ -157,13 +161,14 @@ def _weights(given: Any, rows: Rows) -> Array:
 
 
 def _sampling(sampsize: Any, strata: Any, coding: Coding, rows: Rows) -> dict[str, Any]:
-    if sampsize is None or (not isinstance(sampsize, Mapping) and np.size(sampsize) == 1):
+    sizes = np.array(sampsize, dtype=object).ravel()
+    if len(sizes) == 1 and not isinstance(sampsize, Mapping):
         if strata is not None:
             warn("R ignores strata unless sampsize gives one size for each stratum.")
         if sampsize is None:
             return {}
-        size = np.ravel(sampsize)[0].item() if np.ndim(sampsize) else sampsize
-        return {"sampsize": whole_number("sampsize", size, 1 + bool(coding.classes), len(rows.x))}
+        least = 2 if coding.classes else 1
+        return {"sampsize": whole_number("sampsize", sizes[0], least, len(rows.x))}
     if not coding.classes:
         raise InputError("A regression takes one number for sampsize; R cannot stratify it.")
     if strata is None:

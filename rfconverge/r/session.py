@@ -4,6 +4,7 @@ R starts at the first call. It keeps nothing from one operation to the next, so 
 Python alone, and pickles, threads and processes need no care.
 """
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -74,6 +75,12 @@ def transport_name() -> str:
         return _connection()[0].name
 
 
+def follow(transport: str) -> None:
+    """In a worker: where the caller's rpy2 failed, go to Rscript without a word of it again."""
+    if transport == Child.name and multiprocessing.parent_process() is not None:
+        os.environ["RFCONVERGE_R"] = "rscript"
+
+
 def rpy2_failure() -> str | None:
     """Why R runs in Rscript although rpy2 was wanted, with the fix."""
     with _lock:
@@ -117,13 +124,19 @@ def _connection() -> tuple[Transport, str | None]:
 
 
 def _call(
-    r: Transport, name: str, /, *, on_output: Callable[[str], None] = _ignore, **arguments: Any
+    r: Transport,
+    name: str,
+    /,
+    *,
+    on_output: Callable[[str], None] = _ignore,
+    on_warning: Callable[[str], None] = warn,
+    **arguments: Any,
 ) -> Any:
     reply = wire.decode(r.exchange(wire.encode({"name": name, "arguments": arguments}), on_output))
     if "failure" in reply:
         raise _exception(reply["failure"][0], reply["message"][0].strip())
     for message in reply["warnings"]:
-        warn(f"R: {message.strip()}")
+        on_warning(f"R: {message.strip()}")
     return reply["value"]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge.arguments import counted, listed, one_of
 from rfconverge.errors import InputError
-from rfconverge.r.columns import Column, as_frame, describe, encode, r_table, text_levels
+from rfconverge.r.columns import Column, as_frame, as_series, describe, encode, r_table, text_levels
 from rfconverge.r.session import call
 from rfconverge.tally import Array
 
@@ -63,7 +64,7 @@ class Coding:
 
 def paired(X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
     """X and y, which are matched by position."""
-    frame, column = as_frame(X), labels.as_column(y)
+    frame, column = as_frame(X), as_series(y)
     if len(frame) != len(column):
         raise InputError(
             f"X has {counted(len(frame), 'row')} but y has {len(column):,}. "
@@ -114,8 +115,12 @@ def _usable(x: Array, y: pd.Series, na: str) -> Array:
     return kept
 
 
+def _names(columns: Sequence[Column], chosen: Any) -> list[str]:
+    return [column.name for column in compress(columns, chosen)]
+
+
 def _missing_values(columns: Sequence[Column], gaps: Array) -> str:
-    names = [columns[j].name for j in np.flatnonzero(gaps.any(axis=0))]
+    names = _names(columns, gaps.any(axis=0))
     rows = gaps.any(axis=1)
     return (
         f"Values are missing (NA) in {listed(names)}: {counted(int(rows.sum()), 'row')}, first in "
@@ -156,13 +161,18 @@ def _classes(y: pd.Series) -> tuple[Hashable, ...]:
             f"The target has {len(classes):,} classes in {len(y):,} rows ({listed(classes, 3)}). "
             "Check that it is the right column; if these are amounts, make them all numbers."
         )
+    if "" in classes:
+        raise InputError(
+            "The target is empty text in some rows, which randomForest cannot take for a class. "
+            "Give that class a name, or make them missing (NA) and use na='omit' (--na omit)."
+        )
     return labels.unreserved(classes)
 
 
 def _roughfix_values(columns: Sequence[Column], x: Array) -> Array:
     empty = np.isnan(x).all(axis=0)
     if empty.any():
-        names = [columns[j].name for j in np.flatnonzero(empty)]
+        names = _names(columns, empty)
         raise InputError(f"{listed(names)} has no value at all to fill its gaps with. Drop it.")
     as_factors = [replace(c, kind="factor") if c.kind == "ranks" else c for c in columns]
     return np.array(call("roughfix_values", table=r_table(as_factors, x)))
