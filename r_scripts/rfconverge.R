@@ -17,7 +17,7 @@
 # holdout    list(x, y): rows that the forest has not seen
 # train      the training predictors; needed only after randomForest::combine()
 # tolerance  the largest bound_upper that counts as converged
-# kernel, bw, adjust  as in density()
+# kernel, bw, adjust  as in density(); bw may also be "theorem3" or "theorem3_smooth"
 # binned     TRUE reads the density off density()'s grid; FALSE adds up the kernel exactly
 rfconverge <- function(forest, holdout = NULL, train = NULL, tolerance = 0.01,
                        kernel = "rectangular", bw = "nrd0", adjust = 1, binned = FALSE) {
@@ -25,11 +25,16 @@ rfconverge <- function(forest, holdout = NULL, train = NULL, tolerance = 0.01,
   if (!inherits(forest, "randomForest") || forest$type == "unsupervised") {
     rfc_refuse("forest must be a randomForest for classification or regression.")
   }
-  stopifnot(is.numeric(tolerance), tolerance > 0, is.numeric(adjust), adjust > 0)
+  stopifnot(is.numeric(c(tolerance, adjust)), tolerance > 0, tolerance < 1, adjust > 0)
+  kernel <- match.arg(kernel, eval(formals(stats::density.default)$kernel))
+  rules <- c("nrd0", "nrd", "ucv", "bcv", "sj", "theorem3", "theorem3_smooth")
+  if (is.character(bw)) bw <- match.arg(tolower(bw), rules) else stopifnot(bw > 0)
   method <- list(tolerance = tolerance, kernel = kernel, bw = bw, adjust = adjust, binned = binned)
   if (rfc_is_corrupt(forest)) forest <- rfc_recount(forest, train)
   sources <- list(oob = rfc_oob_votes(forest))
   if (!is.null(holdout)) sources$holdout <- rfc_holdout_votes(forest, holdout[[1]], holdout[[2]])
+  sources <- Filter(function(votes) length(votes$y), sources)
+  if (!length(sources)) rfc_refuse("No row was ever out of bag. Pass a hold-out set.")
   do.call(rbind, lapply(names(sources), function(source) {
     votes <- sources[[source]]
     rows <- if (forest$type == "regression") {
@@ -48,7 +53,16 @@ rfc_refuse <- function(...) stop(..., call. = FALSE)
 
 # `shares` are those of one class's rows, and the decision changes where they cross `threshold`.
 rfc_bound <- function(shares, threshold, voters, trees, method) {
-  smooth <- stats::density(shares, method$bw, method$adjust, method$kernel)
+  bw <- method$bw
+  if (startsWith(as.character(bw), "theorem3")) {
+    # Theorem 3 gives the half-width of the box, which is sqrt(3) bandwidths.
+    bw <- min(length(shares), sqrt(trees))^(if (bw == "theorem3") -1 / 3 else -1 / 5) / sqrt(3)
+  }
+  smooth <- tryCatch(stats::density(shares, bw, method$adjust, method$kernel), error = identity)
+  if (inherits(smooth, "error")) {
+    warning("A class has no bandwidth, and so no bound: ", smooth$message, call. = FALSE)
+    return(list())
+  }
   density <- if (method$binned) {
     stats::approx(smooth, xout = threshold, yleft = 0, yright = 0)$y
   } else {
@@ -76,8 +90,7 @@ rfc_kernel <- function(name, z) {
     epanechnikov = on_unit(1 / 5, function(u) 3 / 4 * (1 - u^2)),
     biweight = on_unit(1 / 7, function(u) 15 / 16 * (1 - u^2)^2),
     cosine = on_unit(1 / 3 - 2 / pi^2, function(u) cospi(u / 2)^2),
-    optcosine = on_unit(1 - 8 / pi^2, function(u) pi / 4 * cospi(u / 2)),
-    rfc_refuse("Write the kernel's name in full; got ", name, ".")
+    optcosine = on_unit(1 - 8 / pi^2, function(u) pi / 4 * cospi(u / 2))
   )
 }
 
@@ -97,20 +110,22 @@ rfc_density_upper <- function(shares, threshold, voters, bandwidth) {
   stats::binom.test(sum(away <= reach), length(away), alternative = "less")$conf.int[2] / width
 }
 
-# The vote shares of the rows of class `k`, and their threshold.
-rfc_shares <- function(counts, k, cutoff) {
+# A row's vote is a contest between its class and the strongest rival, which its class wins with a
+# share above `a`. Of equally strong rivals, the one with the lowest cutoff counts.
+rfc_contests <- function(counts, y, cutoff) {
+  own <- cbind(seq_along(y), as.integer(y))
+  strength <- replace(rfc_strength(counts, cutoff), own, -1)
+  rival <- order(cutoff)[max.col(strength[, order(cutoff), drop = FALSE], "first")]
   voters <- rowSums(counts)
-  if (ncol(counts) == 2) {
-    return(list(shares = counts[, 2] / voters, threshold = cutoff[2] / sum(cutoff)))
+  both <- counts[own] + counts[cbind(seq_along(y), rival)]
+  a <- cutoff[y] / (cutoff[y] + cutoff[rival])
+  if (length(cutoff) == 2) {
+    # The paper's shares: those of the second level.
+    return(data.frame(voters, a, share = counts[, 2] / voters, threshold = cutoff[2] / sum(cutoff)))
   }
-  # Beyond the paper: a row is a contest between its class and the strongest rival, and counts as
-  # the two-class vote that lies as many standard errors from 1/2.
-  rivals <- setdiff(order(cutoff), k)
-  rival <- rivals[max.col(rfc_strength(counts, cutoff)[, rivals, drop = FALSE], "first")]
-  both <- counts[, k] + counts[cbind(seq_along(rival), rival)]
-  a <- cutoff[k] / (cutoff[k] + cutoff[rival])
-  lead <- (counts[, k] / both - a) * sqrt(both / voters / (a * (1 - a)))
-  list(shares = 1 / 2 + lead / 2, threshold = 1 / 2, room = min(a, 1 - a))
+  # Beyond the paper: the two-class share that lies as many standard errors from 1/2.
+  lead <- (counts[own] / both - a) * sqrt(both / voters / (a * (1 - a)))
+  data.frame(voters, a, share = 1 / 2 + lead / 2, threshold = 1 / 2)
 }
 
 # The class with the most votes for its cutoff wins. Rounding keeps a tie a tie.
@@ -130,37 +145,32 @@ rfc_row <- function(class, n, trees, error) {
   data.frame(
     class, n, trees, error,
     bandwidth = NA_real_, density = NA_real_, bound = NA_real_, bound_upper = NA_real_,
-    trees_needed = NA_real_, converged = FALSE
+    trees_needed = NA_real_, converged = NA
   )
 }
 
 rfc_class_rows <- function(votes, cutoff, trees, method) {
-  errors <- rfc_errors(votes, cutoff)
-  rows <- do.call(rbind, lapply(seq_along(cutoff), function(k) {
-    own <- as.integer(votes$y) == k
-    row <- rfc_row(levels(votes$y)[k], sum(own), trees, mean(errors[own]))
-    row$fewest <- NA
-    if (row$n >= 2) {
-      counts <- votes$counts[own, , drop = FALSE]
-      vote <- rfc_shares(counts, k, cutoff)
-      figures <- rfc_bound(vote$shares, vote$threshold, rowSums(counts), trees, method)
-      row[names(figures)] <- figures
-      # Shares from fewer than 10 votes a row, or more under a cutoff, are too coarse to judge.
-      room <- min(vote$room, vote$threshold, 1 - vote$threshold)
-      row$fewest <- ceiling(10 / (2 * room) * trees / mean(rowSums(counts)) - 1e-9)
-    }
-    row
+  contests <- rfc_contests(unname(votes$counts), votes$y, cutoff)
+  contests$error <- rfc_errors(votes, cutoff)
+  groups <- split(contests, votes$y)
+  rows <- do.call(rbind, lapply(seq_along(groups), function(k) {
+    own <- groups[[k]]
+    row <- rfc_row(names(groups)[k], nrow(own), trees, mean(own$error))
+    figures <- if (row$n) rfc_bound(own$share, own$threshold[1], own$voters, trees, method)
+    replace(row, names(figures), figures)
   }))
-  present <- rows[rows$n > 0, ]
-  whole <- rfc_row("(all)", length(errors), trees, mean(errors))
-  whole$fewest <- max(present$fewest)
+  whole <- rfc_row("(all)", nrow(contests), trees, mean(contests$error))
   for (name in c("density", "bound", "bound_upper")) {
-    whole[[name]] <- stats::weighted.mean(present[[name]], present$n)
+    whole[[name]] <- stats::weighted.mean(rows[[name]], rows$n)
   }
   rows <- rbind(rows, whole)
-  rows$trees_needed <- pmax(rows$fewest, ceiling(trees * (rows$bound_upper / method$tolerance)^2))
+  # Shares from fewer than 10 votes a row, or more under a cutoff, are too coarse to judge.
+  fewest <- vapply(c(groups, list(contests)), function(own) {
+    10 / (2 * min(own$a, 1 - own$a, 1 / 2)) * trees / mean(own$voters) - 1e-9
+  }, 0)
+  rows$trees_needed <- ceiling(pmax(trees * (rows$bound_upper / method$tolerance)^2, fewest))
   rows$converged <- !is.na(rows$trees_needed) & rows$trees_needed <= trees
-  rows[names(rows) != "fewest"]
+  rows
 }
 
 
@@ -181,7 +191,6 @@ rfc_is_combined <- function(forest) is.null(forest$err.rate) && is.null(forest$m
 # Rows that were never out of bag have no votes, and are left out.
 rfc_oob_votes <- function(forest) {
   seen <- forest$oob.times > 0
-  if (!any(seen)) rfc_refuse("No row was ever out of bag. Lower sampsize.")
   if (forest$type == "regression") {
     return(list(y = forest$y[seen], predicted = forest$predicted[seen]))
   }
@@ -497,7 +506,7 @@ rfc_main <- function(words) {
   } else {
     print(frame, digits = 3, row.names = FALSE, width = 120)
   }
-  as.integer(isTRUE(flags$strict) && !all(frame$converged))
+  as.integer(isTRUE(flags$strict) && !isTRUE(all(frame$converged)))
 }
 
 # True under Rscript, and false under source().

@@ -9,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge.arguments import one_of, whole_number
-from rfconverge.r.fit import fit
+from rfconverge.arguments import whole_number
+from rfconverge.r.fit import fit, planned
 from rfconverge.r.forest import Forest, pair
 from rfconverge.report.check import check
 from rfconverge.report.criteria import Criteria
+from rfconverge.sources.own import holdout_rows
 from rfconverge.studies.twin import twin_results
 from rfconverge.tally import Array
 from rfconverge.votes import Votes, single_trees, tally_of
 
 COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance", "agree")
-# The bandwidths that density() knows by name.
-R_BANDWIDTHS = ("nrd0", "nrd", "ucv", "bcv", "SJ")
 
 # Room for sums that are added in another order, and for the FFT in density().
 _ROUNDING = 1e-12
@@ -81,14 +80,16 @@ def validate(
     """
     options["seed"] = whole_number("seed", seed, least=1 - 2**31)
     method: dict[str, Any] = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
+    jobs = options.pop("jobs", 1)
+    # A bad criterion or hold-out set is refused before the long work.
     Criteria(**method)
-    if isinstance(bw, str):
-        one_of("To validate against density(), bw", bw, R_BANDWIDTHS)
     if holdout is not None:
-        holdout = pair("holdout", holdout)
-    forest = fit(X, y, **options)
+        holdout_rows(planned(X, y, **options), pair("holdout", holdout))
+    forest = fit(X, y, jobs=jobs, **options)
     votes = [forest.votes(), *([] if holdout is None else [forest.votes(holdout)])]
-    twin = twin_results((X, y), holdout, _for_one_process(options, forest), method)
+    # The twin gets the options as the user gave them, but for the two that `fit` may infer.
+    options |= {name: forest.settings[name] for name in ("task", "block_size")}
+    twin = twin_results((X, y), holdout, options, method)
     rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
     for binned in (False, True) if forest.classes else (False,):
         ours = check(forest, holdout=holdout, binned=binned, **method).to_frame()
@@ -96,12 +97,6 @@ def validate(
         rows += _figure_rows(ours, theirs, votes[0], binned=binned)
     frame = pd.DataFrame(map(astuple, rows), columns=COLUMNS[:-1])
     return frame.assign(agree=frame["difference"] <= frame["tolerance"])
-
-
-def _for_one_process(options: Mapping[str, Any], forest: Forest) -> dict[str, Any]:
-    """The user's own options, with the two that `fit` may have had to infer."""
-    inferred = {name: forest.settings[name] for name in ("task", "block_size")}
-    return {name: value for name, value in options.items() if name != "jobs"} | inferred
 
 
 def _array_row(quantity: str, source: str, ours: Array, theirs: Array, tolerance: float) -> _Row:
