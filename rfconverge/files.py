@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,6 +25,17 @@ def writable(path: PathLike) -> Path:
     if not os.access(file if file.exists() else file.parent, os.W_OK):
         raise InputError(f"Cannot write {file}: permission denied. Choose another place.")
     return file
+
+
+def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike | None]) -> None:
+    """Each output must be writable, and neither an input nor another output."""
+    taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
+    for path in outputs:
+        if (file := writable(path).resolve()) in taken:
+            raise InputError(
+                f"Writing {path} would replace another file of this command. Rename it."
+            )
+        taken.add(file)
 
 
 @contextmanager

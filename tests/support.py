@@ -1,6 +1,8 @@
 """Plain R as the witness, and simulated votes."""
 
+import contextlib
 import functools
+import io
 import subprocess
 import sys
 import tempfile
@@ -9,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rfconverge.cli import main
 from rfconverge.r import wire
 
 ROOT = Path(__file__).parent.parent
@@ -74,3 +77,11 @@ def run_cli(*arguments, timeout=120, **options):
     """`rfconverge` in a process of its own, as a user runs it."""
     command = [sys.executable, "-m", "rfconverge", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def cli(*arguments):
+    """`rfconverge` in this process, which is much quicker; the result reads like `run_cli`'s."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(stderr):
+        code = main([str(argument) for argument in arguments])
+    return subprocess.CompletedProcess(arguments, code, stdout.getvalue(), stderr.getvalue())

@@ -1,0 +1,91 @@
+"""The command line. Its modules import what does the work only when a command runs."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from functools import wraps
+from importlib import import_module, util
+from typing import Annotated, Any
+
+import typer
+
+from rfconverge._version import __version__
+from rfconverge.cli import flags, output
+from rfconverge.errors import InputError, RError, RfconvergeWarning
+
+# Each is the function of that name in the module of that name.
+_COMMANDS = ("check", "grow", "repeat", "validate", "batch", "reproduce", "doctor")
+_BAD_INPUT, _BROKEN_R, _INTERRUPTED, _BROKEN_PIPE = 2, 3, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RfconvergeWarning)
+        warnings.showwarning = lambda message, *_, **__: output.remark("Warning", message)
+        try:
+            _app()(arguments, prog_name="rfconverge")
+        except SystemExit as ending:
+            return int(ending.code or 0)
+    return 0
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_rfconverge)
+    for name in _COMMANDS:
+        if util.find_spec(f"{__name__}.{name}"):
+            command = getattr(import_module(f"{__name__}.{name}"), name)
+            app.command(name)(_with_exit_codes(flags.with_groups(command)))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        output.show(f"rfconverge {__version__}")
+        raise typer.Exit
+
+
+def _rfconverge(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Does a random forest have enough trees, and how far would another seed move its results?
+
+    \b
+    Start with: rfconverge check data.csv --target y --seed 1
+    Exit codes: 0 done; 1 done, and the answer is no; 2 bad input;
+                3 R is missing or broken; 130 interrupted.
+    """
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (InputError, RError) as error:
+            output.remark("Error", error)
+            raise typer.Exit(_BROKEN_R if isinstance(error, RError) else _BAD_INPUT) from None
+        except MemoryError:
+            output.remark("Error", "Out of memory. Use fewer trees or rows, or --block-size.")
+            raise typer.Exit(_BAD_INPUT) from None
+        except KeyboardInterrupt:
+            output.remark("Stopped", "interrupted.")
+            raise typer.Exit(_INTERRUPTED) from None
+        except BrokenPipeError:  # As in `| head`. Python would complain again at its last flush.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(_BROKEN_PIPE) from None
+
+    return run

@@ -73,8 +73,7 @@ def fit(
     >>> fit([[0.1], [0.2], [0.8], [0.9]], ["low", "low", "high", "high"], ntree=11, seed=1)
     Forest(11 trees, 4 rows, 1 predictor, 2 classes, seed 1)
     """
-    workers = worker_count(jobs)
-    plan = planned(
+    plan, workers = planned_with_workers(
         X,
         y,
         ntree=ntree,
@@ -82,13 +81,21 @@ def fit(
         task=task,
         strings=strings,
         na=na,
-        block_size=DEFAULT_BLOCK_SIZE if block_size is None and jobs != 1 else block_size,
+        block_size=block_size,
+        jobs=jobs,
         rng_kind=rng_kind,
         normal_kind=normal_kind,
         sample_kind=sample_kind,
         **options,
     )
     return grown(plan, workers)
+
+
+def planned_with_workers(X: Any, y: Any, *, jobs: int = 1, **arguments: Any) -> tuple[Plan, int]:
+    workers = worker_count(jobs)
+    if jobs != 1 and arguments.get("block_size") is None:
+        arguments["block_size"] = DEFAULT_BLOCK_SIZE
+    return planned(X, y, **arguments), workers
 
 
 def planned(

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from rfconverge import files
@@ -68,7 +67,7 @@ class Report:
 
     def curve(self, trees: int | Iterable[int]) -> pd.DataFrame:
         """The frame as foretold for other forest sizes, one size after another."""
-        given = list(trees) if isinstance(trees, Iterable) and np.ndim(trees) != 0 else [trees]
+        given = list(trees) if isinstance(trees, Iterable) else [trees]
         sizes = [whole_number("trees", size, most=2**53) for size in given]
         if not sizes:
             raise InputError("curve needs at least one forest size, as in curve([500, 2000]).")

@@ -1,0 +1,108 @@
+"""`grow`: a forest with just enough trees."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from rfconverge.arguments import counted, whole_number
+from rfconverge.errors import InputError
+from rfconverge.r.fit import grown, planned_with_workers
+from rfconverge.r.forest import Forest
+from rfconverge.report.check import report_of
+from rfconverge.report.criteria import Criteria
+from rfconverge.report.report import Report
+from rfconverge.sources.own import forest_evidence, holdout_rows
+
+_PILOT_TREES = 50
+# The pilot is enlarged until it is about this part of the size that it foretells ...
+_PILOT_PART = 0.15
+# ... and the forest is then grown this much past that size, since a second refit costs far more.
+_MARGIN = 1.2
+
+
+def grow(
+    X: Any,
+    y: Any,
+    *,
+    tolerance: float,
+    by: str | None = None,
+    max_trees: int = 50_000,
+    seed: int | None = None,
+    holdout: tuple[Any, Any] | None = None,
+    **options: Any,
+) -> tuple[Forest, Report]:
+    """Grow a small pilot, then refit at the size that it foretells, until there are enough trees.
+
+    The forest is exactly that of ``fit(X, y, ntree=forest.ntree, seed=forest.seed, ...)``.
+    If `max_trees` stopped the growth the report has not converged; its first note says which did.
+
+    Parameters
+    ----------
+    X, y, seed
+        As in `fit`.
+    tolerance, by, holdout
+        As in `check`.
+    max_trees : int
+        The largest forest to grow.
+    **options
+        Any other argument of `fit` but `ntree`, or of `check`.
+
+    Returns
+    -------
+    forest : Forest
+    report : Report
+        Its `settings["sizes_grown"]` lists every forest that was grown on the way.
+    """
+    judging = {f.name: options.pop(f.name) for f in fields(Criteria) if f.name in options}
+    criteria = Criteria(tolerance=tolerance, by=by, **judging)
+    return grown_enough((X, y), holdout, options | {"seed": seed}, criteria, max_trees)
+
+
+def grown_enough(
+    train: tuple[Any, Any],
+    holdout: tuple[Any, Any] | None,
+    fitting: Mapping[str, Any],
+    criteria: Criteria,
+    max_trees: int,
+) -> tuple[Forest, Report]:
+    if "ntree" in fitting:
+        raise InputError("grow chooses ntree itself. Limit it with max_trees, or use fit.")
+    max_trees = whole_number("max_trees", max_trees)
+    plan, workers = planned_with_workers(*train, **fitting)
+    criteria.by_for(is_regression=not plan.coding.classes)
+    rows, sizes = holdout_rows(plan, holdout), [min(_PILOT_TREES, max_trees)]
+    while True:
+        forest = grown(replace(plan, ntree=sizes[-1]), workers)
+        report = report_of(forest_evidence(forest, rows), criteria)
+        if report.converged or report.trees == max_trees or _is_hopeless(report):
+            settings = report.settings | {"max_trees": max_trees, "sizes_grown": sizes}
+            notes = (_ending(report, sizes, max_trees), *report.notes)
+            return forest, replace(report, notes=notes, _settings=settings)
+        sizes.append(_next_size(report, max_trees))
+        del forest, report  # Two large forests need not be in memory together.
+
+
+def _is_hopeless(report: Report) -> bool:
+    """Whether a figure is NaN for another cause than too few votes, which more trees cannot mend."""
+    return report.trees_needed is None and report.trees > _PILOT_TREES
+
+
+def _next_size(report: Report, max_trees: int) -> int:
+    needed = min(report.trees_needed or 4 * report.trees, 2 * max_trees)
+    pilot = math.ceil(_PILOT_PART * needed)
+    if pilot >= 2 * report.trees and needed < 2 * max_trees:
+        return pilot
+    return min(math.ceil(_MARGIN * needed), max_trees)
+
+
+def _ending(report: Report, sizes: list[int], max_trees: int) -> str:
+    path = f"Forests grown: {', '.join(f'{size:,}' for size in sizes)} trees."
+    if report.converged:
+        return f"The tolerance stopped the growth, at {counted(report.trees, 'tree')}. {path}"
+    if report.trees_needed is None:
+        return f"The growth stopped because a figure is NaN; the other notes say why. {path}"
+    return (
+        f"The cap of {counted(max_trees, 'tree')} stopped the growth before the tolerance was "
+        f"reached. Raise max_trees (--max-trees), or loosen the tolerance. {path}"
+    )
