@@ -1,0 +1,122 @@
+"""Appendix B: whether the vote shares have a smooth density, judged by a fitted Beta law."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rfconverge.errors import InputError, warn
+from rfconverge.sources import evidence_of
+from rfconverge.stats.bound import bound, class_shares
+from rfconverge.stats.contest import true_contest
+from rfconverge.tally import Array, Tally
+from rfconverge.theory import laws, plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURES = ("alpha", "beta", "density", "bound", "distance", "simulated_distance")
+_QUANTILES = ["source", "class", "threshold", "fitted", "observed", "simulated"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BetaCheck:
+    """The result of `beta_check`."""
+
+    _frame: pd.DataFrame
+    _quantiles: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each source and class.
+
+        `alpha` and `beta` are the fitted law's; `density` is its value at the threshold, and
+        `bound` the bound that follows. `distance` is the Kolmogorov distance from the law to the
+        shares, and `simulated_distance` that to a sample drawn from it.
+        """
+        return self._frame.copy()
+
+    def quantiles(self) -> pd.DataFrame:
+        """The points of the QQ plots: `fitted` quantiles, sorted `observed` and `simulated` shares."""
+        return self._quantiles.copy()
+
+    def plot(self) -> "Figure":
+        """A QQ plot for each class that has a fit: its shares beside the simulated sample."""
+        if self._quantiles.empty:
+            raise InputError("No class has a fitted law to plot. Use more rows or more trees.")
+        return plots.qq_figure(self._frame.dropna(subset="alpha"), self._quantiles)
+
+    def __repr__(self) -> str:
+        return str(self._frame.to_string(index=False))
+
+
+def beta_check(
+    source: Any, *, train: Any = None, holdout: Any = None, rng: Any = None
+) -> BetaCheck:
+    """Fit a Beta law to each class's vote shares, by moments as R's ``fitdist(method = "mme")``.
+
+    The bound assumes that the shares have a smooth density near the threshold, as every Beta law
+    has. The shares are those that the bound uses: with two classes, the second one's.
+
+    Parameters
+    ----------
+    source, train, holdout
+        As for `check`. The more trees, the nearer the shares are to theta; the paper has 10,000.
+    rng : int or numpy.random.Generator, optional
+        For the simulated samples.
+
+    Warns
+    -----
+    RfconvergeWarning
+        For a class whose shares no Beta law fits; its figures are NaN.
+    """
+    generator, records, points = laws.generator_of(rng), [], []
+    for tally in evidence_of(source, train, holdout).tallies:
+        if tally.is_regression:
+            raise InputError("A regression has no vote shares. Give a classification's votes.")
+        for code, label in enumerate(tally.classes):
+            record, quantiles = _class_check(tally, code, label, generator)
+            records.append(record)
+            points += quantiles
+    return BetaCheck(pd.DataFrame(records), pd.DataFrame(points, columns=_QUANTILES))
+
+
+def _class_check(
+    tally: Tally, code: int, label: Hashable, rng: np.random.Generator
+) -> tuple[Mapping[str, Any], list[tuple[Any, ...]]]:
+    """A class's row of the frame, and the points of its QQ plot."""
+    rows = np.flatnonzero((tally.truth == code) & (tally.voters > 0))
+    shares = class_shares(tally, true_contest(tally, rows))
+    # With a cutoff among many classes, a decided row's share can be scaled past an end.
+    observed, n = np.sort(shares.values.clip(0, 1)), len(rows)
+    record = {"source": tally.source, "class": label, "n": n, "trees": tally.trees}
+    shapes = _shapes_by_moments(observed)
+    if shapes is None:
+        warn(
+            f"No Beta law fits the {tally.source} shares of class {label!r}: they are too few, "
+            "all equal or all unanimous. Use more rows or more trees."
+        )
+        return record | dict.fromkeys(_FIGURES, math.nan), []
+    law = stats.beta(*shapes)
+    simulated = np.sort(law.rvs(n, random_state=rng))
+    density = float(law.pdf(shares.threshold))
+    distances = (stats.ks_1samp(sample, law.cdf).statistic for sample in (observed, simulated))
+    figures = (*shapes, density, bound(density, shares.threshold, tally.trees), *distances)
+    fitted = law.ppf((np.arange(n) + 0.5) / n)
+    points = zip(fitted, observed, simulated, strict=True)
+    return (
+        record | dict(zip(_FIGURES, figures, strict=True)),
+        [(tally.source, label, shares.threshold, *point) for point in points],
+    )
+
+
+def _shapes_by_moments(shares: Array) -> tuple[float, float] | None:
+    """None where the variance is 0 or the greatest possible, which no Beta law has."""
+    if len(np.unique(shares)) < 2 or np.isin(shares, (0, 1)).all():
+        return None
+    mean = float(shares.mean())
+    total = mean * (1 - mean) / float(shares.var()) - 1
+    return mean * total, (1 - mean) * total

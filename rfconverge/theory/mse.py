@@ -1,0 +1,120 @@
+"""Theorem 3: the mean squared error of the hold-out estimator of f(1/2), by simulation."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.arguments import one_of, positive_number, true_or_false, whole_number
+from rfconverge.errors import InputError
+from rfconverge.stats.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
+from rfconverge.tally import Array, spans
+from rfconverge.theory import laws, plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ENSEMBLES = ("attaining", "independent")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MseSimulation:
+    """The result of `simulate_mse`."""
+
+    _frame: pd.DataFrame
+    _exponent: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each pair of sizes.
+
+        The columns are `rows`, `trees`, `half_width` (the theorem's h), `mse`, its Monte Carlo
+        standard error `se`, and the theorem's `rate` without its constant.
+        """
+        return self._frame.copy()
+
+    def plot(self) -> "Figure":
+        """The error against m and against t, beside the rate times the least constant that holds."""
+        return plots.mse_figure(self._frame, self._exponent)
+
+    def __repr__(self) -> str:
+        return str(self._frame.to_string(index=False))
+
+
+def simulate_mse(
+    law: Any,
+    *,
+    rows: Any = (10, 30, 100, 300, 1000),
+    trees: Any = (101, 1001, 10_001, 100_001, 1_000_001),
+    c: float = 0.25,
+    smooth: bool = False,
+    ensemble: str = "attaining",
+    runs: int = 1000,
+    rng: Any = None,
+) -> MseSimulation:
+    """Theorem 3: how far the hold-out estimate of f(1/2) is off, for m rows and t trees.
+
+    Each run draws new rows and new trees, and uses the rectangular kernel of half-width
+    h = c min(m, sqrt(t))^(-1/3). The theorem bounds the error by a constant times
+    min(m, sqrt(t))^(-2/3).
+
+    Parameters
+    ----------
+    law : distribution
+        With `pdf` and `rvs`.
+    rows, trees : int or sequence of int
+        The values of m and of t; every pair is simulated.
+    c : float
+        The theorem's c1. It must keep h below 1/2.
+    smooth : bool
+        Use the powers -1/5 and -4/5, which need a density with a Lipschitz derivative.
+    ensemble : {"attaining", "independent"}
+        Votes on different rows are as correlated as can be (Theorem 2), or not at all.
+    runs : int
+    rng : int or numpy.random.Generator, optional
+    """
+    truth = laws.density_at_half(laws.checked(law, "rvs"))
+    c, smooth = positive_number("c", c), true_or_false("smooth", smooth)
+    ensemble, runs = one_of("ensemble", ensemble, _ENSEMBLES), whole_number("runs", runs, least=2)
+    pairs = itertools.product(_sizes("rows", rows), _sizes("trees", trees))
+    half_widths = {(m, t): _half_width(m, t, c, smooth) for m, t in pairs}
+    generator, power, records = laws.generator_of(rng), -4 / 5 if smooth else -2 / 3, []
+    for (m, t), h in half_widths.items():
+        shapes = ((part.stop - part.start, m) for part in spans(runs, m))
+        thetas = (law.rvs(size=shape, random_state=generator) for shape in shapes)
+        batches = [_estimates(theta, t, h, ensemble, generator) for theta in thetas]
+        squares = pd.Series(np.concatenate(batches) - truth) ** 2
+        records.append((m, t, h, squares.mean(), squares.sem(), min(m, math.sqrt(t)) ** power))
+    frame = pd.DataFrame(records, columns=["rows", "trees", "half_width", "mse", "se", "rate"])
+    return MseSimulation(frame, "-4/5" if smooth else "-2/3")
+
+
+def _sizes(name: str, given: Any) -> list[int]:
+    sizes = sorted({whole_number(name, size) for size in np.ravel(given).tolist()})
+    if not sizes:
+        raise InputError(f"{name} is empty. Give one or more sizes.")
+    return sizes
+
+
+def _half_width(m: int, t: int, c: float, smooth: bool) -> float:
+    h = c * BOX_HALF_WIDTH * bandwidth_theorem3(m, t, smooth=smooth)
+    if h >= 0.5:
+        raise InputError(
+            f"With c={c:g}, rows={m:,} and trees={t:,} the half-width is {h:.3g}, and Theorem 3 "
+            f"needs it below 0.5. Give a c below {c * 0.5 / h:.3g}."
+        )
+    return h
+
+
+def _estimates(theta: Array, t: int, h: float, ensemble: str, rng: np.random.Generator) -> Array:
+    """One estimate for each row of `theta`, which holds one run's hold-out set."""
+    votes = rng.binomial(t, theta) if ensemble == "independent" else _attaining(theta, t, rng)
+    return np.asarray((np.abs(votes / t - 0.5) <= h).mean(axis=1) / (2 * h))
+
+
+def _attaining(theta: Array, t: int, rng: np.random.Generator) -> Array:
+    """How many of t thresholds lie below each theta, from how many fall between neighbours."""
+    gaps = np.diff(np.sort(theta), prepend=0, append=1)
+    return np.asarray(rng.multinomial(t, gaps)[:, :-1].cumsum(axis=1))
