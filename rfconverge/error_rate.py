@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from rfconverge.tally import Array, Tally, per_vote
+from rfconverge.tally import Array, Tally, per_vote, spans
+
+# Spans this much smaller than usual stay in the processor's cache.
+_CACHE_FACTOR = 16
 
 
 def strengths(counts: Array, cutoff: Array) -> Array:
@@ -38,25 +41,35 @@ def error_path(tally: Tally) -> Array | None:
     """The error after 1, 2, ... trees: a column for each class, then one for all rows."""
     if tally.path is not None or tally.blocks is None:
         return tally.path
-    rows = np.arange(len(tally.truth))
-    totals, voters, path = np.zeros(tally.aggregate.shape), np.zeros(len(rows)), []
-    for predictions, voted in tally.blocks(rows):
-        for tree, votes in zip(predictions.T, voted.T, strict=True):
-            voters += votes
-            if tally.is_regression:
-                totals += tree * votes
-            else:
-                totals[rows, tree] += votes
-            path.append(_errors(tally, totals, voters))
-    return np.array(path)
+    n_rows, n_classes = len(tally.truth), len(tally.classes)
+    # Classes come first in memory, for numpy is slow to compare along a short last axis.
+    totals, voters = np.zeros((max(n_classes, 1), 1, n_rows)), np.zeros((1, n_rows))
+    codes, path = np.arange(n_classes)[:, None, None], []
+    for predictions, voted in tally.blocks(np.arange(n_rows)):
+        for trees in spans(predictions.shape[1], _CACHE_FACTOR * totals[:, 0].size):
+            said, votes = predictions[:, trees].T, voted[:, trees].T
+            totals = _carried_on(totals, (said == codes if n_classes else said[None]) * votes)
+            voters = _carried_on(voters, votes)
+            path.append(_errors(tally, np.moveaxis(totals, 0, -1), voters))
+    return np.concatenate(path)
+
+
+def _carried_on(totals: Array, steps: Array) -> Array:
+    """Running totals over the trees, the last axis but one, added in R's order."""
+    running = steps.astype(float)
+    for tree in range(running.shape[-2]):
+        running[..., tree, :] += running[..., tree - 1, :] if tree else totals[..., -1, :]
+    return running
 
 
 def _errors(tally: Tally, totals: Array, voters: Array) -> Array:
+    """From trees x rows x classes to trees x (classes, then all rows)."""
     seen = voters > 0
-    truth = tally.truth[seen]
     if tally.is_regression:
-        squares = (totals[seen] / voters[seen] - truth) ** 2
-        return per_vote(np.array([squares.sum()]), np.array([len(truth)]))
-    misses = np.bincount(truth, miss_chances(totals[seen], truth, tally.cutoff), len(tally.classes))
-    sizes = np.bincount(truth, minlength=len(tally.classes))
-    return per_vote(np.append(misses, misses.sum()), np.append(sizes, sizes.sum()))
+        squares = (per_vote(totals[..., 0], voters) - tally.truth) ** 2
+        return per_vote(np.nansum(squares, axis=1), seen.sum(axis=1))[:, None]
+    misses = miss_chances(totals, tally.truth, tally.cutoff) * seen
+    groups = [*(tally.truth == code for code in range(len(tally.classes))), slice(None)]
+    return np.column_stack(
+        [per_vote(misses[:, rows].sum(axis=1), seen[:, rows].sum(axis=1)) for rows in groups]
+    )
