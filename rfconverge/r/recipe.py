@@ -1,6 +1,6 @@
 """A fit written out as R lines for people to read and run. rfconverge never runs them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def quoted(text: str) -> str:
 def _number(value: float) -> str:
     short = f"{value:.10g}"
     # R's parser can be a bit off on a long decimal, but not on a hexadecimal.
-    return short if float(short) == value else float(value).hex()
+    return short.replace("inf", "Inf") if float(short) == value else float(value).hex()
 
 
 def _vector(items: Iterable[str]) -> str:
@@ -45,12 +45,16 @@ def _vector(items: Iterable[str]) -> str:
     return "\n".join(lines).removesuffix(", ") + ")"
 
 
-def _levels(levels: Iterable[Any]) -> str:
-    def literal(level: Any) -> str:
-        is_number = isinstance(level, int | float) and not isinstance(level, bool)
-        return _number(level) if is_number else quoted(labels.r_text(level))
-
-    return _vector(map(literal, levels))
+def _factor(values: str, levels: Sequence[Any], *more: str) -> str:
+    """R's call that gives `values` these levels, whichever type they were read as."""
+    names = _vector(quoted(labels.r_text(level)) for level in levels)
+    are_numbers = all(type(level) in (int, float) for level in levels)
+    # factor() matches text, and R writes 100000 as "1e+05" if it is a double but not otherwise.
+    if are_numbers and not all(abs(level) < 10**5 and level == int(level) for level in levels):
+        arguments = [f"as.numeric(as.character({values}))", _vector(map(_number, levels)), names]
+    else:
+        arguments = [values, names]
+    return f"factor({', '.join([*arguments, *more])})"
 
 
 def _data(plan: Plan) -> Iterator[str]:
@@ -59,8 +63,8 @@ def _data(plan: Plan) -> Iterator[str]:
     yield "x <- as.data.frame(x)" if is_unnamed(names) else f"x <- x[{_vector(map(quoted, names))}]"
     for j, column in enumerate(coding.columns, 1):
         if column.kind != "numeric":
-            ordered = "TRUE" if column.kind == "ordered" else "FALSE"
-            yield f"x[[{j}]] <- factor(x[[{j}]], {_levels(column.levels)}, ordered = {ordered})"
+            ordered = _argument("ordered", column.kind == "ordered")
+            yield f"x[[{j}]] <- {_factor(f'x[[{j}]]', column.levels, ordered)}"
     if not plan.rows.kept.all():
         yield f"kept <- complete.cases({'x, y' if coding.na == 'omit' else 'y'})"
         yield "x <- x[kept, , drop = FALSE]"
@@ -72,7 +76,7 @@ def _data(plan: Plan) -> Iterator[str]:
         if column.kind == "ranks":
             yield f"x[[{j}]] <- as.integer(x[[{j}]])"
     if coding.classes:
-        yield f"y <- factor(y, {_levels(coding.classes)})"
+        yield f"y <- {_factor('y', coding.classes)}"
 
 
 def _by_row(plan: Plan) -> Iterator[str]:
