@@ -68,12 +68,9 @@ class Workers:
         """Whether the workers are a cluster's, and so may not see this machine's files."""
         return self.scheduler is not None or _joblib_client() is not None
 
-    def at_once(self, n_tasks: int) -> int:
-        """How many tasks share this machine's memory."""
+    def _at_once(self, n_tasks: int) -> int:
         from joblib import effective_n_jobs
 
-        if self.are_remote:
-            return 1
         return min(effective_n_jobs(None) if self.jobs == 1 else worker_count(self.jobs), n_tasks)
 
     def pool(self, function: Function, shared: Any, n_tasks: int) -> Pool:
@@ -82,9 +79,9 @@ class Workers:
             from rfconverge.studies.cluster import Cluster
 
             return Cluster(_packed(work), self.scheduler, _joblib_client())
-        if self.at_once(n_tasks) == 1 and not self.apart:
+        if self._at_once(n_tasks) == 1 and not self.apart:
             return _ThisProcess(work)
-        return _Processes(_packed(work), self.at_once(n_tasks))
+        return _Processes(_packed(work), self._at_once(n_tasks))
 
 
 def _joblib_client() -> Any:
