@@ -24,6 +24,7 @@ Format = Literal["text", "xlsx", "parquet", "r"]
 DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
 
 _PIPED = "standard input"
+_SMALL = 1 << 25
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
@@ -37,6 +38,7 @@ _FORMATS: dict[bytes, Format] = {
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
     rb"%PDF-": "a PDF document",
+    rb"(?i)(%.{0,999}\n|\s){0,999}@relation\s": "an ARFF file",
     rb"ARROW1": "a Feather file",
     rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
     rb"\x80[\x02-\x05]": "a Python pickle",
@@ -108,11 +110,24 @@ def _limited(source: str, stream: IO[bytes]) -> bytes:
     return content.getvalue()
 
 
+def _measured_first(source: str, stream: IO[bytes]) -> bytes:
+    """A large packed file is unpacked twice, so that one past the limit takes little memory."""
+    content = stream.read(_SMALL)
+    size = len(content)
+    while size >= _SMALL and (chunk := stream.read(1 << 20)):
+        check_bytes(source, size := size + len(chunk))
+    check_bytes(source, size)
+    if size == len(content):
+        return content
+    stream.seek(0)
+    return stream.read()
+
+
 def _unpacked(source: str, content: bytes) -> bytes:
     for start, unpack in _PACKERS.items():
         if re.match(start, content):
             with unpack(io.BytesIO(content)) as stream:
-                return _limited(source, stream)
+                return _measured_first(source, stream)
     return _unzipped(source, content) if content.startswith(b"PK\x03\x04") else content
 
 

@@ -3,43 +3,49 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import dropwhile, islice
 
 import numpy as np
 
 from rfconverge.arguments import counted
-from rfconverge.errors import InputError
+from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
 from rfconverge.tables.decoding import decoded
 from rfconverge.tables.grid import Grid
 from rfconverge.tables.layout import HEAD_ROWS, Layout, Row, layout_of, usual_width
 from rfconverge.tables.options import Reading
 from rfconverge.tables.parser import Parser
-from rfconverge.tables.spelling import is_number
+from rfconverge.tables.spelling import is_number, is_word
 
 _HEAD_CHARACTERS = 200_000
+_LINE = re.compile(r"[^\n]*\n")
 _QUOTED = re.compile(r'"(?<![^\s,;|]")[^"\n]*(?:""[^"\n]*)*"(?![^\s,;|])')
 
 
 def delimited_grid(source: str, content: bytes, reading: Reading) -> Grid:
-    lines = _lines(source, decoded(source, content, reading.encoding))
-    hint = re.fullmatch(r'"?sep=([^\w"])"?\W*', lines[0], re.IGNORECASE)  # Excel's convention.
+    return text_grid(source, decoded(source, content, reading.encoding), reading)
+
+
+def text_grid(source: str, text: str, reading: Reading) -> Grid:
+    text = _whole_lines(source, text)
+    hint = re.match(r'"?sep=([^\w"\n])"?[^\w\n]*\n', text, re.IGNORECASE)  # Excel's convention.
     skipped = max(reading.skip or 0, bool(hint))
-    del lines[:skipped]
-    sep = reading.sep or (hint[1] if hint and hint[1].isascii() else _separator(lines))
-    limits.check_shape(source, 1, lines[0].count(sep) if lines and sep != " " else 1)
+    text = text[_line_start(text, skipped) :]
+    sep = reading.sep or (hint[1] if hint and hint[1].isascii() else _separator(text))
+    limits.check_shape(source, 1, text.count(sep, 0, text.find("\n")) if sep != " " else 1)
     try:
-        head = _head(lines, sep)
+        head = _head(text, sep)
         layout = layout_of(source, head, reading.header, titles=reading.skip is None)
-        limits.check_shape(source, len(lines) - layout.start, layout.width)
-        body, rows = _rectangle(source, lines, sep, layout, skipped)
+        body, rows = _rectangle(source, text, sep, layout, skipped)
     except csv.Error as error:
         raise InputError(
             f"{source} has a cell of more than {csv.field_size_limit():,} characters. "
             'Look for a quotation mark (") that is never closed, or give the right --sep.'
         ) from error
-    del lines
+    if sep == "," and reading.row_names is None and layout.name_added:
+        _check_split_numbers(source, text[_line_start(text, layout.start) :][:_HEAD_CHARACTERS])
+    del text
     parser = Parser(body, sep, layout.width, head[layout.start :], reading.decimal)
     return Grid(
         source,
@@ -52,18 +58,30 @@ def delimited_grid(source: str, content: bytes, reading: Reading) -> Grid:
     )
 
 
-def _lines(source: str, text: str) -> list[str]:
-    text = text.rstrip("\n")
-    limits.check_shape(source, text.count("\n"), 1)
-    lines = _doubled_quotes(text).split("\n")
-    if lines[0].startswith("```") and lines[-1] == "```":  # Copied with its Markdown fence.
-        lines[0] = lines[-1] = ""
-    if max(map(len, lines)) > limits.MAX_LINE:
-        raise InputError(
-            f"{source} has a line of more than the limit of {limits.MAX_LINE:,} characters. "
-            "Save the table as CSV, with one row on each line."
-        )
-    return lines
+def _whole_lines(source: str, text: str) -> str:
+    """Text that ends in just one line end, and has no line beyond the limit."""
+    if not text.endswith("\n") or text.endswith("\n\n"):
+        text = text.rstrip("\n") + "\n"
+    if text.startswith("```") and text.endswith("\n```\n"):  # Copied with its Markdown fence.
+        text = text[text.index("\n") : -4]
+    if len(text) > limits.MAX_ROWS:
+        limits.check_shape(source, text.count("\n") - 1, 1)
+    at = 0
+    while len(text) - at > limits.MAX_LINE:
+        if not (at := text.rfind("\n", at, at + limits.MAX_LINE + 1) + 1):
+            raise InputError(
+                f"{source} has a line of more than the limit of {limits.MAX_LINE:,} characters. "
+                "Save the table as CSV, with one row on each line."
+            )
+    return _doubled_quotes(text)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in _LINE.finditer(text))
+
+
+def _line_start(text: str, number: int) -> int:
+    return sum(map(len, islice(_lines(text), number)))
 
 
 def _doubled_quotes(text: str) -> str:
@@ -76,36 +94,38 @@ def _doubled_quotes(text: str) -> str:
     return doubled if escaped else text
 
 
-def _records(lines: list[str], sep: str) -> Iterator[Row]:
-    tidy = (line.replace("\t", " ").strip() for line in lines) if sep == " " else lines
-    return csv.reader((line + "\n" for line in tidy), delimiter=sep, skipinitialspace=True)
+def _records(lines: Iterable[str], sep: str) -> Iterator[Row]:
+    tidy = (line.replace("\t", " ").strip() + "\n" for line in lines) if sep == " " else lines
+    return csv.reader(tidy, delimiter=sep, skipinitialspace=True)
 
 
-def _head(lines: list[str], sep: str, most: int = HEAD_ROWS) -> list[Row]:
+def _head(text: str, sep: str) -> list[Row]:
     """The first rows, trimmed; fewer where they are long, and blank ones do not count."""
     head: list[Row] = []
     filled = size = 0
-    for row in _records(lines, sep):
+    for row in _records(_lines(text), sep):
         head.append([cell.strip() for cell in row])
         filled += any(head[-1]) and not head[-1][0].startswith("#")
         size += sum(map(len, row)) + len(row)
-        if filled >= most or (size > _HEAD_CHARACTERS and filled >= 12):
+        if filled >= HEAD_ROWS or (size > _HEAD_CHARACTERS and filled >= 12):
             break
         if size > 2 * limits.MAX_LINE or len(head) > 100_000:
             break
     return head
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(text: str) -> str:
     """The mark that gives rows of one length, and leaves the fewest other marks inside cells."""
-    uncommented = dropwhile(lambda line: line.startswith("#"), filter(str.strip, lines))
-    sample = list(islice(uncommented, 40)) or lines[:40]
+    uncommented = dropwhile(lambda line: line.startswith("#"), filter(str.strip, _lines(text)))
+    sample = list(islice(uncommented, 40)) or list(islice(_lines(text), 40))
     sample = sample if sum(map(len, sample)) < limits.MAX_LINE else sample[:1]
     splits = {sep: rows for sep in "\t;|, " if (rows := _split(sample, sep))}
+    if len(splits) == 1:
+        return next(iter(splits))
     spaced = splits.pop(" ", None)
     best = max(splits, key=lambda sep: _fit(splits[sep]), default=None)
     if best is None:
-        return " " if spaced else ","
+        return ","
     if best == "," and spaced and _fit(spaced) > _fit(splits[best]):
         return " "
     return best
@@ -128,41 +148,68 @@ def _fit(rows: list[Row]) -> float:
 
 
 def _rectangle(
-    source: str, lines: list[str], sep: str, layout: Layout, skipped: int
+    source: str, text: str, sep: str, layout: Layout, skipped: int
 ) -> tuple[bytes, range | list[int]]:
     """The data with the same number of cells in every row, and the rows' numbers.
 
     pandas pads a short row and can shift a long one without a word, so it is given neither.
     """
     first = skipped + layout.start + 1
-    body = lines[layout.start :]
-    plain = sep != " " and layout.width > 1 and not any(map(_open_quote, lines[: layout.start]))
-    if plain and all(line.count(sep) == layout.width - 1 for line in body):
-        content = "\n".join(body).encode()
-        if _quotes_hide_nothing(content, sep):
-            return content, range(first, first + len(body))
-    text, rows = io.StringIO(), []
+    start = _line_start(text, layout.start)
+    body = text[start:].encode()
+    marks = body.translate(None, bytes(set(range(256)) - set(f'{sep}"\n'.encode())))
+    limits.check_shape(source, count := marks.count(b"\n"), layout.width)
+    if not any(line.count('"') % 2 for line in _lines(text[:start])):
+        # Quotation marks that pair up between two separators hide neither one nor a line end.
+        even = marks.replace(b'""', b"") == (sep * (layout.width - 1) + "\n").encode() * count
+        if even and layout.width > 1 and (sep != " " or _single_spaces(body)):
+            return body, range(first, first + count)
+    del body, marks
+    rows = enumerate(islice(_records(_lines(text), sep), layout.start, None), first)
+    return _rewritten(source, rows, sep, layout.width)
+
+
+def _single_spaces(body: bytes) -> bool:
+    return not (body.startswith(b" ") or any(odd in body for odd in (b"  ", b" \n", b"\n ", b"\t")))
+
+
+def _rewritten(
+    source: str, rows: Iterable[tuple[int, Row]], sep: str, width: int
+) -> tuple[bytes, list[int]]:
+    text, numbers = io.StringIO(), []
     writer = csv.writer(text, delimiter=sep, lineterminator="\n")
-    for number, row in enumerate(islice(_records(lines, sep), layout.start, None), first):
-        if joined := "".join(row).strip():
-            if len(row) != layout.width or "\n" in joined or row[-1].endswith("\n"):
-                _check_row(f"Row {number:,} of {source}", row, sep, layout.width)
-            writer.writerow(row[: layout.width] + [""] * (layout.width - len(row)))
-            rows.append(number)
-    return text.getvalue().encode(), rows
+    note: tuple[int, Row] | None = None
+    for number, row in rows:
+        joined = "".join(row).strip()
+        if not joined or (len(row) != width and (row[0] == "#" or row[0].startswith("# "))):
+            continue
+        if len(row) == 1 and _like_a_note(row[0], width):
+            note = note or (number, row)  # Below the table it is a footnote; inside, a broken row.
+        elif note:
+            _check_row(f"Row {note[0]:,} of {source}", note[1], sep, width)
+        elif len(row) != width or "\n" in joined or row[-1].endswith("\n"):
+            _check_row(f"Row {number:,} of {source}", row, sep, width)
+        writer.writerow(row[:width] + [""] * (width - len(row)))
+        numbers.append(number)
+    return text.getvalue().encode(), numbers
 
 
-def _open_quote(line: str) -> bool:
-    return line.count('"') % 2 == 1
+def _like_a_note(cell: str, width: int) -> bool:
+    """Whether a row of one cell is words, and not data with another separator or an open quote."""
+    unsplit = any(cell.count(mark) >= width - 1 for mark in ",;\t|")
+    return width > 2 and is_word(cell.strip()) and "\n" not in cell and not unsplit
 
 
-def _quotes_hide_nothing(content: bytes, sep: str) -> bool:
-    """Whether all quotation marks enclose whole cells, with no separator or line end inside."""
-    if b'"' not in content:
-        return True
-    ends = re.escape(sep) + "\n"
-    cells = re.finditer(f'"(?<![^{ends}]")[^"{ends}]*"(?![^{ends}])'.encode(), content)
-    return content.count(b'"') == 2 * sum(1 for _ in cells)
+def _check_split_numbers(source: str, text: str) -> None:
+    """Decimal commas in the first column look just like the row names of write.table."""
+    starts = [re.match(r"(-?\d{1,15}),\d+,", line) for line in _lines(text) if line.strip()]
+    wholes = [int(start[1]) for start in starts if start]
+    if wholes and all(starts) and wholes != list(range(wholes[0], wholes[0] + len(wholes))):
+        warn(
+            f"The rows of {source} have one more value than its header, and the first was left out "
+            "as a row name; say so with --row-names. If it is part of a number with a decimal "
+            "comma, save the file with semicolons."
+        )
 
 
 def _check_row(where: str, row: Row, sep: str, width: int) -> None:

@@ -1,15 +1,18 @@
 """Where a table begins and whether it has a header, judged from its first rows."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise
 
 from rfconverge.arguments import listed
 from rfconverge.errors import InputError, warn
-from rfconverge.tables.spelling import is_gap, is_number, is_word, marks_of, value_of
+from rfconverge.tables.spelling import is_date, is_gap, is_number, is_word, marks_of, value_of
 
 HEAD_ROWS = 200
 _HEAD_CELLS = 5_000  # Enough to tell the kind of each column, and quick in a wide table.
+
+_RULE = re.compile(r":?[-=_]+:?")
 
 Row = list[str]
 
@@ -19,6 +22,7 @@ class Layout:
     names: list[str] | None
     start: int  # The index of the first row that can hold data.
     width: int
+    name_added: bool = False  # Whether the header lacks a cell for the row names.
 
 
 def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool) -> Layout:
@@ -33,13 +37,15 @@ def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool
     numeric = _numeric_columns(lower[-max(_HEAD_CELLS // width, 9) :])
     top = _top(rows, width, numeric) if titles else 0
     first, body = _uncommented(rows[top], width), rows[top + 1 :]
+    ruled = bool(numeric and body) and all(is_gap(c) or _RULE.fullmatch(c) for c in body[0])
+    body = body[ruled:]
     if header is None:
         header = _is_header(source, first, [row for row in body if len(row) == width], numeric)
-        if header and body and _names_numbers(body[0], numeric) and len(numeric) > 1:
+        if header and body and _second_header(body[0], numeric):
             raise InputError(
                 f"{source} has two rows of words above its numbers: {listed(first, 3)} and "
-                f"{listed(body[0], 3)}. If the first is a title, give --skip {filled[top + 1]}; "
-                "if the second holds units, delete it."
+                f"{listed(body[0], 3)}. If the first is a title, give --skip "
+                f"{filled[top + 1 + ruled]}; if the second holds units, delete it."
             )
         if not header:
             warn(
@@ -51,7 +57,7 @@ def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool
         top = next((at for at in range(top) if _holds_numbers(rows[at], width, numeric)), top)
         return Layout(None, filled[top], width)
     names = _aligned(source, first, body, width)
-    return Layout(names, filled[top] + 1, len(names))
+    return Layout(names, filled[top + ruled] + 1, len(names), len(names) > len(first))
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -69,8 +75,9 @@ def like_row_names(labels: list[str]) -> bool:
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
     def mostly_numbers(cells: tuple[str, ...]) -> bool:
-        known = [cell for cell in cells if not is_gap(cell)]
-        return 2 * sum(map(is_number, known)) >= max(len(known), 1)
+        known = {cell: count for cell, count in Counter(cells).items() if not is_gap(cell)}
+        numbers = sum(count for cell, count in known.items() if is_number(cell))
+        return 2 * numbers >= max(sum(known.values()), 1)
 
     return [at for at, cells in enumerate(zip(*rows, strict=True)) if mostly_numbers(cells)]
 
@@ -86,6 +93,11 @@ def _cells(row: Row, columns: list[int]) -> Row:
 def _names_numbers(row: Row, numeric: list[int]) -> bool:
     """Whether a row has words at the top of most columns of numbers."""
     return 2 * sum(map(is_word, _cells(row, numeric))) >= max(len(numeric), 1)
+
+
+def _second_header(row: Row, numeric: list[int]) -> bool:
+    cells = _cells(row, numeric)
+    return len(numeric) > 1 and _names_numbers(row, numeric) and not any(map(is_number, cells))
 
 
 def _holds_numbers(row: Row, width: int, numeric: list[int]) -> bool:
@@ -127,7 +139,8 @@ def _is_header(source: str, first: Row, body: list[Row], numeric: list[int]) -> 
     recurring = sum(any(row[at] == first[at] != "" for row in unlike) for at in others)
     numbered = [at for at in numeric if is_number(first[at])]
     if not numbered:
-        return 2 * recurring <= len(others)
+        dated = sum(is_date(first[at]) and is_date(body[0][at]) for at in others)
+        return not dated and 2 * recurring <= len(others)
     if len(unlike) == len(body) and not recurring and _numbers_are_names(first, body, numbered):
         return True
     if any(map(is_word, _cells(first, numeric))):

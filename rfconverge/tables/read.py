@@ -208,4 +208,5 @@ def _kind_of(model: pd.Series) -> Kind:
     values = model.cat.categories if isinstance(model.dtype, pd.CategoricalDtype) else model
     if values.dtype.kind in "iuf":
         return "number"
-    return "text" if pd.api.types.infer_dtype(values, skipna=True) == "string" else "kept"
+    kinds: dict[str, Kind] = {"string": "text", "boolean": "truth"}
+    return kinds.get(pd.api.types.infer_dtype(values, skipna=True), "kept")

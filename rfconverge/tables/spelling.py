@@ -1,4 +1,4 @@
-"""How numbers and missing values are written."""
+"""How numbers, dates and missing values are written."""
 
 import re
 
@@ -18,6 +18,8 @@ _GROUPING = " '\u2019\u00a0\u202f"
 
 def _number(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?:[{_GROUPING}]\d{{3}})+)"
+    if thousands == ",":
+        grouped = rf"(?:{grouped}|[1-9]\d?(?:,\d\d)+,\d{{3}})"  # India writes 12,34,567.
     plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
     pattern = rf"[+-]?(?:{plain}|{grouped}(?:[{decimal}]\d+)?|inf(?:inity)?)"
     return re.compile(pattern, re.ASCII | re.IGNORECASE)
@@ -29,6 +31,16 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _GROUPING),
     ",": str.maketrans(",", ".", "." + _GROUPING),
 }
+_MONTH = (
+    r"((jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)\.?"
+    r"|(jan|febr)uary|march|april|june|july|august|(septem|octo|novem|decem)ber)"
+)
+_TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?(\d\d)?)?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)|(19|20)\d\d-(0\d|1[012])"
+    rf"|(\d\d?\.?[ -]?)?{_MONTH}[ -]?(\d\d?,? )?(\d{{4}}|\d\d)"
+)
+_DATE = re.compile(rf"({_DAY})([t ]{_TIME})?|{_TIME}", re.IGNORECASE)
 
 
 def plain_digits(cell: str) -> str:
@@ -43,7 +55,13 @@ def marks_of(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(marks_of(cell))
+    plain = cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdigit()
+    return plain or bool(marks_of(cell))
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date, a time of day or both."""
+    return _DATE.fullmatch(cell) is not None
 
 
 def is_gap(cell: str) -> bool:

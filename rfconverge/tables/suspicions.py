@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from rfconverge.arguments import counted, listed
 from rfconverge.errors import InputError, warn
-from rfconverge.r.columns import MOST_LEVELS
 from rfconverge.tables.names import flag, folded
+from rfconverge.tables.spelling import is_date
 
 _LEAST_ROWS = 10  # In fewer rows, values that all differ are no surprise.
 _ID_NAME = re.compile(
@@ -20,21 +20,16 @@ _ID_NAME = re.compile(
 )
 _COUNTER_NAME = re.compile(r"X(\.\d+)?|V1")  # What R calls row names that were read as data.
 _DATE_NAME = re.compile(r"(?i:(^|[\W_])(date|datetime|timestamp)($|[\W_]))|[a-z]Date$")
-_MONTH = (
-    r"((jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)\.?"
-    r"|(jan|febr)uary|march|april|june|july|august|(septem|octo|novem|decem)ber)"
+_DAY_NUMBER = re.compile(r"(19|20)\d\d(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])")
+# Terminal colours, HTML and Markdown, as pasted text brings them along.
+_MARKUP = re.compile(
+    r"\x1b\[[\d;]*m|</?(b|i|em|strong|span|br|p) ?/?>|&nbsp;|^\*\*(?=\w)|(?<=\w)\*\*$"
 )
-_TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?(\d\d)?)?"
-_DAY = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)|(19|20)\d\d-(0\d|1[012])"
-    rf"|(\d\d?\.?[ -]?)?{_MONTH}[ -]?(\d\d?,? )?(\d{{4}}|\d\d)"
-)
-_DATE = re.compile(rf"({_DAY})([t ]{_TIME})?|{_TIME}", re.IGNORECASE)
 
 
 def check_training(source: str, X: pd.DataFrame, y: pd.Series, kept: frozenset[str]) -> None:
     """Raise one error that names every column at fault, so that one more run is enough."""
-    faults = [] if y.name in kept else [_twin_labels(str(y.name), y)]
+    faults = [] if y.name in kept else [_twin_labels(str(y.name), _label_counts(y))]
     faults += [_fault(source, name, column) for name, column in X.items() if name not in kept]
     found = [fault for fault in faults if fault]
     if found:
@@ -45,20 +40,24 @@ def check_training(source: str, X: pd.DataFrame, y: pd.Series, kept: frozenset[s
 
 def _fault(source: str, name: str, column: pd.Series) -> str | None:
     values = column.to_numpy()
-    if pd.isna(values).all():
+    if pd.isna(values[0]) and pd.isna(values).all():
         return f"Column {name!r} has no values. Leave it out with {flag('drop', name)}."
-    if column.dtype.kind in "if":
+    counts = _label_counts(column)
+    if column.dtype.kind in "ifb":
         finding, certain = _among_numbers(name, values)
     else:
-        finding, certain = _among_labels(name, column.dropna())
+        finding, certain = _among_labels(counts)
+        _check_subtotals(source, name, counts)
     if finding and certain:
         return _advice(name, column, finding)
     if finding:
         warn(f"In {source}: {_advice(name, column, finding)}")
-    return _twin_labels(name, column)
+    return _twin_labels(name, counts)
 
 
 def _advice(name: str, column: pd.Series, finding: str) -> str:
+    from rfconverge.r.columns import MOST_LEVELS  # A clean file needs nothing of the R layer.
+
     many = column.dtype == object and column.nunique() > MOST_LEVELS
     return (
         f"Column {name!r} {finding}. Leave it out with {flag('drop', name)}, or use it as it is "
@@ -68,7 +67,8 @@ def _advice(name: str, column: pd.Series, finding: str) -> str:
 
 def _among_numbers(name: str, values: NDArray[Any]) -> tuple[str | None, bool]:
     """What is suspect about a column, and whether it is sure enough to stop for."""
-    if _DATE_NAME.search(name) and np.nanmin(values) > 10_000:
+    days = len(values) >= _LEAST_ROWS and all(_DAY_NUMBER.fullmatch(str(v)) for v in values[:200])
+    if days or (_DATE_NAME.search(name) and np.nanmin(values) > 10_000):
         return "seems to hold dates as numbers, and new rows will lie beyond their range", False
     if values.dtype.kind != "i" or len(values) < _LEAST_ROWS:
         return None, False
@@ -87,14 +87,20 @@ def _shuffled_row_numbers(values: NDArray[Any]) -> bool:
     return values.min() >= 0 and values.max() <= 10 * len(values) == 10 * len(np.unique(values))
 
 
-def _among_labels(name: str, column: pd.Series) -> tuple[str | None, bool]:
-    labels = [str(label) for label in column.unique()]
+def _label_counts(column: pd.Series) -> dict[str, int]:
+    if column.dtype.kind in "ifb":
+        return {}
+    return {str(label): n for label, n in column.value_counts(sort=False).items() if n}
+
+
+def _among_labels(counts: dict[str, int]) -> tuple[str | None, bool]:
+    labels, rows = list(counts), sum(counts.values())
     sample = labels[:200]
-    if sum(bool(_DATE.fullmatch(label)) for label in sample) >= 0.9 * len(sample):
+    if sum(map(is_date, sample)) >= 0.9 * len(sample):
         finding = f"holds dates or times, such as {labels[0]!r}, and each would be a category"
-        return finding, len(labels) > min(12, len(column) / 2)
-    if len(column) >= _LEAST_ROWS and len(labels) >= 0.9 * len(column):
-        return _identifier(len(labels), len(column)), True
+        return finding, len(labels) > min(12, rows / 2)
+    if rows >= _LEAST_ROWS and len(labels) >= 0.9 * rows:
+        return _identifier(len(labels), rows), True
     return None, False
 
 
@@ -102,33 +108,43 @@ def _identifier(distinct: int, rows: int) -> str:
     return f"looks like an identifier, with {distinct:,} different values in {rows:,} rows"
 
 
-def _twin_labels(name: str, column: pd.Series) -> str | None:
-    """Labels that differ only in case, spaces or a final full stop."""
-    if column.dtype.kind in "ifb":
-        return None
-    counts = {str(label): n for label, n in column.value_counts(sort=False).items() if n}
+def _twin_labels(name: str, counts: dict[str, int]) -> str | None:
+    """Labels that differ only in case, spaces, markup or a final full stop."""
     groups = defaultdict(list)
     for label in counts:
-        groups[folded(label).replace(" ", "").rstrip(".") or label].append(label)
+        groups[folded(_MARKUP.sub("", label)).replace(" ", "").rstrip(".") or label].append(label)
     # Among labels such as hId, hEd and hAd, case is plainly part of the code.
     coded = sum(label[:1].islower() and not label.islower() for label in counts) > 2
     for twins in groups.values():
         sizes = [counts[label] for label in twins]
         if len(twins) > 1 and not (coded and 4 * min(sizes) > max(sizes)):
             return (
-                f"Column {name!r} has labels that differ only in case, spaces or a full stop: "
+                f"Column {name!r} has labels that differ only in case, spaces or punctuation: "
                 f"{listed(twins)} (in {listed(sizes)} rows). Spell them one way, or give "
                 f"{flag('keep', name)} if they really differ."
             )
     return None
 
 
+def _check_subtotals(source: str, name: str, counts: dict[str, int]) -> None:
+    """Spreadsheets put a row such as "North Total" below the rows of "North"."""
+    for label in counts:
+        group = label.removesuffix(" Total")
+        if label == "Subtotal" or (group != label and counts[label] == 1 and group in counts):
+            warn(
+                f"Column {name!r} of {source} has the label {label!r}. Delete such rows if they "
+                f"sum up others, or give {flag('keep', name)} if they are data."
+            )
+            return
+
+
 def _check_sums(source: str, X: pd.DataFrame) -> None:
     """A totals row without a label is known by its sums."""
     numbers = X.iloc[:, :50].select_dtypes("number").to_numpy(float)
-    numbers = np.where(np.isfinite(numbers), numbers, 0)
-    telling = numbers[:, np.count_nonzero(numbers, axis=0) > 4]
+    if not np.isfinite(numbers).all():
+        numbers = np.where(np.isfinite(numbers), numbers, 0)
     with np.errstate(over="ignore", invalid="ignore"):
-        sums = np.isclose(telling[:-1].sum(axis=0), telling[-1], rtol=1e-4, atol=0)
+        sums = np.isclose(numbers[:-1].sum(axis=0), numbers[-1], rtol=1e-4, atol=0)
+    sums = sums[np.count_nonzero(numbers, axis=0) > 4]
     if sums.sum() >= max(2, len(sums) / 2):
         warn(f"The last row of {source} is the sum of the others. If it is a total, delete it.")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
@@ -16,15 +16,16 @@ from rfconverge.arguments import counted
 from rfconverge.errors import InputError, warn
 from rfconverge.files import PathLike
 from rfconverge.tables.content import content_of, format_of, source_name
-from rfconverge.tables.delimited import delimited_grid
+from rfconverge.tables.delimited import delimited_grid, text_grid
 from rfconverge.tables.grid import Cells, Grid
 from rfconverge.tables.layout import HEAD_ROWS, like_row_names
 from rfconverge.tables.names import flag, folded, position, positions
 from rfconverge.tables.options import Column, Reading
-from rfconverge.tables.spelling import MISSING
+from rfconverge.tables.spelling import MISSING, is_word
 
 # What pandas and readr call the nameless first column, once a file is read and saved again.
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
+_FOOTER_ROWS = 20
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
 
 
@@ -62,26 +63,38 @@ def table_of(path: PathLike, reading: Reading, *, strict: bool = True) -> Table:
     grid = _grid(source_name(path), content_of(path), reading, strict=strict)
     if grid.names is not None:
         grid = replace(grid, names=[_tidy(name) for name in grid.names])
-    used = _filled_rows(grid)
-    if not len(used):
-        raise InputError(f"{grid.source} has no rows of data. Give a file that holds a table.")
+    used = _filled_rows(grid, range(len(grid.columns)))
     origins = _filled_columns(grid)
     labels = _row_name_columns(grid, origins, used, reading.row_names)
     origins = [at for at in origins if at not in labels]
     if not origins:
         raise InputError(f"{grid.source} has only row names. Give --no-row-names or --sep.")
+    if labels:
+        used = _filled_rows(grid, origins)
     names = _distinct_names(grid, origins)
     kept = positions(reading.keep, names, grid.source, strict=strict)
     table = Table(grid, names, origins, used, bool(labels), frozenset(names[at] for at in kept))
     _refuse_repeated_header(table)
-    return _without_totals(table)
+    return _without_footer(table)
 
 
 def _grid(source: str, content: bytes, reading: Reading, *, strict: bool) -> Grid:
     kind = format_of(source, content)
     if strict and reading.sheet is not None and kind in ("text", "parquet"):
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    return _reader(kind)(source, content, reading)
+    grid = _reader(kind)(source, content, reading)
+    return _split_again(grid, reading) if kind in ("text", "xlsx") else grid
+
+
+def _split_again(grid: Grid, reading: Reading) -> Grid:
+    """A spreadsheet that opens a CSV file with the wrong separator saves each line as one cell."""
+    if len(grid.columns) > 1 or not len(grid.rows):
+        return grid
+    lines = [*(grid.names or ()), *map(str, grid.columns[0])]
+    if not any(all(mark in line for line in lines if line) for mark in reading.sep or ",;\t"):
+        return grid
+    above = "\n" * (grid.rows[0] - 1 - len(grid.names or ()))
+    return text_grid(grid.source, above + "\n".join(lines), replace(reading, skip=None))
 
 
 def _reader(kind: str) -> Callable[[str, bytes, Reading], Grid]:
@@ -110,11 +123,14 @@ def _blank(cells: Cells) -> NDArray[np.bool_]:
     return np.asarray(pd.isna(cells))
 
 
-def _filled_rows(grid: Grid) -> NDArray[Any]:
+def _filled_rows(grid: Grid, columns: Iterable[int]) -> NDArray[Any]:
     empty = np.arange(len(grid.rows))
-    for cells in grid.columns:
+    # Numbers come first: they are the quickest to rule rows out.
+    for cells in sorted((grid.columns[at] for at in columns), key=lambda c: c.dtype == object):
         if not len(empty := empty[_blank(cells[empty])]):
             break
+    if len(empty) == len(grid.rows):
+        raise InputError(f"{grid.source} has no rows of data. Give a file that holds a table.")
     return np.delete(np.arange(len(grid.rows)), empty)
 
 
@@ -182,20 +198,34 @@ def _refuse_repeated_header(table: Table) -> None:
         )
 
 
-def _without_totals(table: Table) -> Table:
-    """The table without last rows that begin with a word such as Total, found nowhere above."""
+def _without_footer(table: Table) -> Table:
+    """The table without its last rows, where these are totals or footnotes."""
+    for _ in range(_FOOTER_ROWS):
+        if len(table.used) < 3 or not (finding := _footer(table)):
+            break
+        warn(f"Row {table.grid.rows[table.used[-1]]:,} of {table.source} {finding}")
+        table = replace(table, used=table.used[:-1])
+    return table
+
+
+def _footer(table: Table) -> str | None:
+    """The last row is no data if it begins with a word, found nowhere above, that either stands
+    alone or is one such as Total."""
     grid, last = table.grid, table.used[-1:]
-    origin = next(at for at, cells in enumerate(grid.columns) if not _blank(cells[last])[0])
-    cells = grid.columns[origin]
+    filled = (at for at, cells in enumerate(grid.columns) if not _blank(cells[last])[0])
+    cells = grid.columns[origin := next(filled)]
     name = table.names[table.origins.index(origin)] if origin in table.origins else None
-    label = folded(str(cells[last[0]]))
-    if not _SUMMARY.fullmatch(label) or name in table.literal or len(table.used) < 3:
-        return table
+    label = folded(word := str(cells[last[0]]))
+    alone = len(table.names) > 2 and next(filled, None) is None
+    note = alone and grid.inline_row_names and is_word(label) and origin <= table.origins[0]
+    if not (note or _SUMMARY.fullmatch(label)) or name in table.literal:
+        return None
     if any(folded(str(cell)) == label for cell in set(cells[table.used[:-1]])):
-        return table
+        return None
+    if note:
+        return f"holds only {word[:60]!r} and was left out as a footnote."
     fix = flag("keep", name) if name else "that row another name"
-    warn(
-        f"Row {grid.rows[last[0]]:,} of {table.source} begins with {cells[last[0]]!r} and was left "
-        f"out as a summary of the others. If it is data, give {fix}."
+    return (
+        f"begins with {word!r} and was left out as a summary of the others. If it is data, "
+        f"give {fix}."
     )
-    return _without_totals(replace(table, used=table.used[:-1]))

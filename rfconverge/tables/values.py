@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -27,14 +27,17 @@ from rfconverge.tables.spelling import (
 )
 from rfconverge.tables.table import Table
 
-# "kept" is a guess that raises no suspicion; "number" is what a hold-out column has to be.
-Kind = Literal["guess", "kept", "text", "number"]
+# "kept" is a guess that raises no suspicion; the last two are what a hold-out column has to be.
+Kind = Literal["guess", "kept", "text", "number", "truth"]
 
 _FEW = 10  # Up to this many distinct numbers may well be the codes of categories.
 _TRUTH = {"true": True, "false": False}
 _MONEY = r"[$\u00a2-\u00a5\u20ac\u20b9]"
+_DIGITS = r"[-+]?\.?\d[\d.,]*(e[-+]?\d+)?"
 _WITH_UNIT = re.compile(
-    rf"[-(]?{_MONEY} ?-?[\d.,]+\)?|-?\d[\d.,]*\s?(?P<unit>%|{_MONEY}|\u00b0?[^\W\d]{{1,5}}(/\w+)?)"
+    rf"[-(]?{_MONEY} ?{_DIGITS}\)?|{_DIGITS}\s?(?P<unit>%|{_MONEY}|\u00b0?[^\W\d]{{1,5}}(/\w+)?)"
+    # What programs wrap numbers in: '12, ="12", [12], np.int64(12), 12;;
+    rf"""|('|="|\[|[\w.]+\(){_DIGITS}['")\]]?|{_DIGITS}[;\u00b0]+"""
 )
 
 
@@ -111,7 +114,7 @@ def _trimmed(cell: object) -> str:
         return repr(cell).removesuffix(".0") if isinstance(cell, float) else spelled(cell)
     if cell.isascii():
         return cell.strip()
-    return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip().strip("\ufeff\u200b")
 
 
 def _holds_numbers(column: _Written) -> bool:
@@ -159,15 +162,22 @@ def _check_mixture(column: _Written, usual: list[int], strays: list[int], what: 
 
 
 def _check_units(column: _Written, strays: list[int]) -> None:
-    if len(strays) <= _FEW or not _WITH_UNIT.fullmatch(column.words[strays[0]]):
+    if len(strays) < 3 or not _WITH_UNIT.fullmatch(column.words[strays[0]]):
         return
     matches = [_WITH_UNIT.fullmatch(column.words[at]) for at in strays]
     units = [match["unit"] for match in matches if match]
-    if len(units) >= 0.9 * len(strays) and len(set(units)) <= 2:
-        raise InputError(
-            f"{column.title} holds numbers with a unit, such as {column.example(strays[0])}. Save "
-            f"the bare numbers, or give {flag('text', column.name)} if they are categories."
-        )
+    if len(units) < 0.9 * len(strays) or len(set(units)) > 2:
+        return
+    finding = (
+        f"{column.title} holds numbers with a unit or other marks, such as "
+        f"{column.example(strays[0])}. Save the bare numbers, or give {flag('text', column.name)} "
+        "if they are categories."
+    )
+    if len(strays) > _FEW:
+        raise InputError(finding)
+    # A few labels such as 5mg and 10mg are typed on purpose; 5% and $10 come from a cell's format.
+    if not any(unit and unit[0].isalpha() for unit in units):
+        warn(f"{finding} For now they were read as categories.")
 
 
 def _decimal_mark(columns: list[_Written]) -> str:
@@ -230,6 +240,11 @@ def _narrowed(values: NDArray[Any], missing: list[float]) -> NDArray[Any]:
 
 
 def _labels(column: _Written) -> NDArray[Any]:
+    letters = set(column.words) - MISSING
+    # R reads T and F as truth values. F alone is more often a sex, unless training says otherwise.
+    if (letters == {"T", "F"} and column.kind != "text") or column.kind == "truth":
+        spelt = {"T": "true", "F": "false"}
+        column = replace(column, words=[spelt.get(word, word) for word in column.words])
     truths = [at for at, word in enumerate(column.words) if word.lower() in _TRUTH]
     if truths and column.kind != "text":
         words = enumerate(column.words)

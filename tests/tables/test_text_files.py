@@ -81,6 +81,15 @@ SAME = {
     "rows of separators": lambda t: as_csv(t) + ",,,,\n,,,,\n",
     "trailing separators": lambda t: as_csv(t).replace("\n", ",\n"),
     "trailing separators in data": lambda t: as_csv(t).replace("\n", ",\n").replace(",\n", "\n", 1),
+    "no-break space": lambda t: as_csv(t).replace("New York", "New\u00a0York", 1),
+    "T and F": lambda t: as_csv(t).replace("True", "T").replace("False", "F"),
+    "quotes after spaces": lambda t: as_csv(t, quoting=csv.QUOTE_ALL).replace(",", ", "),
+    "dashes for units": lambda t: inserted(as_csv(t), 1, ",-,-,,"),
+    "markdown": lambda t: inserted(as_csv(t, sep="|"), 1, "---|--:|--:|---|---"),
+    "fenced": lambda t: f"```csv\n{as_csv(t)}```\n",
+    "comments inside": lambda t: inserted(as_csv(t), 5, "# Second batch") + "# End\n",
+    "each line one cell": lambda t: "".join(f'"{line}"\n' for line in as_csv(t).splitlines()),
+    "named empty row": lambda t: inserted(as_csv(t, index=True), 4, "99,,,,,"),
     "pandas index": lambda t: as_csv(t, index=True),
     "pandas index twice": lambda t: as_csv(t.reset_index(names="Unnamed: 0"), index=True),
     "write.table": lambda t: as_csv(t, index=True, index_label=False, sep=" "),
@@ -118,6 +127,7 @@ def test_a_code_page_is_guessed_and_reported(page, word, saved):
         ("M,0.4,15\nM,0.3,7\nF,0.5,9\n", 3),
         ("92 115 120\n84 102 106\n80 117 130\n99 100 101\n", 4),
         ("1,5;2,5;a\n3,5;4,5;b\n1,0;2,0;a\n", 3),
+        ("Ann,2020-01-02,u\nBob,2021-03-04,v\nCy,2020-05-06,v\n", 3),
         ("p,x,s\ne,x,y\np,b,s\n", 3),
         ("1,,,,\n2,3,4,5,6\n3,4,2,6,1\n4,1,1,2,2\n", 4),
     ],
@@ -152,6 +162,13 @@ def test_numbers_can_be_names(names, saved):
         (b"x,y\n1,a\0\n2,b\n", "line 2 has a NUL"),
         (gzip.compress(b"x,y\n1,2\n" * 99)[:-12], "damaged or cut off"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls workbook"),
+        ("% Iris\n\n@RELATION iris\n@ATTRIBUTE a REAL\n", "ARFF"),
+        ("a,b,y\nabout 1,2,u\n3,4,v\n5,6,v\n7,8,u\n", "'about 1' in row 2"),
+        ("a,b,c\n1,2,3\nSecond batch\n4,5,6\n6,7,8\n", "Row 3 .* 1 value "),
+        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1;2;3\n", "Row 5 .* 1 value "),
+        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1", "Row 5 .* 1 value "),
+        ('a,b,c\n1,2,3\n4,"5,6"\n6,7,8\n', "Row 3 .* 2 values"),
+        ("a b c\n1 2 3\n4  6\n6 7 8\n", "Row 3 .* 2 values"),
         ('[{"x": 1, "y": 2}]', "is JSON"),
         ("<!DOCTYPE html>\n<html>", "web page"),
     ],
@@ -171,6 +188,18 @@ def test_a_totals_row_is_left_out(clean, saved):
     with pytest.warns(RfconvergeWarning, match="Row 26 .* 'Total' .* --keep city"):
         pd.testing.assert_frame_equal(read_table(file), clean)
     assert len(read_table(file, keep="city")) == 25
+
+
+@pytest.mark.parametrize("footer", ["(24 rows)\n", ",,,,\nSource: survey,,,,\n", "\nOne\nTwo\n"])
+def test_a_footnote_is_left_out(footer, clean, saved):
+    with pytest.warns(RfconvergeWarning, match="left out as a footnote"):
+        pd.testing.assert_frame_equal(read_table(saved(as_csv(clean) + footer)), clean)
+
+
+def test_a_bare_decimal_comma_does_not_pass_for_row_names(saved):
+    with pytest.warns(RfconvergeWarning, match="--row-names.*decimal comma"):
+        read_table(saved("price,y\n310,50,a\n92,25,b\n177,00,a\n"), keep="price")
+    assert read_table(saved('"n","y"\n"310",50,"a"\n"92",25,"b"\n'))["n"].tolist() == [50, 25]
 
 
 def test_empty_and_repeated_names_are_reported(saved):
@@ -214,7 +243,8 @@ def test_libraries_are_loaded_only_when_needed(saved):
     file = saved("a,b\n1,2\n")
     done = run_python(
         "import sys; from rfconverge.tables import Reading; assert 'numpy' not in sys.modules\n"
-        f"from rfconverge.tables import read_table; read_table({str(file)!r})\n"
-        "assert not {'charset_normalizer', 'python_calamine', 'rpy2'} & set(sys.modules)"
+        f"from rfconverge.tables import read_xy; read_xy({str(file)!r}, 'b', Reading())\n"
+        "spare = {'charset_normalizer', 'python_calamine', 'pyarrow.parquet', 'rfconverge.r', 'scipy'}\n"
+        "assert not spare & set(sys.modules)"
     )
     assert done.returncode == 0, done.stderr

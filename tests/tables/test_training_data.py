@@ -54,7 +54,9 @@ def test_a_number_beside_row_names_is_spelt_out(clean, saved):
         ("when", DAYS.strftime("%d.%m.%Y %H:%M"), "dates"),
         ("when", DAYS.strftime("%d %b %y"), "dates"),
         ("kind", ["Red"] * 23 + ["red"], "differ only in case"),
-        ("kind", ["dark red", "dark\u00a0red"] * 12, "differ only in case"),
+        ("kind", ["dark red", "dark  red"] * 12, "differ only in case"),
+        ("kind", ["Red"] * 22 + ["<b>Red</b>", "**Red**"], "'<b>Red</b>', '..Red..'"),
+        ("kind", ["Red"] * 23 + ["\x1b[31mRed\x1b[0m"], "differ only in case"),
         ("kind", ["Red"] * 23 + ["Red."], "differ only in case"),
     ],
 )
@@ -68,7 +70,12 @@ def test_a_column_that_would_spoil_the_forest(name, values, finding, clean, xy):
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("step", range(24)), ("id", [5, *range(5, 28)]), ("date", range(45000, 45024))],
+    [
+        ("step", range(24)),
+        ("id", [5, *range(5, 28)]),
+        ("date", range(45000, 45024)),
+        ("when", DAYS.strftime("%Y%m%d")),
+    ],
 )
 def test_a_mere_suspicion_is_a_warning(name, values, clean, xy):
     with pytest.warns(RfconvergeWarning, match=f"--drop {name}"):
@@ -85,6 +92,18 @@ def test_a_totals_row_without_a_label(clean, xy):
     numbers = clean[["weight", "price"]].assign(y=1)
     with pytest.warns(RfconvergeWarning, match="sum of the others"):
         xy(pd.concat([numbers, numbers.sum().to_frame().T]))
+
+
+def test_subtotals_are_named(clean, xy):
+    clean.loc[9, "city"] = "Zürich Total"
+    with pytest.warns(RfconvergeWarning, match="'Zürich Total'.*--keep city"):
+        xy(clean)
+
+
+def test_a_hold_out_file_may_have_only_one_truth_value(saved):
+    like = read_xy(saved("ok,sex,y\nT,M,u\nF,F,v\n"), "y", Reading())
+    X, _ = read_like(saved("ok,sex,y\nF,F,u\nF,F,v\n"), "y", Reading(), like)
+    assert X.to_dict("list") == {"ok": [False, False], "sex": ["F", "F"]}
 
 
 def test_ordinary_data_from_r_raise_no_alarm(tmp_path):

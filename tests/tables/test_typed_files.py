@@ -38,6 +38,11 @@ def test_a_workbook_gives_the_same_table(clean, saved):
     pd.testing.assert_frame_equal(read_table(file, skip=3), clean, check_exact=True)
 
 
+def test_a_workbook_with_csv_lines_in_one_column(clean, saved):
+    lines = [[line] for line in clean.to_csv(index=False).splitlines()]
+    pd.testing.assert_frame_equal(read_table(saved(workbook(data=lines))), clean, check_exact=True)
+
+
 def test_one_of_several_sheets_must_be_chosen(saved):
     file = saved(workbook(Train=[["a", "y"], [1, 2]], Test=[["b", "y"], [3, 4]]))
     with pytest.raises(InputError, match=r"'Train', 'Test'.*--sheet"):

@@ -50,6 +50,8 @@ def test_further_missing_values(column):
         ([*AMOUNTS, "(2.5)"], r"'\(2.5\)'"),
         (["TRUE", "FALSE"] * 9 + ["maybe"], "'maybe' in row 20"),
         ([f"{amount} kg" for amount in AMOUNTS], "a unit"),
+        ([f'="{amount}"' for amount in AMOUNTS], "other marks"),
+        ([f"np.float64({amount})" for amount in AMOUNTS], "other marks"),
         ([f"${amount}" for amount in AMOUNTS], "a unit"),
     ],
 )
@@ -58,6 +60,16 @@ def test_a_stray_word_does_not_make_a_factor(cells, stray, column, saved):
         column(cells)
     assert column(cells, text="X").tolist() == cells
     assert list(read_table(saved("\n".join(["x,y", *(f"{c},a" for c in cells)])), drop=1)) == ["y"]
+
+
+def test_a_few_percentages_are_named_but_doses_are_labels(column):
+    with pytest.warns(RfconvergeWarning, match="'5%' in row 2.*--text x"):
+        column(["5%", "10%", "20%"] * 5)
+    assert column(["5mg", "10mg", "20mg"] * 5)[0] == "5mg"
+
+
+def test_lakhs(column):
+    assert column(["12,34,567", "1,000"]).tolist() == [1234567, 1000]
 
 
 def test_a_few_numbers_among_words_are_categories(column):
