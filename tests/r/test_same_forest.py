@@ -223,7 +223,7 @@ def test_labels_come_back_as_they_were_given(results):
     }.items():
         forest = results[name][0]
         assert repr(forest.classes) == repr(expected)
-        assert repr(set(forest.predict(mixed_table()).tolist())) == repr(set(sorted(expected)))
+        assert set(map(repr, forest.predict(mixed_table()))) == set(map(repr, expected))
     forest, r = results["names and labels in any script"]
     assert list(forest.classes) == list(forest.oob_shares) == list(r["classes"])
     assert sorted(forest.classes) == sorted(ODD)
