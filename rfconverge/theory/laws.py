@@ -42,7 +42,9 @@ def checked(law: Any, *methods: str) -> Any:
     try:
         outside = float(law.cdf(-1e-12) + 1 - law.cdf(1.0))
     except TypeError as error:
-        raise InputError(f"law must be one distribution with its parameters, {_EXAMPLE}.") from error
+        raise InputError(
+            f"law must be one distribution with its parameters, {_EXAMPLE}."
+        ) from error
     if not outside < 1e-9:
         raise InputError(f"law must have valid parameters and lie within [0, 1], {_EXAMPLE}.")
     return law

@@ -71,7 +71,9 @@ def attaining_votes(theta: Any, y: Any, *, trees: int, rng: Any = None) -> Itera
     """
     chances, truth = laws.chances("theta", theta)[:, None], labels.as_column(y)
     if len(truth) != len(chances) or not truth.isin((0, 1)).all():
-        raise InputError(f"y must hold a 0 or a 1 for each of the {len(chances):,} values of theta.")
+        raise InputError(
+            f"y must hold a 0 or a 1 for each of the {len(chances):,} values of theta."
+        )
     size, generator = whole_number("trees", trees), laws.generator_of(rng)
     # Thresholds in (0, 1], so that theta of 0 or 1 is always unanimous.
     thresholds = (1 - generator.random(size) for _ in itertools.count())

@@ -27,7 +27,9 @@ def test_under_a_uniform_law_the_attained_sd_is_that_of_a_median(trees):
 @pytest.mark.parametrize("shapes", [(2, 5), (0.3, 3), (5, 5)])
 def test_the_attained_sd_over_the_bound_tends_to_one(shapes):
     law = stats.beta(*shapes)
-    gaps = [abs(theory.attaining_sd(law, t) / theory.sd_bound(law, t) - 1) for t in (11, 101, 10001)]
+    gaps = [
+        abs(theory.attaining_sd(law, t) / theory.sd_bound(law, t) - 1) for t in (11, 101, 10001)
+    ]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[-1] < 1e-3
 

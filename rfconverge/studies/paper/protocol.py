@@ -101,8 +101,12 @@ def perform(problems: Mapping[str, Problem], task: Task) -> Frames:
     figures = pd.DataFrame([_class_figures(forest, ground, split, label) for label in CLASSES])
     if task.split > 1:  # These serve the ranges only.
         return {"figures": figures.assign(sd_estimate=math.nan)}
-    estimates = check(forest, test_size=len(ground.y)).to_frame()["sd"]
-    return {"figures": figures.assign(sd_estimate=estimates), "path": _class_one_path(ground)}
+    report = check(forest, test_size=len(ground.y))
+    return {
+        "figures": figures.assign(sd_estimate=report.to_frame()["sd"][: len(CLASSES)]),
+        "path": _class_one_path(ground),
+        "versions": pd.DataFrame([dict(report.versions)]),  # A cluster's need not be ours.
+    }
 
 
 def _class_figures(forest: Forest, ground: Votes, split: Split, label: int) -> dict[str, float]:

@@ -8,11 +8,15 @@ import pandas as pd
 from rfconverge.studies.paper.published import published
 
 # Forests on each split for the ranges. Splits differ far more than seeds do, so a few will do.
-RUNS_PER_SPLIT = 3
+_RUNS_PER_SPLIT = 3
 
 CASE = ["dataset", "class"]
 BOUNDS = ("holdout_bound", "oob_bound")
 RANGED = ("error", *BOUNDS)
+
+
+def runs_per_split(runs: int) -> int:
+    return min(runs, _RUNS_PER_SPLIT)
 
 
 def table_of(runs: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +60,7 @@ def _sd(values: pd.Series) -> tuple[float, float]:
 
 def _ranges(runs: pd.DataFrame) -> pd.DataFrame:
     """The least and the greatest of the splits' means; NaN if there is only one split."""
-    means = runs[runs["run"] <= RUNS_PER_SPLIT].groupby([*CASE, "split"])[list(RANGED)].mean()
+    means = runs[runs["run"] <= _RUNS_PER_SPLIT].groupby([*CASE, "split"])[list(RANGED)].mean()
     over_splits = (means if runs["split"].max() > 1 else means * np.nan).groupby(CASE)
     return pd.DataFrame({"low": _long(over_splits.min()), "high": _long(over_splits.max())})
 

@@ -1,0 +1,53 @@
+"""`rfconverge reproduce`."""
+
+from typing import Annotated
+
+import typer
+
+from rfconverge.cli import flags, output
+
+_NAMES_HELP = "Any of abalone, digits, hiv, landsat, occupancy and spambase (default: all)."
+
+
+def reproduce(
+    names: Annotated[
+        list[str] | None, typer.Argument(help=_NAMES_HELP, metavar="[NAME]...", show_default=False)
+    ] = None,
+    *,
+    out: Annotated[str, flags.option("The folder for the table and the figures.", "DIR")],
+    data: Annotated[str | None, flags.option("UCI's files, in place of a download.", "DIR")] = None,
+    mirror: Annotated[str | None, flags.option("Download from here, not UCI.", "URL")] = None,
+    runs: Annotated[int, flags.option("Forests a data set (default: 10; paper: 5000).", "N")] = 10,
+    splits: Annotated[int, flags.option("Give ranges over N splits (default: 1).", "N")] = 1,
+    seed: Annotated[int, flags.option("Fixes the splits and forests (default: 1).", "N")] = 1,
+    jobs: Annotated[int, flags.option("Worker processes, or -1 for one a core.", "N")] = 1,
+    scheduler: Annotated[str | None, flags.option("A Dask cluster to run on.", "ADDRESS")] = None,
+    form: flags.Format = flags.Form.table,
+) -> None:
+    """Reproduce the paper's table and figures.
+
+    The paper is Lopes, "Estimating a sharp convergence bound for randomized ensembles". Finished
+    forests are kept in --out: the same command carries on after a kill, or with more runs.
+
+    \b
+    rfconverge reproduce abalone --out paper
+    rfconverge reproduce --runs 200 --splits 20 --jobs -1 --out paper
+    """
+    from rfconverge.studies.paper.study import reproduced
+    from rfconverge.studies.runner import Workers
+
+    found = reproduced(
+        names or (),
+        out=out,
+        data=data,
+        mirror=mirror,
+        runs=runs,
+        splits=splits,
+        seed=seed,
+        workers=Workers(jobs, scheduler),
+    )
+    if form is flags.Form.table:
+        output.show(found.text())
+    else:
+        output.show_frame(found.table, form, found.head())
+    output.remark("Note", f"The tables and figures are in {out}.")
