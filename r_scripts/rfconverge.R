@@ -370,7 +370,7 @@ rfc_usage <- "Usage: Rscript rfconverge.R DATA.csv --target COLUMN [OPTIONS]
            --task classification|regression  --strings factor|ranks  --na fail|omit|roughfix
   Forest   --ntree N  --seed N  --mtry N  --nodesize N  --maxnodes N  --no-replace  --importance
            --sampsize N,N  --classwt X,X  --cutoff X,X  --strata COLUMN  --weights COLUMN
-           --block-size N  --rng-kind NAME  --normal-kind NAME  --sample-kind NAME
+           --block-size N  --jobs N  --rng-kind NAME  --normal-kind NAME  --sample-kind NAME
   Bound    --tolerance X  --kernel NAME  --bw NAME|X  --adjust X  --binned
   Output   --format table|csv  --save FILE.rds  --strict
 
@@ -381,7 +381,7 @@ rfc_flags <- list(
   switches = c("replace", "no_replace", "importance", "binned", "strict"),
   numbers = c(
     "ntree", "seed", "mtry", "nodesize", "maxnodes", "sampsize", "classwt", "cutoff", "block_size",
-    "tolerance", "adjust"
+    "jobs", "tolerance", "adjust"
   ),
   words = c(
     "target", "holdout", "drop", "sep", "decimal", "strata", "weights", "rng_kind", "normal_kind",
@@ -468,7 +468,8 @@ rfc_task <- function(y) {
 rfc_data <- function(flags) {
   table <- rfc_read(flags$data, flags)
   roles <- unlist(c(y = flags$target, flags[c("weights", "strata")]))
-  predictors <- setdiff(names(table), names(rfc_columns(table, c(roles, flags$drop))))
+  rfc_columns(table, c(roles, flags$drop))
+  predictors <- setdiff(names(table), c(flags$target, flags$weights, flags$drop))
   train <- c(list(x = table[predictors]), lapply(roles, function(name) table[[name]]))
   holdout <- if (!is.null(flags$holdout)) {
     new <- rfc_read(flags$holdout, flags, text = names(Filter(is.character, table)))
@@ -490,6 +491,8 @@ rfc_main <- function(words) {
   given <- function(...) flags[intersect(names(flags), c(...))]
   data <- rfc_data(flags)
   if (is.null(flags$seed)) message("Seed ", flags$seed <- sample.int(1e9, 1))
+  # As in Python, jobs imply blocks. The forest does not depend on their number, so one will do.
+  if (is.null(flags$block_size) && any(flags$jobs != 1)) flags$block_size <- 50
   options <- given(
     "seed", "ntree", "mtry", "nodesize", "maxnodes", "replace", "importance", "sampsize",
     "classwt", "cutoff", "block_size", "rng_kind", "normal_kind", "sample_kind"

@@ -54,8 +54,10 @@ if (!is.null(data$holdout)) {
 figures <- lapply(c(exact = FALSE, binned = TRUE), function(binned) {
   as.list(do.call(rfconverge, c(list(forest, data$holdout, binned = binned), request$method)))
 })
+y <- request$train$y
 reply <- list(
   classes = as.character(forest$classes),
+  class_values = if (is.numeric(y)) y[match(forest$classes, as.character(y))],
   levels = lapply(data$train$x, function(column) as.character(levels(column))),
   sources = sources,
   figures = figures

@@ -16,10 +16,14 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge.errors import RError
 from rfconverge.r import install, session, wire
+from rfconverge.r.columns import as_series
 from rfconverge.r.plan import BY_ROW
 from rfconverge.r.training import paired
+from rfconverge.report.criteria import Criteria
 from rfconverge.tally import Array
 
+# The criteria that the twin takes.
+METHOD = ("tolerance", "kernel", "bw", "adjust")
 _DATA_OPTIONS = ("task", "strings", "na")
 
 
@@ -27,31 +31,46 @@ def twin_results(
     train: tuple[Any, Any],
     holdout: tuple[Any, Any] | None,
     options: Mapping[str, Any],
-    method: Mapping[str, Any],
+    criteria: Criteria,
 ) -> dict[str, Any]:
     """The reply of r_scripts/validate.R, for data and `fit` options that have been checked."""
     X, y = paired(*train)
     given = {name: value for name, value in options.items() if value is not None}
-    by_row = {name: labels.as_column(given.pop(name), name) for name in BY_ROW if name in given}
+    by_row = {name: as_series(given.pop(name), name) for name in BY_ROW if name in given}
     handling = {"strings": "factor", "na": "fail"}
     handling |= {name: given.pop(name) for name in _DATA_OPTIONS if name in given}
     if handling["task"] == "regression":
         y = _numbers(y)
     keys = {"sampsize": by_row.get("strata", y)}
     request = {
-        "train": _rows(X, y=y, **by_row),
+        "train": _rows(_columns(X), y=y, **by_row),
         "holdout": None if holdout is None else _holdout(*paired(*holdout), X, y, handling["task"]),
         "options": {name: _option(value, keys.get(name, y)) for name, value in given.items()},
-        "method": method,
+        "method": {name: getattr(criteria, name) for name in METHOD},
         "libraries": session.call(".libPaths"),
     }
-    return _exchange(request | handling)
+    reply = _exchange(request | handling)
+    if handling["task"] == "classification" and _holds_numbers(y):
+        _restore_numbers(reply)
+    return reply
 
 
-def _rows(X: pd.DataFrame, **others: pd.Series) -> dict[str, Any]:
+def _restore_numbers(reply: dict[str, Any]) -> None:
+    """R names a class by the first 15 digits of its number."""
+    numbers = dict(zip(reply["classes"], reply["class_values"], strict=True))
+    reply["classes"] = reply["class_values"]
+    for frame in reply["figures"].values():
+        frame["class"] = [numbers.get(name, name) for name in frame["class"]]
+
+
+def _rows(X: list[pd.Series], **others: pd.Series) -> dict[str, Any]:
     # R takes any name for a predictor, but predict() cannot find an empty one.
-    x = {f"V{j + 1}": _column(values) for j, (_, values) in enumerate(X.items())}
+    x = {f"V{j + 1}": _column(values) for j, values in enumerate(X)}
     return {"x": x} | {name: _column(values) for name, values in others.items()}
+
+
+def _columns(X: pd.DataFrame) -> list[pd.Series]:
+    return [as_series(values) for _, values in X.items()]
 
 
 def _holdout(
@@ -61,10 +80,9 @@ def _holdout(
     X = X[train_X.columns] if set(train_X.columns) <= set(X.columns) else X
     columns = [
         _numbers(values) if _holds_numbers(known) else _spelled_as(values, known)
-        for (_, values), (_, known) in zip(X.items(), train_X.items(), strict=True)
+        for values, known in zip(_columns(X), _columns(train_X), strict=True)
     ]
-    table = pd.concat([column.reset_index(drop=True) for column in columns], axis="columns")
-    return _rows(table, y=_numbers(y) if task == "regression" else _spelled_as(y, train_y))
+    return _rows(columns, y=_numbers(y) if task == "regression" else _spelled_as(y, train_y))
 
 
 def _holds_numbers(values: pd.Series) -> bool:

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge.arguments import whole_number
-from rfconverge.r.fit import fit, planned
-from rfconverge.r.forest import Forest, pair
-from rfconverge.report.check import check
+from rfconverge._version import __version__
+from rfconverge.errors import InputError
+from rfconverge.r.fit import grown, planned_with_workers
+from rfconverge.r.forest import Forest, holdout_votes, pair
+from rfconverge.report.check import report_of
 from rfconverge.report.criteria import Criteria
-from rfconverge.sources.own import holdout_rows
-from rfconverge.studies.twin import twin_results
+from rfconverge.sources.own import Sample, forest_evidence, holdout_rows
+from rfconverge.studies.twin import METHOD, twin_results
 from rfconverge.tally import Array
 from rfconverge.votes import Votes, single_trees, tally_of
 
-COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance", "agree")
+_COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance")
 
 # Room for sums that are added in another order, and for the FFT in density().
 _ROUNDING = 1e-12
@@ -71,6 +72,7 @@ def validate(
         A row for each `quantity`, `source` and `class`, with the values of `python` and `r`, their
         `difference`, the `tolerance` for it, and whether they `agree`. An array has only the
         difference: the largest one, or for labels and counts the number of cells that differ.
+        The frame's `attrs` hold the `settings` and the `versions`.
 
     Examples
     --------
@@ -78,25 +80,34 @@ def validate(
     >>> bool(validate(X, y, seed=1, ntree=51)["agree"].all())
     True
     """
-    options["seed"] = whole_number("seed", seed, least=1 - 2**31)
-    method: dict[str, Any] = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
-    jobs = options.pop("jobs", 1)
-    # A bad criterion or hold-out set is refused before the long work.
-    Criteria(**method)
-    if holdout is not None:
-        holdout_rows(planned(X, y, **options), pair("holdout", holdout))
-    forest = fit(X, y, jobs=jobs, **options)
-    votes = [forest.votes(), *([] if holdout is None else [forest.votes(holdout)])]
-    # The twin gets the options as the user gave them, but for the two that `fit` may infer.
-    options |= {name: forest.settings[name] for name in ("task", "block_size")}
-    twin = twin_results((X, y), holdout, options, method)
+    criteria = Criteria(tolerance=tolerance, kernel=kernel, bw=bw, adjust=adjust)
+    if seed is None:
+        raise InputError("validate needs a seed, so that both sides grow one forest. Pass seed=1.")
+    new = None if holdout is None else pair("holdout", holdout)
+    return compared((X, y), new, options | {"seed": seed}, criteria)
+
+
+def compared(
+    train: Sample, holdout: Sample | None, fitting: Mapping[str, Any], criteria: Criteria
+) -> pd.DataFrame:
+    plan, workers = planned_with_workers(*train, **fitting)
+    new = holdout_rows(plan, holdout)
+    forest = grown(plan, workers)
+    # The twin gets the options as the user gave them, but for the two that may be inferred.
+    inferred = {name: forest.settings[name] for name in ("task", "block_size")}
+    twin = twin_results(train, holdout, {**fitting, **inferred, "jobs": None}, criteria)
+    votes = [forest.votes(), *([] if new is None else [holdout_votes(forest, new)])]
     rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
+    evidence = forest_evidence(forest, new)
     for binned in (False, True) if forest.classes else (False,):
-        ours = check(forest, holdout=holdout, binned=binned, **method).to_frame()
+        ours = report_of(evidence, replace(criteria, binned=binned)).to_frame()
         theirs = pd.DataFrame(twin["figures"]["binned" if binned else "exact"])
         rows += _figure_rows(ours, theirs, votes[0], binned=binned)
-    frame = pd.DataFrame(map(astuple, rows), columns=COLUMNS[:-1])
-    return frame.assign(agree=frame["difference"] <= frame["tolerance"])
+    frame = pd.DataFrame(map(astuple, rows), columns=_COLUMNS)
+    frame["agree"] = frame["difference"] <= frame["tolerance"]
+    frame.attrs["settings"] = forest.settings | {name: getattr(criteria, name) for name in METHOD}
+    frame.attrs["versions"] = {"rfconverge": __version__, **evidence.versions}
+    return frame
 
 
 def _array_row(quantity: str, source: str, ours: Array, theirs: Array, tolerance: float) -> _Row:
@@ -146,7 +157,8 @@ def _array_rows(forest: Forest, votes: list[Votes], twin: Mapping[str, Any]) -> 
             yield _array_row("mean predictions", source, *means, slack)
         if theirs.get("err_rate") is not None:
             paths = forest.err_rate.to_numpy(), theirs["err_rate"]
-            room = slack if forest.classes else _room("error", np.nanmax(paths[1]), votes[0])
+            largest = float(np.nan_to_num(paths[1]).max())
+            room = slack if forest.classes else _room("error", largest, votes[0])
             yield _array_row("err_rate", source, *paths, room)
 
 
