@@ -171,7 +171,7 @@ def level_names(levels: Sequence[Hashable], what: str) -> Array:
 
 def encode(columns: Sequence[Column], frame: pd.DataFrame) -> Array:
     """Rows coded as in training, with NaN where a value is missing."""
-    aligned = _align([column.name for column in columns], frame)
+    aligned = align([column.name for column in columns], frame)
     matrix = np.empty(aligned.shape, order="F")
     for j, column in enumerate(columns):
         coded = _numbers if column.kind == "numeric" else _codes
@@ -179,7 +179,7 @@ def encode(columns: Sequence[Column], frame: pd.DataFrame) -> Array:
     return matrix
 
 
-def _align(names: list[str], frame: pd.DataFrame) -> pd.DataFrame:
+def align(names: list[str], frame: pd.DataFrame) -> pd.DataFrame:
     present = set(frame.columns)
     absent = [name for name in names if name not in present]
     if not absent:

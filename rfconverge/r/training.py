@@ -86,7 +86,7 @@ def training_rows(X: Any, y: Any, task: str | None, strings: str, na: str) -> tu
     is_regression = labels.task_of(column[kept], task) == "regression"
     coding = Coding(columns, () if is_regression else _classes(column[kept]), na)
     if na == "roughfix":
-        coding = replace(coding, fills=_roughfix_values(columns, x[kept]))
+        coding = replace(coding, fills=roughfix_values(columns, x[kept]))
     return coding, coding.coded_rows(x, column, frame.index)
 
 
@@ -169,7 +169,7 @@ def _classes(y: pd.Series) -> tuple[Hashable, ...]:
     return labels.unreserved(classes)
 
 
-def _roughfix_values(columns: Sequence[Column], x: Array) -> Array:
+def roughfix_values(columns: Sequence[Column], x: Array) -> Array:
     empty = np.isnan(x).all(axis=0)
     if empty.any():
         names = _names(columns, empty)

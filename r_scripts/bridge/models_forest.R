@@ -1,0 +1,131 @@
+# A randomForest that someone else grew.
+
+# The forest with what combine() leaves askew put right, or a refusal.
+sound_forest <- function(forest, label) {
+  if (identical(forest$type, "unsupervised")) {
+    refuse(
+      label, " holds an unsupervised forest, which predicts nothing and so has no error to ",
+      "converge. Check a forest that was grown with a response."
+    )
+  }
+  parts <- c("type", "ntree", "mtry", "importance", "y", "predicted", "oob.times")
+  if (identical(forest$type, "classification")) parts <- c(parts, "votes", "classes")
+  absent <- parts[vapply(parts, function(part) !length(forest[[part]]), NA)]
+  if (length(absent)) {
+    refuse(label, " holds a randomForest without its ", quoted(absent), ". Save the whole object.")
+  }
+  rows <- c(length(forest$predicted), length(forest$oob.times), nrow(forest$votes))
+  if (any(rows != length(forest$y))) refuse_damaged(label, "its parts differ in length")
+  # Where only the first of the combined forests kept its counts, combine() keeps just those.
+  if (!identical(dim(forest$inbag), as.integer(c(rows[1], forest$ntree)))) forest$inbag <- NULL
+  if (!is.null(forest$forest)) {
+    forest$forest$ndbigtree <- as.vector(forest$forest$ndbigtree)
+    if (!has_sound_nodes(forest$forest, forest$ntree)) refuse_damaged(label, "its trees are broken")
+  }
+  forest
+}
+
+# predict() follows these numbers in C without checking them.
+has_sound_nodes <- function(trees, ntree) {
+  within <- function(values, most) !length(values) || isTRUE(min(values) >= 0 && max(values) <= most)
+  shapes <- lapply(trees[intersect(node_arrays, names(trees))], dim)
+  fits <- function(shape) identical(shape[c(1, length(shape))], as.integer(c(trees$nrnodes, ntree)))
+  children <- trees[intersect(c("treemap", "leftDaughter", "rightDaughter"), names(trees))]
+  length(shapes) >= 5 && all(vapply(shapes, fits, NA)) && length(trees$ndbigtree) == ntree &&
+    all(vapply(children, within, NA, trees$nrnodes)) && within(trees$bestvar, length(trees$ncat))
+}
+
+forest_facts <- function(forest) {
+  is_merged <- is.null(forest$err.rate) && is.null(forest$mse)
+  list(
+    engine = "randomForest",
+    ntree = forest$ntree,
+    mtry = forest$mtry,
+    n_rows = length(forest$y),
+    classes = enc2utf8(as.character(forest$classes)),
+    y = as.double(forest$y),
+    cutoff = as.double(forest_cutoff(forest)),
+    coefs = forest$coefs,
+    is_merged = is_merged,
+    vote_totals = if (!is.null(forest$votes)) as.double(rowSums(forest$votes)),
+    copies = if (is_merged) copied_trees(forest) else 0
+  )
+}
+
+hold_engine <- function() hold(held$engine)
+
+# The cutoff is kept with the trees. Without them it is in the call: NA unless written as numbers.
+forest_cutoff <- function(forest) {
+  if (!is.null(forest$forest)) {
+    return(forest$forest$cutoff)
+  }
+  given <- if (is.null(forest$param$cutoff)) forest$call$cutoff else forest$param$cutoff
+  if (!all(all.names(given) %in% c("c", "(", "/", "-"))) {
+    return(NA)
+  }
+  cutoff <- eval(given, baseenv())
+  if (is.null(names(cutoff))) cutoff else cutoff[forest$classes]
+}
+
+# How many trees repeat earlier ones, as they do in forests that were grown from one seed.
+copied_trees <- function(forest) {
+  cells <- if (is.null(forest$inbag)) forest$forest$xbestsplit else forest$inbag
+  if (is.null(cells) || ncol(cells) < 4) {
+    return(0)
+  }
+  marks <- apply(cells, 2, function(tree) sum(tree * sqrt(seq_along(tree))))
+  copies <- duplicated(marks)
+  # Simple data give equal trees by chance, but then not in the same order.
+  in_step <- copies[-1] & diff(match(marks, marks)) == 1
+  if (sum(in_step) >= max(3, 0.75 * sum(copies))) sum(copies) else 0
+}
+
+forest_front <- function(forest) {
+  importance <- forest$importance
+  names <- if (is.matrix(importance)) rownames(importance) else names(importance)
+  if (identical(names, as.character(seq_along(names)))) names <- paste0("V", names)
+  levels <- if (is.null(forest$forest$xlevels)) vector("list", length(names)) else forest$forest$xlevels
+  inputs <- lapply(seq_along(names), function(j) {
+    if (!is.character(levels[[j]])) {
+      return(input_column(names[j], "text"))
+    }
+    input_column(names[j], if (forest$forest$ncat[j] > 1) "factor" else "ordered", levels[[j]])
+  })
+  names(inputs) <- names
+  if (!is.null(forest$terms)) {
+    return(formula_front(forest$terms, inputs, levels))
+  }
+  list(inputs = inputs, prepare = function(frame) engine_matrix(frame, levels))
+}
+
+# The engine's columns are terms of a formula, and only those are read: not `id` in y ~ . - id.
+formula_front <- function(terms, columns, levels) {
+  classes <- attr(terms, "dataClasses")
+  expressions <- as.list(attr(terms, "predvars"))[-1][match(names(columns), names(classes))]
+  scope <- if (is.null(environment(terms))) globalenv() else environment(terms)
+  inputs <- lapply(formula_variables(expressions, scope), function(name) {
+    class <- if (name %in% names(columns)) classes[[name]] else "unknown"
+    switch(class,
+      factor = columns[[name]],
+      numeric = ,
+      logical = input_column(name, class),
+      ordered = input_column(name, "levels"),
+      character = input_column(name, "text"),
+      input_column(name, "any")
+    )
+  })
+  list(
+    inputs = inputs,
+    prepare = function(frame) engine_matrix(lapply(expressions, eval, frame, scope), levels),
+    response = terms[[2]],
+    scope = scope
+  )
+}
+
+# The columns that some terms read. A single number inside a term, such as pi, is not one.
+formula_variables <- function(expressions, scope) {
+  is_constant <- function(name) length(get0(name, scope, mode = "numeric")) == 1
+  unique(unlist(lapply(expressions, function(term) {
+    if (is.name(term)) as.character(term) else Filter(Negate(is_constant), all.vars(term))
+  })))
+}

@@ -1,0 +1,115 @@
+"""Whether given rows are the ones that a forest was grown on, by what the forest keeps of them."""
+
+import math
+
+import numpy as np
+
+from rfconverge.arguments import counted
+from rfconverge.error_rate import losses
+from rfconverge.errors import InputError
+from rfconverge.sources.overlap import REMEDY
+from rfconverge.tally import Array, Tally
+
+# Values that went through a text file can fall on the other side of a split. That moves the mean
+# row and the worst row by less than this: in shares of the votes, or in root mean squared errors.
+_MEAN_GAP, _LARGEST_GAP, _NO_GAP = 0.005, 0.25, 1e-7
+# How far an error on other rows must be from the out-of-bag error before it is remarked on.
+_FAR_RATIO, _FAR_CHANCE = 3.0, 1e-3
+
+
+class MismatchError(InputError):
+    """The rows given as the training rows are not."""
+
+    def __init__(self, finding: str, advice: str = "") -> None:
+        super().__init__(
+            f"The training rows do not match the forest: {finding}. Pass the very rows that it was "
+            f"grown on, in the same order and with the same values.{advice}"
+        )
+        self.finding = finding
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)  # Workers send their errors by pickle.
+
+
+def refuse_other_count(given: int, grown_on: int) -> None:
+    if given != grown_on:
+        raise MismatchError(f"it was grown on {counted(grown_on, 'row')}, and these are {given:,}")
+
+
+def refuse_rows(differs: Array, what: str) -> None:
+    if differs.any():
+        where = f"{counted(int(differs.sum()), 'row')}, first in row {np.argmax(differs) + 1}"
+        raise MismatchError(f"{what} in {where}")
+
+
+def gaps(found: Array, recorded: Array, truth: Array) -> Array:
+    """How far each row's out-of-bag shares, or mean prediction, are from the forest's record."""
+    if found.ndim == 2:
+        return np.nan_to_num(np.abs(found - recorded).sum(axis=1) / 2)
+    scale = math.sqrt(np.nansum((recorded - truth) ** 2) / len(truth)) + 1e-6 * np.abs(truth).max()
+    return np.nan_to_num(np.abs(found - recorded) / (scale or 1))
+
+
+def gap_notes(gaps: Array) -> tuple[str, ...]:
+    """A `MismatchError` for gaps that rounding cannot explain, and a note for those it can."""
+    differs = gaps > _NO_GAP
+    if gaps.mean() > _MEAN_GAP or gaps.max() > _LARGEST_GAP:
+        refuse_rows(differs, "the trees do not give their recorded out-of-bag predictions")
+    if not differs.any():
+        return ()
+    return (
+        f"In {counted(int(differs.sum()), 'training row')} the trees' predictions differ slightly "
+        "from the forest's record. Values that were rounded in a file do that; so does an edit.",
+    )
+
+
+def refuse_poor_fit(on_all_trees: Tally, oob_error: float) -> None:
+    """The loosest check: trees fit rows that they have seen no worse than rows they have not."""
+    error, n_rows = float(losses(on_all_trees).mean()), len(on_all_trees.truth)
+    slack = 0.1 * oob_error if on_all_trees.is_regression else 2 * math.sqrt(0.25 / n_rows)
+    if error > oob_error + slack + 1e-12:
+        raise MismatchError(
+            f"its error on them is {error:.3g}, above its out-of-bag error of {oob_error:.3g}"
+        )
+
+
+def error_of(tally: Tally) -> float:
+    voted = tally.voters > 0
+    return float(losses(tally)[voted].mean()) if voted.any() else math.nan
+
+
+def distance_from(oob_error: float, n_oob: int, holdout: Tally) -> int:
+    """-1 or 1 if the hold-out error is far below or above the out-of-bag error, and else 0."""
+    from scipy import stats
+
+    each = losses(holdout)
+    error, m = float(each.mean()), len(each)
+    if math.isnan(oob_error) or max(error, oob_error) <= _FAR_RATIO * min(error, oob_error):
+        return 0
+    if holdout.is_regression:
+        spread = max(math.sqrt(2), each.std() / (error or 1)) * math.sqrt(1 / m + 1 / n_oob)
+        ratio = max(min(error, oob_error) / max(error, oob_error), 1e-300)
+        chance = 2 * stats.norm.cdf(math.log(ratio) / spread)
+    else:
+        wrong, oob_wrong = round(error * m), round(oob_error * n_oob)
+        chance = stats.fisher_exact([[wrong, m - wrong], [oob_wrong, n_oob - oob_wrong]]).pvalue
+    return 0 if chance > _FAR_CHANCE else 1 if error > oob_error else -1
+
+
+def distance_notes(distance: int, oob_error: float, holdout: Tally) -> tuple[str, ...]:
+    if not distance:
+        return ()
+    finding = (
+        f"The hold-out error, {error_of(holdout):.3g}, is far "
+        f"{'above' if distance > 0 else 'below'} the out-of-bag error, {oob_error:.3g}."
+    )
+    if distance > 0:
+        return (f"{finding} Check that its columns and target are coded as they were in training.",)
+    return (
+        f"{finding} The hold-out set may hold training rows. Supply those with train=(X, y) (on "
+        "the command line, DATA --target COL) to have the two compared.",
+    )
+
+
+def training_set_as_holdout() -> InputError:
+    return InputError(f"The hold-out set is the training set. {REMEDY}")

@@ -1,0 +1,147 @@
+"""Forests that were grown in R: .rds and .RData files, and live rpy2 objects."""
+
+from typing import Any
+
+from rfconverge.arguments import listed
+from rfconverge.errors import InputError
+from rfconverge.r import session
+from rfconverge.r.models import Model, opened
+from rfconverge.sources import matching, r_rows
+from rfconverge.sources.matching import MismatchError
+from rfconverge.sources.outputs import mixed_leaf_notes
+from rfconverge.sources.overlap import overlap_notes
+from rfconverge.sources.r_forest import SavedForest
+from rfconverge.sources.r_ranger import SavedRanger
+from rfconverge.sources.r_rows import Coded
+from rfconverge.tally import Evidence, Tally
+
+Pair = tuple[Any, Any]
+Engine = SavedForest | SavedRanger
+Notes = tuple[str, ...]
+
+_NEVER_OUT_OF_BAG = "Every tree was grown on every row, so there are no out-of-bag votes."
+
+
+def evidence(source: Any, train: Pair | None, holdout: Pair | None) -> Evidence:
+    """The votes of a randomForest, a ranger, or a caret train around one, with no refit."""
+    with opened(source) as model:
+        classes = r_rows.user_classes(model, train, holdout)
+        engine = (SavedRanger if model.engine == "ranger" else SavedForest)(model, classes)
+        if holdout is not None and not engine.has_trees:
+            raise InputError(
+                "The forest was saved without its trees, so it cannot predict a hold-out set. Grow "
+                "it with keep.forest=TRUE (xtest turns that off), or leave out holdout= (--holdout)."
+            )
+        rows, oob, notes = _training(model, engine, train)
+        tallies = [oob] if oob is not None and oob.voters.any() else []
+        if oob is not None and not tallies:
+            notes = (_NEVER_OUT_OF_BAG,)
+        if holdout is not None:
+            tally, more = _holdout(model, engine, holdout, rows, oob)
+            tallies, notes = [*tallies, tally], notes + more
+        if not tallies:
+            advice = "Or supply new rows" if oob is None else "Supply new rows"
+            raise InputError(f"{' '.join(notes)} {advice} with holdout=(X, y) (--holdout FILE).")
+        notes += engine.notes + mixed_leaf_notes(tallies) + _caret_notes(model)
+        return Evidence(tuple(tallies), notes, _settings(model), _versions(model))
+
+
+def _training(
+    model: Model, engine: Engine, train: Pair | None
+) -> tuple[Coded | None, Tally | None, Notes]:
+    """The training rows, given or kept by caret, and the out-of-bag votes with their notes."""
+    if train is not None:
+        return _matched(model, engine, train)
+    stored, doubt = model.stored_rows(), ()
+    if stored is not None:
+        try:
+            return _matched(model, engine, stored)
+        except MismatchError as error:
+            doubt = (f"caret's trainingData is not what the forest was grown on: {error.finding}.",)
+    oob, notes = engine.out_of_bag(None)
+    return None, oob, doubt + notes
+
+
+def _matched(model: Model, engine: Engine, train: Pair) -> tuple[Coded | None, Tally | None, Notes]:
+    if isinstance(engine, SavedForest) and not engine.has_trees:
+        # Without trees the model keeps no levels either, so only the target can be compared.
+        if model.sampling is None:
+            engine.refuse_other_labels(r_rows.training_target(model, *train, engine.typical))
+        return None, *engine.out_of_bag(None)
+    rows = r_rows.training_rows(model, *train, engine.typical)
+    if model.sampling is not None:
+        return rows, engine.out_of_bag(None)[0], (_resampled(model.sampling),)
+    try:
+        oob, notes = engine.out_of_bag(rows)
+    except MismatchError as error:
+        advice = f" {_level_advice(rows.guessed)}" if rows.guessed else ""
+        raise MismatchError(error.finding, advice) from None
+    if rows.guessed and not engine.is_exact:
+        notes += (_level_advice(rows.guessed),)
+    return rows, oob, notes
+
+
+def _holdout(
+    model: Model, engine: Engine, holdout: Pair, train: Coded | None, oob: Tally | None
+) -> tuple[Tally, Notes]:
+    rows = r_rows.holdout_rows(model, *holdout, engine.typical, train)
+    notes = rows.notes + ((_level_advice(rows.guessed),) if rows.guessed else ())
+    if train is not None:
+        notes += overlap_notes(train.x, train.truth, rows.x, rows.truth)
+    tally = engine.holdout(rows)
+    oob_error = engine.oob_error if oob is None else matching.error_of(oob)
+    distance = matching.distance_from(oob_error, model.n_rows, tally)
+    if train is not None:
+        distance = max(distance, 0)
+    elif (engine.is_telling or distance < 0) and _pass_for_training(model, engine, rows):
+        raise matching.training_set_as_holdout()
+    return tally, notes + matching.distance_notes(distance, oob_error, tally)
+
+
+def _pass_for_training(model: Model, engine: Engine, rows: Coded) -> bool:
+    try:
+        matching.refuse_other_count(len(rows.x), model.n_rows)
+        engine.out_of_bag(rows)
+    except MismatchError:
+        return False
+    return True
+
+
+def _level_advice(names: tuple[str, ...]) -> str:
+    return (
+        f"The model does not keep the levels of {listed(names)}. They were taken from the rows "
+        "given: a categorical's in its order, and others sorted. If R had other levels or another "
+        "order, pass categoricals that have those, or a data frame in an .rds file."
+    )
+
+
+def _resampled(sampling: str) -> str:
+    return (
+        f"caret resampled the rows (sampling={sampling!r}) and did not keep the result, so single "
+        "trees' out-of-bag votes cannot be had. Any out-of-bag figures are for the resampled rows, "
+        "and flatter the forest if rows were copied: rely on a hold-out set."
+    )
+
+
+def _caret_notes(model: Model) -> Notes:
+    caret = model.facts["caret"]
+    if caret is None or model.classes or not caret["is_bounded"][0]:
+        return ()
+    return ("The figures are for the forest's predictions before caret's predictionBounds.",)
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    caret = model.facts["caret"]
+    return {
+        "model": model.engine,
+        "task": "classification" if model.classes else "regression",
+        "ntree": model.trees,
+        "mtry": int(model.facts["mtry"][0]),
+        **({} if caret is None else {"caret_method": str(caret["method"][0])}),
+    }
+
+
+def _versions(model: Model) -> dict[str, str]:
+    if model.engine == "ranger":
+        return {"R": str(session.call("r_version")[0]), "ranger": str(model.facts["version"][0])}
+    return dict(session.versions())

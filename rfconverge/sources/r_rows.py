@@ -1,0 +1,198 @@
+"""A user's rows as a saved R model takes them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge.arguments import counted, listed
+from rfconverge.errors import InputError
+from rfconverge.r import wire
+from rfconverge.r.columns import Column, align, encode, r_table, text_levels
+from rfconverge.r.models import Input, Model
+from rfconverge.r.session import call
+from rfconverge.r.training import paired, roughfix_values
+from rfconverge.sources.matching import MismatchError, refuse_other_count
+from rfconverge.tally import Array
+
+TRAIN = "train=(X, y) (on the command line, DATA --target COL)"
+
+_TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Rows for the model's engine, and how they came to be so."""
+
+    x: Array
+    truth: Array
+    columns: tuple[Column, ...]
+    guessed: tuple[str, ...] = ()  # Columns whose levels the model does not keep.
+    fills: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def user_classes(model: Model, *pairs: Any) -> tuple[Hashable, ...]:
+    """The model's classes as the user spells them: R keeps 1 and True as text."""
+    for pair in filter(None, pairs):
+        given = labels.distinct(labels.as_column(pair[1]))
+        codes = labels.positions(pd.Series(given, dtype=object), model.classes)
+        if sorted(codes) == list(range(len(model.classes))):
+            return labels.unreserved(tuple(given[at] for at in np.argsort(codes)))
+    return labels.unreserved(model.classes)
+
+
+def training_rows(model: Model, X: Any, y: Any, typical: float) -> Coded:
+    """Without the rows that the fit left out, or with the gaps that it filled."""
+    frame, target = _table(model, X, y)
+    if model.sampling is None:
+        kept = _rows_in_fit(model, frame, target)
+        frame, target = frame[kept], target[kept]
+    columns, guessed = _columns(model.inputs, frame, is_training=True)
+    raw, fills = encode(columns, frame), None
+    x = _prepared(columns, raw)
+    if np.isnan(x).any() and np.isnan(raw).any():
+        fills = roughfix_values(columns, raw)
+        x = _prepared(columns, np.where(np.isnan(raw), fills, raw))
+    if np.isnan(x).any():
+        raise MismatchError("its formula or preprocessing gives missing values on them")
+    return Coded(x, _truth(model, target, typical)[0], columns, guessed, fills)
+
+
+def training_target(model: Model, X: Any, y: Any, typical: float) -> Array:
+    frame, target = _table(model, X, y)
+    return _truth(model, target[_rows_in_fit(model, frame, target)], typical)[0]
+
+
+def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | None) -> Coded:
+    """Coded as the training rows were; rows with a gap that the model cannot fill are left out."""
+    frame, target = _table(model, X, y)
+    if train is None:
+        (columns, guessed), fills = _columns(model.inputs, frame, is_training=False), None
+    else:
+        columns, guessed, fills = train.columns, (), train.fills
+    raw = encode(columns, frame)
+    x = _prepared(columns, raw if fills is None else np.where(np.isnan(raw), fills, raw))
+    kept = ~np.isnan(x).any(axis=1) & target.notna().to_numpy()
+    if not kept.any():
+        raise InputError("Every hold-out row has a missing value. Fill them in first.")
+    truth, notes = _truth(model, target[kept], typical)
+    if left_out := int((~kept).sum()):
+        notes += (f"Left out of the hold-out set: {counted(left_out, 'row')} with missing values.",)
+    return Coded(x[kept], truth, columns, guessed, fills, notes)
+
+
+def _table(model: Model, X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
+    frame, target = paired(X, y)
+    names = [each.name for each in model.inputs]
+    frame = align(names, _with_r_names(frame, names)).set_axis(names, axis="columns")
+    for each in model.inputs:
+        if not each.levels and each.kind != "levels" and _is_logical_text(frame[each.name]):
+            frame[each.name] = frame[each.name].astype(object).map(_TRUTH_VALUES).astype(float)
+    return frame, target
+
+
+def _with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """R's read.csv turns a header such as "leaf width" into leaf.width."""
+    absent = set(names) - set(frame.columns)
+    if not absent:
+        return frame
+    in_r = call("make.names", names=wire.texts(frame.columns), unique=True)
+    renamed = [new if new in absent else old for old, new in zip(frame.columns, in_r, strict=True)]
+    return frame.set_axis(renamed, axis="columns")
+
+
+def _is_logical_text(values: pd.Series) -> bool:
+    return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
+
+
+def _rows_in_fit(model: Model, frame: pd.DataFrame, y: pd.Series) -> Array:
+    recorded = np.ones(len(y), bool)
+    if len(y) == model.n_rows + len(model.facts["omitted"]):
+        recorded[model.facts["omitted"] - 1] = False
+    labelled = y.notna().to_numpy()
+    for kept in (recorded & labelled, labelled & frame.notna().all(axis=1).to_numpy()):
+        if kept.sum() == model.n_rows:
+            return np.asarray(kept)
+    refuse_other_count(len(y), model.n_rows)
+    raise MismatchError(f"the target is missing in {counted(int((~labelled).sum()), 'row')}")
+
+
+def _columns(
+    inputs: Sequence[Input], frame: pd.DataFrame, *, is_training: bool
+) -> tuple[tuple[Column, ...], tuple[str, ...]]:
+    """How to code each column, and the names of those whose levels come from these rows."""
+    columns, guessed = [], []
+    for each in inputs:
+        values = frame[each.name]
+        if each.levels:
+            kind: Any = each.kind
+            columns.append(Column(each.name, kind, each.levels))
+        elif _had_levels(each, values):
+            columns.append(Column(each.name, "factor", _levels(each, values, is_training)))
+            guessed.append(each.name)
+        else:
+            columns.append(Column(each.name))
+    return tuple(columns), tuple(guessed)
+
+
+def _had_levels(column: Input, values: pd.Series) -> bool:
+    if column.kind in ("numeric", "logical", "levels"):
+        return column.kind == "levels"
+    if column.kind == "any" and isinstance(values.dtype, pd.CategoricalDtype):
+        return True
+    known = values.dropna()
+    numbers = known if known.dtype.kind in "biuf" else pd.to_numeric(known.astype(object), "coerce")
+    if numbers.isna().any():
+        return True
+    # A split lies between two training values, unless those were labels and it is on their codes.
+    splits = column.splits
+    if splits is None or not 2 <= numbers.nunique() <= len(numbers) / 5:
+        return False
+    passed_by = splits[0] < numbers.min() or splits[1] > numbers.max()
+    return bool(passed_by and splits[1] < numbers.nunique())
+
+
+def _levels(column: Input, values: pd.Series, is_training: bool) -> tuple[Hashable, ...]:
+    """A categorical's own levels, or else those that R's factor() finds in the training rows."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and column.kind != "text":
+        return labels.distinct(values)
+    if not is_training:
+        found = sorted(values.dropna().unique(), key=lambda value: str(value)[:1].isdigit())
+        raise InputError(
+            f"Column {column.name!r} holds {listed(found, 3)}, and the model does not keep which "
+            f"number it gave to each. Supply the training rows with {TRAIN}; or, if the column "
+            "should hold amounts, correct it."
+        )
+    return labels.distinct(values) if labels.is_numeric(values) else text_levels(values)
+
+
+def _prepared(columns: Sequence[Column], raw: Array) -> Array:
+    x = np.array(call("prepared_rows", table=r_table(columns, raw)), order="F")
+    x[~np.isfinite(x)] = np.nan
+    return x
+
+
+def _truth(model: Model, y: pd.Series, typical: float) -> tuple[Array, tuple[str, ...]]:
+    """For a formula such as log(price) ~ ., `y` may be the prices or their logarithms."""
+    other, notes = _transformed(model, y), ()
+    if other is not None and _misfit(model, other, typical) < _misfit(model, y, typical):
+        y, notes = other, (f"The target was taken as {model.facts['response'][0]}, as in the fit.",)
+    return (labels.class_codes(y, model.classes) if model.classes else labels.responses(y)), notes
+
+
+def _transformed(model: Model, y: pd.Series) -> pd.Series | None:
+    if model.facts["response"] is None:
+        return None
+    values = y.to_numpy(float) if labels.is_numeric(y) else wire.texts(map(labels.r_text, y))
+    found = call("transformed_response", values=values)
+    return None if found is None else pd.Series(found)
+
+
+def _misfit(model: Model, y: pd.Series, typical: float) -> float:
+    if model.classes:
+        return float((labels.positions(y, model.classes) < 0).sum())
+    return abs(float(y.median()) - typical) if labels.is_numeric(y) else np.inf

@@ -1,0 +1,119 @@
+"""scikit-learn's forests and bagged ensembles, through their public attributes."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from rfconverge.errors import InputError
+from rfconverge.sources import matching
+from rfconverge.sources.matching import MismatchError
+from rfconverge.sources.outputs import mixed_leaf_notes
+from rfconverge.sources.overlap import overlap_notes
+from rfconverge.sources.scikit_bags import inbag_counts, verify
+from rfconverge.sources.scikit_ensemble import Ensemble, Rows, comparable, ensemble_of
+from rfconverge.tally import Evidence, Tally
+
+Pair = tuple[Any, Any]
+Notes = tuple[str, ...]
+
+_NO_TRAIN = (
+    "scikit-learn does not keep the training rows. For the out-of-bag figures, supply them with "
+    "train=(X, y)."
+)
+_NO_BOOTSTRAP = (
+    "Every tree was grown on every row, so there are no out-of-bag votes. For them, fit with "
+    "bootstrap=True and supply train=(X, y)."
+)
+_NO_SAMPLES = (
+    "After warm_start, Bagging remembers the samples of its last fit only, so there are no "
+    "out-of-bag votes. For them, fit it in one go."
+)
+_PIPELINE = (
+    " If a step of the pipeline changes or resamples the rows in fit (as TargetEncoder does), "
+    "they cannot be had again: pass holdout= alone."
+)
+
+
+def evidence(source: Any, train: Pair | None, holdout: Pair | None) -> Evidence:
+    ensemble = ensemble_of(source)
+    training = None if train is None else ensemble.rows(*train)
+    new = None if holdout is None else ensemble.rows(*holdout)
+    oob, notes = _out_of_bag(ensemble, training)
+    tallies = [] if oob is None else [oob]
+    if new is not None:
+        if training is not None:
+            seen, unseen = comparable(training.x, new.x)
+            notes += overlap_notes(seen, training.truth, unseen, new.truth)
+        tallies.append(ensemble.tally(new, None))
+        notes += _against_out_of_bag(ensemble, new, tallies[-1], oob, training is not None)
+    if not tallies:
+        raise InputError(f"{' '.join(notes)} Or supply new rows with holdout=(X, y).")
+    settings = {
+        "model": type(ensemble.model).__name__,
+        "task": "classification" if ensemble.classes else "regression",
+        "ntree": ensemble.trees,
+    }
+    notes += mixed_leaf_notes(tallies)
+    return Evidence(tuple(tallies), notes, settings, {"scikit-learn": sklearn.__version__})
+
+
+def _out_of_bag(ensemble: Ensemble, rows: Rows | None) -> tuple[Tally | None, Notes]:
+    if rows is None:
+        return None, (_NO_TRAIN if ensemble.subsamples else _NO_BOOTSTRAP,)
+    try:
+        inbag = inbag_counts(ensemble, len(rows.truth))
+        if inbag is None:
+            return None, (_NO_SAMPLES,)
+        tally, notes = verify(ensemble, rows, inbag)
+    except MismatchError as error:
+        raise MismatchError(error.finding, _PIPELINE if ensemble.steps else "") from None
+    return (tally, notes) if tally.voters.any() else (None, (_NO_BOOTSTRAP,))
+
+
+def _against_out_of_bag(
+    ensemble: Ensemble, rows: Rows, tally: Tally, oob: Tally | None, train_is_known: bool
+) -> Notes:
+    if not train_is_known and _pass_for_training(ensemble, rows):
+        raise matching.training_set_as_holdout()
+    error, n_rows = (
+        _recorded_error(ensemble) if oob is None else (matching.error_of(oob), len(oob.truth))
+    )
+    distance = matching.distance_from(error, n_rows, tally)
+    if distance < 0 and train_is_known:
+        return ()
+    if math.isnan(error) and not train_is_known and _looks_learned(tally):
+        return (
+            "The forest is right on every hold-out row, though its trees disagree on many. That is how training rows look: "
+            "supply those with train=(X, y) to have the two compared.",
+        )
+    return matching.distance_notes(distance, error, tally)
+
+
+def _looks_learned(tally: Tally) -> bool:
+    """A tree that has seen a row is right about it, and over half of the trees have."""
+    if tally.is_regression or len(tally.truth) < 30:
+        return False
+    own = tally.aggregate[np.arange(len(tally.truth)), tally.truth] / tally.trees
+    return bool(own.min() > 0.5 and np.mean(own < 0.9) > 0.2)
+
+
+def _recorded_error(ensemble: Ensemble) -> tuple[float, int]:
+    """What `oob_score=True` left of a classifier's error, and its number of rows."""
+    model = ensemble.model
+    if not hasattr(model, "oob_decision_function_") or model.oob_score is not True:
+        return math.nan, 0
+    return 1 - float(model.oob_score_), len(model.oob_decision_function_)
+
+
+def _pass_for_training(ensemble: Ensemble, rows: Rows) -> bool:
+    members = ensemble.model.estimators_
+    # Any rows with the same labels may fill the few leaves of a tiny tree as the training rows did.
+    if all(hasattr(member, "tree_") and member.tree_.n_leaves < 4 for member in members):
+        return False
+    try:
+        inbag = inbag_counts(ensemble, len(rows.truth))
+        return inbag is not None and not verify(ensemble, rows, inbag)[1]
+    except MismatchError:
+        return False
