@@ -63,7 +63,7 @@ r_versions <- function() {
   list(
     R = as.character(getRversion()),
     randomForest = unname(getNamespaceVersion("randomForest")),
-    collation = Sys.getlocale("LC_COLLATE")
+    folder = getNamespaceInfo("randomForest", "path")
   )
 }
 

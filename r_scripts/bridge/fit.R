@@ -47,6 +47,9 @@ forest_call <- function(options) {
 # for then the cap may have changed it.
 grow <- function(request, ntree, block, node_cap = NULL, trace = FALSE) {
   need_package("randomForest")
+  if (!is.null(request$options$weights) && package_version(r_versions()$randomForest) < "4.7") {
+    refuse("randomForest before 4.7 ignores weights without a word. Upgrade it.")
+  }
   options <- c(list(ntree = as.double(ntree)), request$options)
   data <- list(
     randomForest = randomForest::randomForest,

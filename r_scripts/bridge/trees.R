@@ -113,7 +113,10 @@ assemble <- function(shells, slices, inbag) {
   forest
 }
 
-assembled <- function(...) pack(assemble(...))
+assembled <- function(...) {
+  need_package("randomForest") # Whoever gets the object needs its methods.
+  pack(assemble(...))
+}
 
 save_assembled <- function(path, ...) {
   saveRDS(assemble(...), path)

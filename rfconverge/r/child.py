@@ -24,6 +24,7 @@ class Child:
         self._process: subprocess.Popen[bytes] | None = None
         self._owner = os.getpid()
         self._leaked = 0
+        self._has_answered = False
         atexit.register(self._stop)
 
     def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
@@ -55,13 +56,17 @@ class Child:
             last_words.append("R took no request.")
         for line in process.stdout:
             if line.strip() == b"rfconverge: answered":
+                self._has_answered = True
                 return
             last_words.append(line.decode(errors="replace"))
             on_output(last_words[-1])
         said = " ".join("".join(last_words).split())
+        cause = f"(status {process.wait()})" + (f": {said}" if said else "")
+        if not self._has_answered:
+            raise RError(f"R does not start {cause}. Install R again, or set R_HOME to another.")
         raise RError(
-            f"R ended unexpectedly (status {process.wait()}): {said}"
-            " If memory ran out, use fewer trees or block_size; else run `rfconverge doctor`."
+            f"R ended unexpectedly {cause}. "
+            "If memory ran out, use fewer trees or block_size; else run `rfconverge doctor`."
         )
 
     def _running(self) -> "subprocess.Popen[bytes]":

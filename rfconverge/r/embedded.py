@@ -89,8 +89,8 @@ def _quiet_start() -> Iterator[None]:
         # Under R's library path, a child Python can load the system's libpython for its own.
         for name in (*overrides, "LD_LIBRARY_PATH"):
             os.environ.pop(name, None)
-            if name in before:
-                os.environ[name] = before[name]
+        # rpy2 copies values back from R's printout, which loses their line breaks.
+        os.environ.update({k: v for k, v in before.items() if os.environ.get(k) != v})
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)
 

@@ -39,7 +39,8 @@ def package_fix(name: str) -> str:
     return (
         f"The R package {name} is missing or does not load. Install it with "
         f"Rscript -e 'install.packages(\"{name}\")' "
-        f"(Debian and Ubuntu: apt-get install r-cran-{name.lower()})."
+        f"(Debian and Ubuntu: apt-get install r-cran-{name.lower()}). "
+        "If it is in a library that only your .Rprofile adds, name that folder in R_LIBS."
     )
 
 

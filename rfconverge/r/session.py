@@ -70,6 +70,12 @@ def operation_apart(leaked_bytes: int) -> Iterator[Call]:
             child.write_off(leaked_bytes)
 
 
+def call_in_rscript(name: str) -> Any:
+    """A `call` that leaves rpy2 out of it, to tell R's faults from rpy2's."""
+    with _lock:
+        return _call(_spare_child(), name)
+
+
 def transport_name() -> str:
     with _lock:
         return _connection()[0].name

@@ -54,7 +54,7 @@ def results(tmp_path_factory):
 def test_votes_trees_errors_saved_object_and_random_state_are_plain_rs(results, name):
     forest, r = results[name]
     assert_is_rs(forest, r)
-    assert "maxnodes" not in [*forest.r_object.rx2("call").names]
+    assert "maxnodes" not in r["saved_call"][0]
 
 
 def test_no_pilot_is_grown_where_it_would_not_pay():

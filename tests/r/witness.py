@@ -35,6 +35,7 @@ lapply(cases, function(case) suppressWarnings({
   list(
     saved_differs = differing(saved, forest),
     regrown_differs = differing(recipe$forest, forest),
+    saved_call = paste(deparse(saved$call), collapse = ""),
     state = state,
     each = each_tree(forest, given$x),
     inbag = forest$inbag,
