@@ -40,7 +40,7 @@ class BetaCheck:
         return self._frame.copy()
 
     def quantiles(self) -> pd.DataFrame:
-        """The points of the QQ plots: `fitted` quantiles, sorted `observed` and `simulated` shares."""
+        """The QQ plots' points: `fitted` quantiles, sorted `observed` and `simulated` shares."""
         return self._quantiles.copy()
 
     def plot(self) -> "Figure":

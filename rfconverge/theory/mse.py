@@ -36,7 +36,7 @@ class MseSimulation:
         return self._frame.copy()
 
     def plot(self) -> "Figure":
-        """The error against m and against t, beside the rate times the least constant that holds."""
+        """The error against m and t, beside the rate times the least constant that holds."""
         return plots.mse_figure(self._frame, self._exponent)
 
     def __repr__(self) -> str:

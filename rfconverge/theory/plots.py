@@ -20,7 +20,7 @@ _SYMBOLS = {"rows": "m", "trees": "t"}
 def mse_figure(frame: pd.DataFrame, exponent: str) -> "Figure":
     constant = (frame["mse"] / frame["rate"]).max()
     frame = frame.assign(limit=constant * frame["rate"])
-    figure = style.new_figure(9, 4.2)
+    figure = style.new_figure(9, 4.6)
     by_rows, by_trees = figure.subplots(1, 2, sharey=True)
     _mse_panel(by_rows, frame, along="rows", apart="trees")
     _mse_panel(by_trees, frame, along="trees", apart="rows")
@@ -39,7 +39,8 @@ def _mse_panel(ax: "Axes", frame: pd.DataFrame, along: str, apart: str) -> None:
         name = f"{_SYMBOLS[apart]} = {size:,}"
         ax.loglog(line[along], line["mse"], "o-", color=colour, markersize=4, label=name)
         ax.loglog(line[along], line["limit"], "--", color=colour, linewidth=0.8)
-    style.tidy(ax).legend(frameon=False, fontsize="small", loc="lower left")
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)}
+    style.tidy(ax).legend(frameon=False, fontsize="small", ncols=3, **below)
 
 
 def qq_figure(fits: pd.DataFrame, quantiles: pd.DataFrame) -> "Figure":

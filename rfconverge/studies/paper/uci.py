@@ -40,7 +40,7 @@ def from_folder(dataset: Dataset, folder: PathLike) -> list[bytes]:
 def downloaded(dataset: Dataset, mirror: str | None = None) -> list[bytes]:
     """The files, from the archive in the cache, which is fetched if it is not there."""
     url = f"{(mirror or ADDRESS).rstrip('/')}/{dataset.archive}"
-    fix = f"Get {dataset.name} from UCI's site, unpack it into DIR/{dataset.name}, and pass --data DIR."
+    fix = f"Get the data from UCI's site, unpack them into DIR/{dataset.name}, and pass --data DIR."
     archive = _cached(url, f"{dataset.name}.zip", fix)
     try:
         return _verified(dataset, _unpacked(archive, dataset.checksums, url, fix), url, fix)
