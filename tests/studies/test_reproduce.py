@@ -51,12 +51,8 @@ def first(reproduce, tmp_path_factory):
     return out, done.stdout
 
 
-def read(path):
-    return pd.read_csv(path, float_precision="round_trip")
-
-
 def test_a_run_is_that_of_plain_r(first):
-    run = read(first[0] / "runs.csv").query("split == 2 and run == 3")
+    run = pd.read_csv(first[0] / "runs.csv").query("split == 2 and run == 3")
     split = protocol.split_of(PROBLEM, 2)
     (X, y), (ground_X, ground_y) = split.train, split.ground
     expected = plain_r(
@@ -101,14 +97,19 @@ def test_a_run_has_the_figures_of_check():
 
 def test_the_folder_has_the_tables_and_the_figures(first):
     out, printed = first
-    runs, table = read(out / "runs.csv"), read(out / "table.csv").set_index(["class", "quantity"])
+    runs, table = (
+        pd.read_csv(out / "runs.csv"),
+        pd.read_csv(out / "table.csv").set_index(["class", "quantity"]),
+    )
     assert runs["seed"].nunique() == 6
     errors = runs.query("split == 1 and `class` == 0")["error"]
-    assert table.loc[(0, "sd"), ["value", "published"]].tolist() == [errors.std(), 0.0037]
+    assert table.loc[(0, "sd"), ["value", "published"]].tolist() == pytest.approx(
+        [errors.std(), 0.0037]
+    )
     assert f"{100 * errors.mean():.2f} ({100 * errors.sem():.3f}".replace("(0", "(") in printed
     assert f"{table['inside'].sum()} of 6 published errors and bounds lie inside" in printed
     assert max(map(len, printed.splitlines())) <= 80
-    assert read(out / "beta.csv")[["n", "trees"]].sum().tolist() == [80, 20_000]
+    assert pd.read_csv(out / "beta.csv")[["n", "trees"]].sum().tolist() == [80, 20_000]
     for name in ("paths", "beta"):
         assert imread(out / "figures" / f"abalone-{name}.png").std() > 0.05
 
@@ -124,8 +125,8 @@ def test_more_runs_carry_on_in_a_worker_with_the_same_results(first, reproduce, 
     assert (found["cases"], found["compared"], len(found["rows"])) == (2, 6, 18)
     assert "randomForest" in found["versions"]
     assert kept.stat().st_ino == inode
-    again = read(out / "runs.csv").query("run <= 3").reset_index(drop=True)
-    pd.testing.assert_frame_equal(again, read(first[0] / "runs.csv"), check_exact=True)
+    again = pd.read_csv(out / "runs.csv").query("run <= 3").reset_index(drop=True)
+    pd.testing.assert_frame_equal(again, pd.read_csv(first[0] / "runs.csv"), check_exact=True)
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def named(names: Iterable[str]) -> list[Dataset]:
 def prepared(dataset: Dataset, files: Iterable[bytes]) -> tuple[pd.DataFrame, pd.Series]:
     """The predictors, and labels of 0 and 1, from the contents of the data set's files."""
     table = pd.concat([_parsed(dataset, content) for content in files], ignore_index=True)
-    X, is_one = dataset.prepare(table)
+    X, is_one = dataset.prepare(table.apply(_typed))
     X = X.set_axis([f"x{number}" for number in range(1, X.shape[1] + 1)], axis=1)
     # Levels come from all rows, so that the ground half has none that the forest lacks.
     factors = dict.fromkeys(X.select_dtypes(exclude="number"), "category")
@@ -124,11 +124,13 @@ def prepared(dataset: Dataset, files: Iterable[bytes]) -> tuple[pd.DataFrame, pd
 
 
 def _parsed(dataset: Dataset, content: bytes) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(content),
-        sep=dataset.separator,
-        header=None,
-        skiprows=dataset.header_lines,
-        na_filter=False,
-        float_precision="round_trip",
-    )
+    layout = {"sep": dataset.separator, "header": None, "skiprows": dataset.header_lines}
+    return pd.read_csv(io.BytesIO(content), dtype=object, na_filter=False, **layout)
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """By Python's `float`, since the last bit of pandas' own numbers depends on its version."""
+    try:
+        return cells.astype(float)
+    except ValueError:
+        return cells

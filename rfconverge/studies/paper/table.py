@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge.studies.paper.published import published
+from rfconverge.studies.repeat.summary import Estimate, mean, sd
 
 # Forests on each split for the ranges. Splits differ far more than seeds do, so a few will do.
 _RUNS_PER_SPLIT = 3
@@ -36,26 +37,18 @@ def table_of(runs: pd.DataFrame) -> pd.DataFrame:
     return table.assign(inside=inside.astype("boolean").mask(table["low"].isna()))
 
 
-def _estimates(forests: pd.DataFrame) -> dict[str, tuple[float, float]]:
+def _estimates(forests: pd.DataFrame) -> dict[str, Estimate]:
     return {
-        "error": _mean(forests["error"]),
-        "sd": _sd(forests["error"]),
-        "sd_estimate": _mean(forests["sd_estimate"]),
-        "holdout_bound": _mean(forests["holdout_bound"]),
-        "holdout_bound_sd": _sd(forests["holdout_bound"]),
-        "oob_bound": _mean(forests["oob_bound"]),
-        "oob_bound_sd": _sd(forests["oob_bound"]),
+        "error": mean(forests["error"]),
+        "sd": sd(forests["error"]),
+        "sd_estimate": mean(forests["sd_estimate"]),
+        "holdout_bound": mean(forests["holdout_bound"]),
+        "holdout_bound_sd": sd(forests["holdout_bound"]),
+        "oob_bound": mean(forests["oob_bound"]),
+        "oob_bound_sd": sd(forests["oob_bound"]),
         "holdout_rows": (forests["holdout_rows"].iloc[0], math.nan),
         "train_rows": (forests["train_rows"].iloc[0], math.nan),
     }
-
-
-def _mean(values: pd.Series) -> tuple[float, float]:
-    return values.mean(), values.sem()
-
-
-def _sd(values: pd.Series) -> tuple[float, float]:
-    return values.std(), values.std() / math.sqrt(2 * (len(values) - 1))
 
 
 def _ranges(runs: pd.DataFrame) -> pd.DataFrame:
