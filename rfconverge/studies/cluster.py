@@ -6,6 +6,7 @@ at a time, nor tell which task a killed worker had.
 
 import pickle
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -95,7 +96,9 @@ class _Worker:
 
     def start(self, task: Any, on_end: Callable[[], None]) -> None:
         # As bytes, for Dask would take a tuple or a text in a task for one of its own keys.
-        self._future = self._submit(_attempt_there, self._work, pickle.dumps(task))
+        with warnings.catch_warnings():  # A task may carry its own files, and be large on purpose.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._future = self._submit(_attempt_there, self._work, pickle.dumps(task))
         self._future.add_done_callback(lambda _: on_end())
 
     def result(self) -> Reply:

@@ -71,14 +71,14 @@ def run_missing(
             for caught in outcome.warnings:
                 if caught not in told:
                     told.add(caught)
-                    tell(caught)
+                    _tell(caught)
 
 
 def _encoded(function: Callable[[Any, Any], store.Frames], shared: Any, task: Any) -> bytes:
     return store.encoded(function(shared, task))
 
 
-def tell(caught: Caught) -> None:
+def _tell(caught: Caught) -> None:
     """Issue a worker's warning here."""
     category, message = caught
     if category is not RfconvergeWarning:
@@ -98,7 +98,7 @@ def outcomes(
 ) -> Generator[Outcome, None, None]:
     """Each task's `Outcome`, as it ends. Closing the generator ends the workers.
 
-    A task that ends in an `RError`, which the death of its worker is too, gets `retries` more tries.
+    A task that ends in an `RError`, as the death of its worker is, gets `retries` more tries.
     """
     if not tasks:
         return

@@ -12,11 +12,11 @@ from rfconverge.report.criteria import Criteria
 from rfconverge.sources.own import holdout_rows
 from rfconverge.studies import store
 from rfconverge.studies.repeat import saved
-from rfconverge.studies.repeat.result import Repeats
+from rfconverge.studies.repeat.result import Repeats, json_text, words
 from rfconverge.studies.repeat.run import Experiment, one_run, run_seeds
 from rfconverge.studies.runner import Workers, run_missing
 
-__all__ = ["Repeats", "repeat"]
+__all__ = ["Repeats", "json_text", "repeat", "words"]
 
 _STUDY = "repeat"
 _MOST_RUNS = 1_000_000

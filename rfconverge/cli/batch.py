@@ -1,0 +1,70 @@
+"""`rfconverge batch`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rfconverge.arguments import counted
+from rfconverge.cli import flags, output
+from rfconverge.cli.repeat import Jobs, Scheduler
+
+if TYPE_CHECKING:
+    from rfconverge.studies.batch import Batch
+
+
+def batch(
+    file: Annotated[str, typer.Argument(help="The jobs.", metavar="JOBS.toml", show_default=False)],
+    *,
+    out: Annotated[str, flags.option("The folder for summary.csv and the reports.", "DIR")],
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    html: Annotated[bool, flags.option("Write a page for each job too.", None, "--html")] = False,
+    strict: Annotated[
+        bool, flags.option("Exit with 1 unless every job has converged.", None, "--strict")
+    ] = False,
+    dry_run: Annotated[
+        bool, flags.option("Check the file and list the jobs; write nothing.", None, "--dry-run")
+    ] = False,
+    form: flags.Format = flags.Form.table,
+) -> None:
+    """Check many data sets, saved models, options and seeds, unattended.
+
+    A failed job is recorded, the rest go on, and the exit code is 1. The same command again does
+    only the jobs that are missing, failed or changed. Options are named as in `rfconverge check`:
+
+    \b
+    [defaults]
+    target = "y"
+    [[job]]
+    data = "data.csv"
+    grid.seed = [1, 2, 3]
+    [[job]]
+    model = "forest.rds"
+    """
+    from rfconverge.studies import batch as study
+    from rfconverge.studies.runner import Workers
+
+    workers = Workers(jobs, scheduler, apart=True)
+    result = study.batch(file, out, workers, html=html, dry_run=dry_run, on_failure=_tell_failure)
+    _show(result, form, dry_run)
+    if not dry_run and (result.failed or (strict and result.converged < len(result.jobs))):
+        raise typer.Exit(output.NO)
+
+
+def _tell_failure(name: str, cause: str) -> None:
+    output.remark("Failed", f"{name}: {cause}")
+
+
+def _show(result: "Batch", form: flags.Form, dry_run: bool) -> None:
+    count = len(result.jobs)
+    if form is not flags.Form.table:
+        head = {"converged": result.converged == count, "failed": result.failed}
+        output.show_frame(result.summary, form, head)
+        return
+    output.show(result.table())
+    if dry_run:
+        state = f"{count - result.kept:,} to do"
+    else:
+        state = f"{result.converged:,} converged, {result.failed:,} failed"
+    earlier = f"; {result.kept:,} done before" if result.kept else ""
+    output.show(f"\n{counted(count, 'job')}: {state}{earlier}.")

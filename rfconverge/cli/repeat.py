@@ -1,0 +1,54 @@
+"""`rfconverge repeat`."""
+
+import sys
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from rfconverge import files
+from rfconverge.cli import flags, output
+from rfconverge.tables import Reading
+
+if TYPE_CHECKING:
+    from rfconverge.report.criteria import Criteria
+
+Jobs = Annotated[int, flags.option("Worker processes; -1 for one on each core.", "N")]
+Scheduler = Annotated[str | None, flags.option("Use the workers of a Dask scheduler.", "ADDRESS")]
+
+
+def repeat(
+    data: flags.Data,
+    *,
+    target: flags.Target,
+    runs: Annotated[int, flags.option("How many forests to grow.", "N")],
+    out: Annotated[str, flags.option("The folder for the runs and the tables.", "DIR")],
+    holdout: flags.Holdout = None,
+    seed: Annotated[int | None, flags.option("Decides every run's R seed.", "N")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    form: flags.Format = flags.Form.table,
+    criteria: "Criteria",
+    fitting: dict[str, Any],
+    reading: Reading,
+) -> None:
+    """Refit many times, and see how far the figures really move.
+
+    Prints the summary, and writes runs.csv, summary.csv and paths.csv. After a kill, or with more
+    --runs, the same command carries on.
+
+    \b
+    rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
+    """
+    from rfconverge.report import text
+    from rfconverge.studies import repeat as study
+    from rfconverge.studies.inputs import Inputs
+
+    read = Inputs(data, target, holdout, reading=reading).read(fitting)
+    where: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "out": out}
+    options = read.fitting | asdict(criteria) | where
+    result = study.repeat(*read.train, holdout=read.holdout, runs=runs, seed=seed, **options)
+    if form is flags.Form.csv:
+        output.show(files.csv_text(result.summary))
+    else:
+        output.show((study.json_text if form is flags.Form.json else study.words)(result))
+    if result.notes:
+        sys.stderr.write("\n" * (form is flags.Form.table) + text.notes(result.notes) + "\n")

@@ -1,0 +1,100 @@
+"""Each job's JSON file, which alone says that the job is done, and the summary of them all."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rfconverge import files
+from rfconverge._version import __version__
+from rfconverge.report.record import FORMAT_VERSION, json_text
+from rfconverge.studies.batch.job import FILES, OPTIONS, Job
+from rfconverge.studies.store import fingerprint
+
+Record = dict[str, Any]
+
+REPORTS, SUMMARY = "reports", "summary.csv"
+DONE, FAILED, PENDING = "done", "failed", "pending"
+_ALWAYS = (*FILES, "target", "seed")
+_FIGURES = (
+    *("source", "class", "n", "trees", "error", "bandwidth", "density", "bound", "bound_upper"),
+    *("sd", "correlation", "bias", "flips", "trees_needed", "converged"),
+)
+
+
+def digests(jobs: Sequence[Job]) -> dict[str, str]:
+    """Of all that decides each job's report: its files' contents, its options, and our version."""
+    contents = {path: _content_digest(path) for path in {p for j in jobs for p in j.paths.values()}}
+    return {
+        job.name: fingerprint(
+            __version__, {**job.options, **{role: contents[p] for role, p in job.paths.items()}}
+        )
+        for job in jobs
+    }
+
+
+def _content_digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while chunk := file.read(2**20):
+            digest.update(chunk)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Records:
+    out: Path
+    digests: Mapping[str, str]
+
+    def of(self, job: Job) -> Record:
+        """Pending if the file is absent, damaged, or of other data or settings."""
+        try:
+            record: Record = json.loads(self._file(job, ".json").read_bytes())
+            if record["digest"] == self.digests[job.name] and record["status"] in (DONE, FAILED):
+                return record
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        return {"status": PENDING}
+
+    def has_page(self, job: Job) -> bool:
+        return self._file(job, ".html").is_file()
+
+    def keep(self, job: Job, status: str, content: Record, page: str | None = None) -> None:
+        """The record goes first and comes last, so that no kill pairs it with another's page."""
+        file, page_file = self._file(job, ".json"), self._file(job, ".html")
+        file.parent.mkdir(exist_ok=True)
+        file.unlink(missing_ok=True)
+        page_file.unlink(missing_ok=True)
+        if page is not None:
+            files.write_text(page_file, page)
+        head = {"format_version": FORMAT_VERSION, "job": job.name, "status": status, "cause": None}
+        record = head | {"converged": None, "trees_needed": None, "rows": []} | content
+        record |= {"options": job.options, "digest": self.digests[job.name]}
+        rows = pd.DataFrame(record["rows"], dtype=object)
+        files.write_text(file, json_text(rows, head=record))
+
+    def _file(self, job: Job, suffix: str) -> Path:
+        return self.out / REPORTS / (job.name + suffix)
+
+
+def summary_of(jobs: Sequence[Job], records: Iterable[Record]) -> pd.DataFrame:
+    """Each report's rows after its job's options; one row for a job that has no report."""
+    used = {name for job in jobs for name in job.options}
+    names = [*_ALWAYS, *(name for name in OPTIONS if name in used and name not in _ALWAYS)]
+    rows = []
+    for job, record in zip(jobs, records, strict=True):
+        # What a job leaves out is shown as it was used, such as a drawn seed or R's own mtry.
+        settings = {k: v for k, v in record.get("settings", {}).items() if k not in FILES}
+        options = [_cell((settings | dict(job.options)).get(name)) for name in names]
+        for row in record.get("rows") or [{}]:
+            figures = map(row.get, _FIGURES)
+            rows.append([job.name, record["status"], *options, *figures, record.get("cause")])
+    return pd.DataFrame(rows, columns=["job", "status", *names, *_FIGURES, "cause"], dtype=object)
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
