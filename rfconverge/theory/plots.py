@@ -39,8 +39,9 @@ def _mse_panel(ax: "Axes", frame: pd.DataFrame, along: str, apart: str) -> None:
         name = f"{_SYMBOLS[apart]} = {size:,}"
         ax.loglog(line[along], line["mse"], "o-", color=colour, markersize=4, label=name)
         ax.loglog(line[along], line["limit"], "--", color=colour, linewidth=0.8)
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)}
-    style.tidy(ax).legend(frameon=False, fontsize="small", ncols=3, **below)
+    style.tidy(ax).legend(
+        frameon=False, fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18)
+    )
 
 
 def qq_figure(fits: pd.DataFrame, quantiles: pd.DataFrame) -> "Figure":
