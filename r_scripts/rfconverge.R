@@ -2,11 +2,11 @@
 # The R twin of rfconverge: how far another seed can move a random forest's error, by the paper's
 # out-of-bag and hold-out bounds. It needs base R and randomForest, and no other file.
 #
-#   source("rfconverge.R")
-#   rfconverge(forest)
-#   rfconverge(forest, holdout = list(x_test, y_test))
+#   > source("rfconverge.R")
+#   > rfconverge(forest)
+#   > rfconverge(forest, holdout = list(x_test, y_test))
 #
-#   Rscript rfconverge.R train.csv --target Class --holdout test.csv --seed 1
+#   $ Rscript rfconverge.R train.csv --target Class --holdout test.csv --seed 1
 #
 # It is the witness for the Python package, so it must never share code with it. Every other name
 # defined here starts with rfc_.
@@ -306,17 +306,19 @@ rfc_check_options <- function(x, y, options) {
   others <- c("replace", "strata", "classwt", "cutoff", "weights", "importance")
   for (name in setdiff(names(options), c(counts, others))) rfc_refuse("There is no option ", name)
   strata <- if (is.null(options$strata)) y else options$strata
-  for (name in counts) {
-    value <- as.numeric(options[[name]])
-    lengths <- c(0, 1, if (name == "sampsize") length(unique(strata)))
-    if (!length(value) %in% lengths || !isTRUE(all(value >= 1 & value %% 1 == 0))) {
-      each <- if (name == "sampsize") ", or one for each stratum"
-      rfc_refuse(name, " must be a whole number above 0", each, "; got ", toString(value), ".")
-    }
-  }
+  for (name in counts) rfc_check_count(name, options[[name]], length(unique(strata)))
   varies <- vapply(as.data.frame(x), function(column) any(column != column[1]), NA)
   if (is.factor(y) && (any(options$maxnodes < 2) || isFALSE(any(varies)))) {
     rfc_refuse("No tree can split: maxnodes must be 2 or more, and some predictor must vary.")
+  }
+}
+
+rfc_check_count <- function(name, value, n_strata) {
+  by_stratum <- name == "sampsize"
+  are_whole <- isTRUE(all(value >= 1 & value %% 1 == 0))
+  if (!are_whole || !length(value) %in% c(0, 1, if (by_stratum) n_strata)) {
+    each <- if (by_stratum) ", or one for each stratum"
+    rfc_refuse(name, " must be a whole number above 0", each, "; got ", toString(value), ".")
   }
 }
 
@@ -425,13 +427,17 @@ rfc_value <- function(name, flag, text) {
   if (is.na(text) || (length(choices) && !text %in% choices)) {
     rfc_refuse(flag, " needs ", if (length(choices)) toString(choices) else "a value", ".")
   }
-  # 0.3,0.7 in level order, or yes=0.3,no=0.7 by name.
+  numbers <- if (name %in% c(rfc_flags$numbers, "bw")) rfc_numbers(text)
+  if (name %in% rfc_flags$numbers && !length(numbers)) rfc_refuse(flag, " needs numbers: ", text)
+  if (length(numbers)) numbers else text
+}
+
+# 0.3,0.7 in level order, or yes=0.3,no=0.7 by name; NULL for anything else.
+rfc_numbers <- function(text) {
   parts <- strsplit(text, ",", fixed = TRUE)[[1]]
   numbers <- suppressWarnings(as.numeric(sub(".*=", "", parts)))
   if (all(grepl("=", parts, fixed = TRUE))) names(numbers) <- sub("=[^=]*$", "", parts)
-  are_numbers <- length(numbers) && !anyNA(numbers)
-  if (name %in% rfc_flags$numbers && !are_numbers) rfc_refuse(flag, " needs numbers; got ", text)
-  if (name %in% c(rfc_flags$numbers, "bw") && are_numbers) numbers else text
+  if (!anyNA(numbers)) numbers
 }
 
 # `text` names the columns that are text whatever they look like in this file.
@@ -441,8 +447,17 @@ rfc_read <- function(path, flags, text = character()) {
     path,
     sep = flags$sep, check.names = FALSE, colClasses = "character", na.strings = c("NA", "")
   )
+  twice <- names(table)[duplicated(names(table))]
+  if (length(twice)) rfc_refuse("More than one column is named '", twice[1], "'. Rename one.")
   guessed <- !names(table) %in% text
-  table[guessed] <- lapply(table[guessed], utils::type.convert, as.is = TRUE, dec = flags$decimal)
+  table[guessed] <- lapply(table[guessed], function(cells) {
+    # type.convert() would leave True and False, as pandas writes them, as text.
+    truths <- as.logical(cells)
+    if (all(is.na(truths) == is.na(cells))) {
+      return(truths)
+    }
+    utils::type.convert(cells, as.is = TRUE, dec = flags$decimal)
+  })
   # write.csv() puts the row names in a column without a name.
   table[nzchar(names(table))]
 }
@@ -489,6 +504,10 @@ rfc_main <- function(words) {
   defaults <- list(sep = ",", decimal = ".", strings = "factor", na = "fail", format = "table")
   flags <- utils::modifyList(defaults, rfc_parse(words))
   given <- function(...) flags[intersect(names(flags), c(...))]
+  paths <- function(...) normalizePath(as.character(given(...)), mustWork = FALSE)
+  if (any(paths("save") %in% paths("data", "holdout"))) {
+    rfc_refuse("--save would overwrite the data. Choose another file.")
+  }
   data <- rfc_data(flags)
   if (is.null(flags$seed)) message("Seed ", flags$seed <- sample.int(1e9, 1))
   # As in Python, jobs imply blocks. The forest does not depend on their number, so one will do.

@@ -63,8 +63,8 @@ list(
   mse = c(rfconverge(amounts, train = x)$error, mean((rowMeans(each, na.rm = TRUE) - x[[1]])^2)),
   in_order = figures(on_factors, list(coded, y)),
   rotated = figures(on_factors, list(list2DF(rotated), as.character(y))),
-  one_tree = figures(randomForest(x, y, ntree = 1), tolerance = 100),
-  one_row = figures(forest, list(x[1, ], y[1]), tolerance = 100),
+  one_tree = figures(randomForest(x, y, ntree = 1), tolerance = 0.99),
+  one_row = figures(forest, list(x[1, ], y[1]), tolerance = 0.99),
   refused = list(
     train = refusal(rfconverge(parts(x, y, keep.inbag = TRUE))),
     keep.inbag = refusal(rfconverge(parts(x, y), train = x)),
@@ -135,16 +135,31 @@ def test_each_refusal_names_its_cause(session):
     assert {word: said[0] for word, said in session["refused"].items() if word not in said[0]} == {}
 
 
+@pytest.fixture
+def files(sonar, tmp_path):
+    """Training and hold-out rows as pandas writes them, with gaps, text and True and False."""
+    X, y = sonar
+    rng = np.random.default_rng(0)
+    table = X.iloc[:, 8:14].assign(
+        text=rng.choice(["b", "A", "a", None], len(y)),
+        logical=X["V36"] > 0.4,
+        weight=rng.integers(1, 9, len(y)),
+        Class=y.astype(str).replace("M", "=M"),
+    )
+    for name, rows in {"train.csv": table[::2], "test.csv": table[1::2]}.items():
+        rows.to_csv(tmp_path / name, index=False)
+    return tmp_path / "train.csv", tmp_path / "test.csv"
+
+
 @pytest.mark.parametrize(
     "flags",
     [
-        "",
-        "--block-size 40 --no-replace --mtry 3 --cutoff M=0.6,R=0.4 --drop V1 --drop V2 --binned",
+        "--na roughfix --weights weight --strata logical --sampsize 20,30",
+        "--na omit --block-size 40 --no-replace --cutoff R=0.4,=M=0.6 --drop V9 --binned",
     ],
 )
-def test_a_lone_copy_prints_what_python_prints(sonar_csv, tmp_path, flags):
-    train, test = (sonar_csv.with_name(f"sonar_{part}.csv") for part in ("train", "test"))
-    arguments = [train, "--target", "Class", "--holdout", test, "--seed", 4, "--ntree", 90]
+def test_a_lone_copy_prints_what_python_prints(files, tmp_path, flags):
+    arguments = [files[0], "--target", "Class", "--holdout", files[1], "--seed", 4, "--ntree", 90]
     arguments += ["--format", "csv", *flags.split()]
     twin = rscript(*arguments, script=shutil.copy(TWIN, tmp_path))
     assert (twin.returncode, twin.stderr) == (0, "")
@@ -171,9 +186,11 @@ def test_strict_says_no_and_the_saved_forest_is_pythons(sonar_csv, tmp_path):
         ("--target class", "no column class"),
         ("--target Class --ntrees 7", "no option --ntrees"),
         ("--target Class --ntree 7.5", "whole number"),
+        ("--target Class --save DATA", "overwrite"),
     ],
 )
-def test_bad_input_is_exit_code_2(sonar_csv, flags, cause):
-    done = rscript(sonar_csv, *flags.split())
+def test_bad_input_is_exit_code_2(sonar_csv, tmp_path, flags, cause):
+    data = shutil.copy(sonar_csv, tmp_path)
+    done = rscript(data, *(data if flag == "DATA" else flag for flag in flags.split()))
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr

@@ -58,7 +58,7 @@ def _verdict(frame: "pd.DataFrame") -> str:
     from rfconverge.report.text import printable
 
     versions, differing = frame.attrs["versions"], frame[~frame["agree"]]
-    r = f"R {versions['R']} with randomForest {versions['randomForest']}"
+    r = f"R {versions['R']} and randomForest {versions['randomForest']}"
     if differing.empty:
         return f"All {len(frame)} comparisons agree with {r}."
     first = differing.iloc[0]

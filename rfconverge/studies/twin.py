@@ -95,7 +95,7 @@ def _numbers(values: pd.Series) -> pd.Series:
 
 def _texts(values: Any) -> Array:
     codes, distinct = pd.factorize(values)
-    return wire.texts([*map(labels.r_text, distinct), None])[codes]
+    return np.asarray(wire.texts([*map(labels.r_text, distinct), None])[codes])
 
 
 def _column(values: pd.Series) -> Any:

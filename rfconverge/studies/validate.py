@@ -10,9 +10,10 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._version import __version__
+from rfconverge.arguments import pair
 from rfconverge.errors import InputError
 from rfconverge.r.fit import grown, planned_with_workers
-from rfconverge.r.forest import Forest, holdout_votes, pair
+from rfconverge.r.forest import Forest, holdout_votes
 from rfconverge.report.check import report_of
 from rfconverge.report.criteria import Criteria
 from rfconverge.sources.own import Sample, forest_evidence, holdout_rows
@@ -117,7 +118,7 @@ def _array_row(quantity: str, source: str, ours: Array, theirs: Array, tolerance
     elif tolerance:
         difference = float(_distances(ours, theirs).max())
     else:
-        difference = np.count_nonzero(ours != theirs)
+        difference = float(np.count_nonzero(ours != theirs))
     return _Row(quantity, source, labels.ALL, math.nan, math.nan, difference, tolerance)
 
 
