@@ -95,7 +95,7 @@ def _doubled_quotes(text: str) -> str:
 
 
 def _records(lines: Iterable[str], sep: str) -> Iterator[Row]:
-    tidy = (line.replace("\t", " ").strip() + "\n" for line in lines) if sep == " " else lines
+    tidy = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines) if sep == " " else lines
     return csv.reader(tidy, delimiter=sep, skipinitialspace=True)
 
 
@@ -156,9 +156,9 @@ def _rectangle(
     """
     first = skipped + layout.start + 1
     start = _line_start(text, layout.start)
+    limits.check_shape(source, count := text.count("\n", start), layout.width)
     body = text[start:].encode()
     marks = body.translate(None, bytes(set(range(256)) - set(f'{sep}"\n'.encode())))
-    limits.check_shape(source, count := marks.count(b"\n"), layout.width)
     if not any(line.count('"') % 2 for line in _lines(text[:start])):
         # Quotation marks that pair up between two separators hide neither one nor a line end.
         even = marks.replace(b'""', b"") == (sep * (layout.width - 1) + "\n").encode() * count
@@ -214,7 +214,7 @@ def _check_split_numbers(source: str, text: str) -> None:
 
 def _check_row(where: str, row: Row, sep: str, width: int) -> None:
     for cell in row:
-        breaks = cell.rstrip("\n").count("\n")
+        breaks = sum(bool(line.strip()) for line in cell.split("\n")[1:])
         swallowed = breaks and cell.count(sep) == breaks * (width - 1) > 1
         if swallowed or (breaks and len(row) < width):
             raise InputError(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rfconverge.tables.grid import Cells
 from rfconverge.tables.layout import Row
-from rfconverge.tables.spelling import MISSING, PADDED, is_word, marks_of
+from rfconverge.tables.spelling import MISSING, PADDED, marks_of
 
 # Before 3.1, pandas' default parser could be a bit off; since then the option is deprecated.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -42,18 +42,15 @@ class Parser:
         return None if unclear else "."
 
     def columns(self) -> list[Cells]:
-        """Numbers where pandas finds nothing else, and otherwise the text."""
+        """Numbers and truth values where pandas finds nothing else, and otherwise the text."""
         if not self.body:
             return [np.empty(0, object)] * self.width
         if self.mark is None:
             return self.verbatim(list(range(self.width)))
-        text = self._padded() | self._worded()
+        types = dict.fromkeys(self._padded(), object) or None
+        found = self._read(decimal=self.mark, dtype=types, na_values=list(MISSING), **_EXACT)
         # Among text, NA may yet turn out to be a label.
-        missing = list(MISSING)
-        gaps = {at: [] if at in text else missing for at in range(self.width)} if text else missing
-        types = dict.fromkeys(text, object) or None
-        found = self._read(decimal=self.mark, dtype=types, na_values=gaps, **_EXACT)
-        lost = [at for at in found if at not in text and found[at].dtype == object]
+        lost = [at for at, cells in found.items() if cells.dtype == object and pd.isna(cells).any()]
         found |= zip(lost, self.verbatim(lost), strict=True)
         return list(found.values())
 
@@ -91,8 +88,3 @@ class Parser:
             row[: self.width] for row in self.sample if _LEADING_ZERO.search(" ".join(["", *row]))
         )
         return {at for row in rows for at, cell in enumerate(row) if PADDED.fullmatch(cell)}
-
-    def _worded(self) -> set[int]:
-        """Columns that are sure to be text, and so need no attempt at numbers."""
-        rows = (enumerate(row[: self.width]) for row in self.sample[:3])
-        return {at for row in rows for at, cell in row if is_word(cell)}

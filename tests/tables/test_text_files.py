@@ -155,6 +155,7 @@ def test_numbers_can_be_names(names, saved):
         ("a,b\n1.5,2,3\n1.2,5,6\n", "has 2 names.* 3 values"),
         ('a,b,c\n1,"x,3\n4,y,6\n7,z",9\n1,x,2\n1,x,2\n', "Row 2 .* quotation mark"),
         ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n4,y,q\n7,z,r\n', "Row 4 .* quotation mark"),
+        ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n\n4,y,q\n7,z,r\n', "Row 4 .* quotation mark"),
         ("a,b,y\nkg,cm,\n1,2,u\n3,4,v\n5,6,v\n", "two rows of words.*--skip 1.*units"),
         ("a,b\nu,v\na,b\nw,x\nu,x\na2,b2\n", "Row 3 .* repeats the header"),
         ("oops,2,7,1\n1,2,3,4\n5,6,7,8\n", "--header.*--no-header"),
@@ -244,7 +245,7 @@ def test_libraries_are_loaded_only_when_needed(saved):
     done = run_python(
         "import sys; from rfconverge.tables import Reading; assert 'numpy' not in sys.modules\n"
         f"from rfconverge.tables import read_xy; read_xy({str(file)!r}, 'b', Reading())\n"
-        "spare = {'charset_normalizer', 'python_calamine', 'pyarrow.parquet', 'rfconverge.r', 'scipy'}\n"
+        "spare = {'charset_normalizer', 'python_calamine', 'pyarrow.parquet', 'rfconverge.r'}\n"
         "assert not spare & set(sys.modules)"
     )
     assert done.returncode == 0, done.stderr

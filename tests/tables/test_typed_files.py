@@ -1,6 +1,7 @@
 import datetime
 import gzip
 import io
+import tracemalloc
 
 import numpy as np
 import openpyxl
@@ -161,6 +162,46 @@ def test_the_limit_of_bytes_holds_after_unpacking(form, saved, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
     with pytest.raises(InputError, match=r"limit of 0\.05 MB"):
         read_table("-" if form == "stdin" else saved(content))
+
+
+def peak_memory(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_gigabytes_in_a_small_gzip_are_refused_in_little_memory(saved):
+    file = saved(gzip.compress(b"1,2\n" * 2_500_000) * 300)
+
+    def refused():
+        with pytest.raises(InputError, match="limit of 500 MB"):
+            read_table(file)
+
+    assert peak_memory(refused) < 100e6
+
+
+def test_a_packed_file_that_is_measured_first_is_read_whole(clean, saved, monkeypatch):
+    monkeypatch.setattr("rfconverge.tables.content._SMALL", 100)
+    pd.testing.assert_frame_equal(read_table(saved(gzip.compress(clean.to_csv().encode()))), clean)
+
+
+def test_a_line_has_a_limit(saved, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LINE", 20)
+    assert len(read_table(saved("a,b\n" + "1,2\n" * 30 + "1," + "2" * 18))) == 31
+    with pytest.raises(InputError, match="limit of 20 characters"):
+        read_table(saved("a,b\n" + "1,2\n" * 30 + "1," + "2" * 19))
+
+
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_memory_grows_in_step_with_the_file(gap, clean, saved):
+    rows = clean.to_csv(header=False, index=False) + gap
+    small, large = (saved("a,b,c,d,y\n" + rows * copies) for copies in (200, 800))
+    read_table(small)
+    peaks = [peak_memory(lambda file=file: read_table(file)) for file in (small, large)]
+    assert peaks[1] < min(5 * peaks[0], 20 * large.stat().st_size)
 
 
 @pytest.mark.parametrize("form", ["text", "xlsx", "parquet"])
