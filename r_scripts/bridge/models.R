@@ -106,6 +106,15 @@ input_column <- function(name, kind, levels = NULL, splits = NULL) {
   )
 }
 
+# The lowest and highest of each column's split points; NaN for a column that has none.
+split_ranges <- function(splits, names) {
+  ends <- vapply(splits, function(points) if (length(points)) range(points) else c(NaN, NaN), c(0, 0))
+  list(names = enc2utf8(names), lowest = unname(ends[1, ]), highest = unname(ends[2, ]))
+}
+
+# How many trees are enough to show where a column is split.
+sampled_trees <- function(ntree) seq_len(min(ntree, 50))
+
 # The engine's matrix: level codes where it keeps levels, and else what data.matrix() would give.
 engine_matrix <- function(columns, levels) {
   coded <- Map(function(column, known) {

@@ -36,6 +36,7 @@ has_sound_nodes <- function(trees, ntree) {
 }
 
 forest_facts <- function(forest) {
+  trees <- forest$forest
   is_merged <- is.null(forest$err.rate) && is.null(forest$mse)
   list(
     engine = "randomForest",
@@ -46,6 +47,7 @@ forest_facts <- function(forest) {
     y = as.double(forest$y),
     cutoff = as.double(forest_cutoff(forest)),
     coefs = forest$coefs,
+    splits = if (length(trees)) split_ranges(forest_splits(trees), predictor_names(forest)),
     is_merged = is_merged,
     vote_totals = if (!is.null(forest$votes)) as.double(rowSums(forest$votes)),
     copies = if (is_merged) copied_trees(forest) else 0
@@ -80,11 +82,24 @@ copied_trees <- function(forest) {
   if (sum(in_step) >= max(3, 0.75 * sum(copies))) sum(copies) else 0
 }
 
-forest_front <- function(forest) {
+# The split points of each column. Those of a factor are sets of levels, and left out.
+forest_splits <- function(trees) {
+  sampled <- sampled_trees(trees$ntree)
+  column <- trees$bestvar[, sampled]
+  is_split <- !trees$nodestatus[, sampled] %in% c(0, -1) & column %in% which(trees$ncat == 1)
+  split(trees$xbestsplit[, sampled][is_split], factor(column[is_split], seq_along(trees$ncat)))
+}
+
+predictor_names <- function(forest) {
   importance <- forest$importance
   names <- if (is.matrix(importance)) rownames(importance) else names(importance)
-  if (identical(names, as.character(seq_along(names)))) names <- paste0("V", names)
-  levels <- if (is.null(forest$forest$xlevels)) vector("list", length(names)) else forest$forest$xlevels
+  if (identical(names, as.character(seq_along(names)))) paste0("V", names) else names
+}
+
+forest_front <- function(forest) {
+  names <- predictor_names(forest)
+  levels <- forest$forest$xlevels
+  if (is.null(levels)) levels <- vector("list", length(names))
   inputs <- lapply(seq_along(names), function(j) {
     if (!is.character(levels[[j]])) {
       return(input_column(names[j], "text"))

@@ -38,6 +38,7 @@ ranger_facts <- function(model) {
     classes = enc2utf8(as.character(if (is.null(levels)) values else levels[values])),
     averages = model$treetype == "Probability estimation",
     has_inbag = length(model$inbag.counts) == model$num.trees,
+    splits = split_ranges(ranger_splits(model$forest), model$forest$independent.variable.names),
     predicted = ranger_record(model),
     error = as.double(model$prediction.error)
   )
@@ -78,12 +79,13 @@ ranger_outputs <- function(x, first, last) {
   )
 }
 
-# The split points of each column, in a sample of the trees.
+# The split points of each column. Those of a partitioned factor are sets of levels, and left out.
 ranger_splits <- function(forest) {
-  trees <- seq_len(min(forest$num.trees, 50))
+  trees <- sampled_trees(forest$num.trees)
   is_split <- unlist(lapply(forest$child.nodeIDs[trees], `[[`, 1)) > 0
   column <- unlist(forest$split.varIDs[trees])[is_split] + 1
   columns <- seq_along(forest$independent.variable.names)
+  column[!forest$is.ordered[column]] <- NA
   split(unlist(forest$split.values[trees])[is_split], factor(column, columns))
 }
 

@@ -11,8 +11,9 @@ from rfconverge.r import trees
 from rfconverge.r.models import Model
 from rfconverge.r.session import call
 from rfconverge.sources import matching
+from rfconverge.sources.matching import TRAIN
 from rfconverge.sources.outputs import Classes, averages
-from rfconverge.sources.r_rows import TRAIN, Coded
+from rfconverge.sources.r_rows import Coded
 from rfconverge.tally import Array, Tally, per_vote
 from rfconverge.votes import tally_of_arrays
 
@@ -105,10 +106,9 @@ class SavedForest:
         if rows is not None:
             self.refuse_other_labels(rows.truth)
         if rows is None or self._trees.inbag is None:
-            notes = () if rows is None else self._loose_check(rows)
-            if self._is_corrupt:
-                return None, (f"{_CORRUPT} To have them rebuilt, {self._remedy(rows)}.",)
-            return self._record, (*notes, self._totals_only(rows))
+            doubts = () if rows is None else self._loose_check(rows)
+            tally, notes = self.from_totals(has_rows=rows is not None)
+            return tally, doubts + notes
         rebuilt = self._tally(rows, self._trees.inbag, float(self._truth.mean()))
         if self._is_corrupt:
             self._loose_check(rows)
@@ -128,15 +128,18 @@ class SavedForest:
         excess = np.maximum(self._record.aggregate - everyone.aggregate, 0).sum(axis=1)
         return matching.gap_notes(np.nan_to_num(per_vote(excess, self._record.voters)))
 
-    def _totals_only(self, rows: Coded | None) -> str:
+    def from_totals(self, *, has_rows: bool) -> tuple[Tally | None, tuple[str, ...]]:
+        """R's own totals unless they are corrupt, and what it would take to have single votes."""
+        if self._is_corrupt:
+            return None, (f"{_CORRUPT} To have them rebuilt, {self._remedy(has_rows)}.",)
         gain = "correlation and the whole of sd" if self._classes else "sd and a verdict"
-        return f"For the out-of-bag {gain}, {self._remedy(rows)}."
+        return self._record, (f"For the out-of-bag {gain}, {self._remedy(has_rows)}.",)
 
-    def _remedy(self, rows: Coded | None) -> str:
+    def _remedy(self, has_rows: bool) -> str:
         lacking = {"keep.inbag": self._trees.inbag is None, "keep.forest": not self.has_trees}
         options = " and ".join(f"{name}=TRUE" for name, lacks in lacking.items() if lacks)
         steps = [f"grow the forest with {options}"] if options else []
-        if rows is None:
+        if not has_rows:
             steps.append(f"supply the training rows with {TRAIN}")
         return " and ".join(steps)
 

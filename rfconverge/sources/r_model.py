@@ -30,7 +30,7 @@ def evidence(source: Any, train: Pair | None, holdout: Pair | None) -> Evidence:
         if holdout is not None and not engine.has_trees:
             raise InputError(
                 "The forest was saved without its trees, so it cannot predict a hold-out set. Grow "
-                "it with keep.forest=TRUE (xtest turns that off), or leave out holdout= (--holdout)."
+                "it with keep.forest=TRUE (xtest turns that off), or leave out the hold-out set."
             )
         rows, oob, notes = _training(model, engine, train)
         tallies = [oob] if oob is not None and oob.voters.any() else []
@@ -52,7 +52,8 @@ def _training(
     """The training rows, given or kept by caret, and the out-of-bag votes with their notes."""
     if train is not None:
         return _matched(model, engine, train)
-    stored, doubt = model.stored_rows(), ()
+    stored = model.stored_rows()
+    doubt: Notes = ()
     if stored is not None:
         try:
             return _matched(model, engine, stored)
@@ -67,18 +68,24 @@ def _matched(model: Model, engine: Engine, train: Pair) -> tuple[Coded | None, T
         # Without trees the model keeps no levels either, so only the target can be compared.
         if model.sampling is None:
             engine.refuse_other_labels(r_rows.training_target(model, *train, engine.typical))
-        return None, *engine.out_of_bag(None)
+        return None, *engine.from_totals(has_rows=True)
     rows = r_rows.training_rows(model, *train, engine.typical)
     if model.sampling is not None:
         return rows, engine.out_of_bag(None)[0], (_resampled(model.sampling),)
     try:
-        oob, notes = engine.out_of_bag(rows)
+        oob, notes = _verified(model, engine, rows)
     except MismatchError as error:
         advice = f" {_level_advice(rows.guessed)}" if rows.guessed else ""
         raise MismatchError(error.finding, advice) from None
     if rows.guessed and not engine.is_exact:
         notes += (_level_advice(rows.guessed),)
     return rows, oob, notes
+
+
+def _verified(model: Model, engine: Engine, rows: Coded) -> tuple[Tally | None, Notes]:
+    matching.refuse_other_count(len(rows.x), model.n_rows)
+    matching.refuse_other_ranges(rows.x, **model.facts["splits"])
+    return engine.out_of_bag(rows)
 
 
 def _holdout(
@@ -90,18 +97,17 @@ def _holdout(
         notes += overlap_notes(train.x, train.truth, rows.x, rows.truth)
     tally = engine.holdout(rows)
     oob_error = engine.oob_error if oob is None else matching.error_of(oob)
-    distance = matching.distance_from(oob_error, model.n_rows, tally)
     if train is not None:
-        distance = max(distance, 0)
-    elif (engine.is_telling or distance < 0) and _pass_for_training(model, engine, rows):
-        raise matching.training_set_as_holdout()
-    return tally, notes + matching.distance_notes(distance, oob_error, tally)
+        return tally, notes + matching.holdout_notes(tally, oob_error, model.n_rows)
+    passes = _pass_for_training(model, engine, rows)
+    return tally, notes + matching.unmatched_holdout_notes(
+        tally, oob_error, model.n_rows, passes=passes, is_telling=engine.is_telling
+    )
 
 
 def _pass_for_training(model: Model, engine: Engine, rows: Coded) -> bool:
     try:
-        matching.refuse_other_count(len(rows.x), model.n_rows)
-        engine.out_of_bag(rows)
+        _verified(model, engine, rows)
     except MismatchError:
         return False
     return True

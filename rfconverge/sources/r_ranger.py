@@ -9,8 +9,9 @@ import numpy as np
 from rfconverge.r.models import Model
 from rfconverge.r.session import call
 from rfconverge.sources import matching
+from rfconverge.sources.matching import TRAIN
 from rfconverge.sources.outputs import Classes, averages, tally_of_probabilities, tally_of_votes
-from rfconverge.sources.r_rows import TRAIN, Coded
+from rfconverge.sources.r_rows import Coded
 from rfconverge.tally import Array, Tally, spans
 
 

@@ -15,10 +15,8 @@ from rfconverge.r.columns import Column, align, encode, r_table, text_levels
 from rfconverge.r.models import Input, Model
 from rfconverge.r.session import call
 from rfconverge.r.training import paired, roughfix_values
-from rfconverge.sources.matching import MismatchError, refuse_other_count
+from rfconverge.sources.matching import TRAIN, MismatchError, refuse_other_count
 from rfconverge.tally import Array
-
-TRAIN = "train=(X, y) (on the command line, DATA --target COL)"
 
 _TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
@@ -178,7 +176,8 @@ def _prepared(columns: Sequence[Column], raw: Array) -> Array:
 
 def _truth(model: Model, y: pd.Series, typical: float) -> tuple[Array, tuple[str, ...]]:
     """For a formula such as log(price) ~ ., `y` may be the prices or their logarithms."""
-    other, notes = _transformed(model, y), ()
+    other = _transformed(model, y)
+    notes: tuple[str, ...] = ()
     if other is not None and _misfit(model, other, typical) < _misfit(model, y, typical):
         y, notes = other, (f"The target was taken as {model.facts['response'][0]}, as in the fit.",)
     return (labels.class_codes(y, model.classes) if model.classes else labels.responses(y)), notes

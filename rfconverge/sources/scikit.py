@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 import sklearn
 
 from rfconverge.errors import InputError
@@ -43,11 +42,8 @@ def evidence(source: Any, train: Pair | None, holdout: Pair | None) -> Evidence:
     oob, notes = _out_of_bag(ensemble, training)
     tallies = [] if oob is None else [oob]
     if new is not None:
-        if training is not None:
-            seen, unseen = comparable(training.x, new.x)
-            notes += overlap_notes(seen, training.truth, unseen, new.truth)
         tallies.append(ensemble.tally(new, None))
-        notes += _against_out_of_bag(ensemble, new, tallies[-1], oob, training is not None)
+        notes += _on_holdout(ensemble, training, new, oob, tallies[-1])
     if not tallies:
         raise InputError(f"{' '.join(notes)} Or supply new rows with holdout=(X, y).")
     settings = {
@@ -72,31 +68,18 @@ def _out_of_bag(ensemble: Ensemble, rows: Rows | None) -> tuple[Tally | None, No
     return (tally, notes) if tally.voters.any() else (None, (_NO_BOOTSTRAP,))
 
 
-def _against_out_of_bag(
-    ensemble: Ensemble, rows: Rows, tally: Tally, oob: Tally | None, train_is_known: bool
+def _on_holdout(
+    ensemble: Ensemble, training: Rows | None, new: Rows, oob: Tally | None, tally: Tally
 ) -> Notes:
-    if not train_is_known and _pass_for_training(ensemble, rows):
-        raise matching.training_set_as_holdout()
-    error, n_rows = (
-        _recorded_error(ensemble) if oob is None else (matching.error_of(oob), len(oob.truth))
-    )
-    distance = matching.distance_from(error, n_rows, tally)
-    if distance < 0 and train_is_known:
-        return ()
-    if math.isnan(error) and not train_is_known and _looks_learned(tally):
-        return (
-            "The forest is right on every hold-out row, though its trees disagree on many. That is how training rows look: "
-            "supply those with train=(X, y) to have the two compared.",
+    if training is None:
+        passes = _pass_for_training(ensemble, new)
+        return matching.unmatched_holdout_notes(
+            tally, *_recorded_error(ensemble), passes=passes, is_telling=_is_telling(ensemble)
         )
-    return matching.distance_notes(distance, error, tally)
-
-
-def _looks_learned(tally: Tally) -> bool:
-    """A tree that has seen a row is right about it, and over half of the trees have."""
-    if tally.is_regression or len(tally.truth) < 30:
-        return False
-    own = tally.aggregate[np.arange(len(tally.truth)), tally.truth] / tally.trees
-    return bool(own.min() > 0.5 and np.mean(own < 0.9) > 0.2)
+    seen, unseen = comparable(training.x, new.x)
+    notes = overlap_notes(seen, training.truth, unseen, new.truth)
+    oob_error = math.nan if oob is None else matching.error_of(oob)
+    return notes + matching.holdout_notes(tally, oob_error, len(training.truth))
 
 
 def _recorded_error(ensemble: Ensemble) -> tuple[float, int]:
@@ -107,11 +90,13 @@ def _recorded_error(ensemble: Ensemble) -> tuple[float, int]:
     return 1 - float(model.oob_score_), len(model.oob_decision_function_)
 
 
-def _pass_for_training(ensemble: Ensemble, rows: Rows) -> bool:
+def _is_telling(ensemble: Ensemble) -> bool:
+    """Any rows with the same labels may fill the few leaves of a tiny tree in the same way."""
     members = ensemble.model.estimators_
-    # Any rows with the same labels may fill the few leaves of a tiny tree as the training rows did.
-    if all(hasattr(member, "tree_") and member.tree_.n_leaves < 4 for member in members):
-        return False
+    return any(not hasattr(member, "tree_") or member.tree_.n_leaves > 3 for member in members)
+
+
+def _pass_for_training(ensemble: Ensemble, rows: Rows) -> bool:
     try:
         inbag = inbag_counts(ensemble, len(rows.truth))
         return inbag is not None and not verify(ensemble, rows, inbag)[1]
