@@ -284,6 +284,7 @@ rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
                     rng_kind = if (is.null(block_size)) "Mersenne-Twister" else "L'Ecuyer-CMRG",
                     normal_kind = "Inversion", sample_kind = "Rejection", ...) {
   rfc_check_options(x, y, list(ntree = ntree, block_size = block_size, ...))
+  # Like set.seed(), this moves the random stream; but the kind of generator is put back.
   kinds <- RNGkind()
   on.exit(suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3])))
   suppressWarnings(set.seed(seed, rng_kind, normal_kind, sample_kind))

@@ -141,7 +141,7 @@ def files(sonar, tmp_path):
     X, y = sonar
     rng = np.random.default_rng(0)
     table = X.iloc[:, 8:14].assign(
-        text=rng.choice(["b", "A", "a", None], len(y)),
+        text=rng.choice(["b", "C", "a", None], len(y)),
         logical=X["V36"] > 0.4,
         weight=rng.integers(1, 9, len(y)),
         Class=y.astype(str).replace("M", "=M"),
@@ -163,8 +163,9 @@ def test_a_lone_copy_prints_what_python_prints(files, tmp_path, flags):
     arguments += ["--format", "csv", *flags.split()]
     twin = rscript(*arguments, script=shutil.copy(TWIN, tmp_path))
     assert (twin.returncode, twin.stderr) == (0, "")
-    theirs = pd.read_csv(io.StringIO(twin.stdout))
-    ours = pd.read_csv(io.StringIO(cli("check", *arguments).stdout))
+    python = cli("check", *arguments)
+    assert python.returncode == 0, python.stderr
+    theirs, ours = (pd.read_csv(io.StringIO(done.stdout)) for done in (twin, python))
     assert list(theirs) == [name for name in ours if name in theirs]
     pd.testing.assert_frame_equal(theirs, ours[list(theirs)], check_dtype=False, rtol=1e-9)
 
