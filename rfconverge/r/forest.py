@@ -1,8 +1,12 @@
 """`Forest`: a forest that R grew."""
 
+import gzip
+import io
+import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +23,8 @@ from rfconverge.r.recipe import r_lines
 from rfconverge.r.training import Rows
 from rfconverge.tally import Array, Tally, array_blocks, per_vote
 from rfconverge.votes import Votes, tally_of_arrays, votes_of
+
+_DISK_FULL = "the disk is full, or refuses the file"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,11 +111,13 @@ class Forest:
         with files.replacing(path) as scratch:
             scratch.touch()
             try:
-                session.call("save_assembled", path=str(scratch), **self._parts())
+                session.call("save_assembled", path=scratch, **self._parts())
             except RError as error:
                 if "writ" not in str(error):
                     raise
-                raise OSError("the disk is full, or refuses the file") from error
+                raise OSError(_DISK_FULL) from error
+            if scratch.is_file() and not _is_whole(scratch):
+                raise OSError(_DISK_FULL)
 
     @property
     def r_object(self) -> Any:
@@ -137,6 +145,15 @@ class Forest:
         kind = f"{len(self.classes)} classes" if self.classes else "regression"
         sizes = (self.ntree, "tree"), (n_rows, "row"), (n_predictors, "predictor")
         return f"Forest({', '.join(counted(*size) for size in sizes)}, {kind}, seed {self.seed})"
+
+
+def _is_whole(rds: Path) -> bool:
+    """saveRDS() says nothing if the disk refuses the end of a file."""
+    try:
+        with gzip.open(rds) as content:
+            return content.seek(0, io.SEEK_END) > 0
+    except (EOFError, zlib.error):
+        return False
 
 
 def oob_tally(forest: Forest) -> Tally:

@@ -20,7 +20,8 @@ PILOT_TREES = 5
 # Below these a pilot costs more than the cap saves.
 _CAP_PAYS_FROM_TREES = 100
 _CAP_PAYS_FROM_ROWS = 500
-# A regression heeds Ctrl-C only every 25 trees or so, which from this size on is too long to wait.
+# A regression heeds Ctrl-C only every 25 trees or so, which past either size is too long to wait.
+_SLOW_REGRESSION_ROWS = 4_000
 _SLOW_REGRESSION_CELLS = 20_000
 # Below its header, R's trace starts each tree's line with the tree's number.
 _TREE_IN_TRACE = re.compile(r" *\d+(:| \|)")
@@ -146,11 +147,8 @@ def _grow_block(
 def _operation(job: Job, ntree: int) -> AbstractContextManager[session.Call]:
     options, table = job.request["options"], job.request["table"]
     leak_per_cell = 8 * ("weights" in options) + 4 * (not options.get("replace", True))
-    is_slow = (
-        not len(job.request["classes"])
-        and job.drawn * options.get("mtry", max(1, np.size(table["names"]) // 3))
-        > _SLOW_REGRESSION_CELLS
-    )
-    if leak_per_cell or is_slow:
+    mtry = options.get("mtry", max(1, np.size(table["names"]) // 3))
+    is_large = job.drawn > _SLOW_REGRESSION_ROWS or job.drawn * mtry > _SLOW_REGRESSION_CELLS
+    if leak_per_cell or (is_large and not len(job.request["classes"])):
         return session.operation_apart(leak_per_cell * job.n_rows * ntree)
     return session.operation()

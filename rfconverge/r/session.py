@@ -49,21 +49,28 @@ def call(name: str, /, **arguments: Any) -> Any:
         return r(name, **arguments)
 
 
-@contextmanager
-def operation() -> Iterator[Call]:
+def operation() -> AbstractContextManager[Call]:
     """Keep R to this thread for several calls."""
     with _lock:
-        transport = _connection()[0]
-        with transport.lock:
-            yield partial(_call, transport)
+        return _holding(_connection()[0])
+
+
+def operation_apart(leaked_bytes: int) -> AbstractContextManager[Call]:
+    """An `operation` in an Rscript of its own, for C code that leaks or is deaf to Ctrl-C."""
+    return _holding_spare(call(".libPaths"), leaked_bytes)
 
 
 @contextmanager
-def operation_apart(leaked_bytes: int) -> Iterator[Call]:
-    """An `operation` in an Rscript of its own, for C code that leaks or is deaf to Ctrl-C."""
+def _holding(transport: Transport) -> Iterator[Call]:
+    with _lock, transport.lock:
+        yield partial(_call, transport)
+
+
+@contextmanager
+def _holding_spare(libraries: Any, leaked_bytes: int) -> Iterator[Call]:
     with _lock:
         child = _spare_child()
-        _call(child, ".libPaths", new=call(".libPaths"))
+        _call(child, ".libPaths", new=libraries)
         try:
             yield partial(_call, child)
         finally:

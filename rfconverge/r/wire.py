@@ -10,6 +10,7 @@ bool, int, float, str               a vector of length one (comes back as below)
 ndarray of bool, int, float, uint8  logical, integer, double, raw; 2-D is a matrix
 ndarray of str or None              character; None is NA
 bytes                               raw
+Path                                character, in the file system's own bytes
 list, tuple                         list
 dict                                named list
 ==================================  ==========================================
@@ -18,9 +19,11 @@ Of R's attributes only `dim`, and the `names` of a list, come back. An integer N
 and a logical vector that holds NA comes back as integers.
 """
 
+import os
 import struct
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -87,6 +90,10 @@ def _item(value: Any) -> Iterator[Buffer]:
         yield _integers(_LIST, len(value))
         for element in value:
             yield from _item(element)
+    elif isinstance(value, Path):
+        # Unmarked, so that R does not try to translate it into a locale that lacks its letters.
+        name = os.fsencode(value)
+        yield _integers(_STRINGS, 1, _CHARS, len(name)) + name
     elif isinstance(value, Buffer):
         yield from _vector(np.frombuffer(value, np.uint8))
     else:

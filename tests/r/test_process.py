@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import resource
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
@@ -101,6 +102,7 @@ def test_where_rpy2_cannot_load_rscript_gives_the_same_forests_and_one_line(
         env=with_rpy2("raise OSError('undefined symbol:\\n R_getVar')"),
     )
     (line,) = [line for line in done.stderr.splitlines() if "rpy2" in line]
+    assert line.startswith("<string>:")  # The caller's line.
     assert "R_getVar" in line
     assert "pip install 'rpy2" in line
     assert "r_object needs rpy2" in done.stdout
@@ -113,7 +115,8 @@ def test_text_survives_the_c_locale(healthy, tmp_path):
         labels = Y.map({"a": "\\u65e5", "b": "\\xe9"})
         forest = rfc.fit(X.assign(**{"\\u03b1": labels}), labels, ntree=3, seed=1)
         assert set(forest.classes) == set(labels)
-        forest.save("for\\xeat.rds")
+        os.mkdir("for\\xeat")
+        forest.save("for\\xeat/f.rds")
         assert rfc.fit(X, Y.map({"a": "a", "b": "B"}), ntree=1).classes == ("B", "a")
         """,
         cwd=tmp_path,
@@ -121,7 +124,7 @@ def test_text_survives_the_c_locale(healthy, tmp_path):
     )
     saved = plain_r(
         "f <- readRDS(file); c(names(f$forest$ncat)[4], f$classes)",
-        file=str(tmp_path / "forêt.rds"),
+        file=str(tmp_path / "forêt" / "f.rds"),
     )
     assert set(saved) == {"α", "日", "é"}
 
@@ -220,6 +223,19 @@ def test_ctrl_c_stops_any_fit_midway_and_the_next_is_unharmed():
     )
     assert [0 < int(trees) < 1000 for trees in done.stdout.split()] == [True] * 3
     assert done.stderr == ""
+
+
+def test_a_save_that_the_disk_cuts_short_is_an_error_and_spares_the_old_file(tmp_path):
+    forest, file = rfc.fit(X, Y, ntree=5), tmp_path / "forest.rds"
+    file.write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
+    try:
+        with pytest.raises(rfc.InputError, match="disk is full"):
+            forest.save(file)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_an_rscript_that_dies_is_an_error_and_is_started_again():
