@@ -29,6 +29,11 @@ _MARKUP = re.compile(
 
 def check_training(source: str, X: pd.DataFrame, y: pd.Series, kept: frozenset[str]) -> None:
     """Raise one error that names every column at fault, so that one more run is enough."""
+    if y.isna().all():
+        raise InputError(
+            f"The target, column {y.name!r} of {source}, has no values. Give a file that holds "
+            "the true answers, or another --target."
+        )
     faults = [] if y.name in kept else [_twin_labels(str(y.name), _label_counts(y))]
     faults += [_fault(source, name, column) for name, column in X.items() if name not in kept]
     found = [fault for fault in faults if fault]

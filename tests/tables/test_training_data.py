@@ -29,6 +29,8 @@ def test_a_wrong_target_is_named(clean, xy, saved):
         xy(clean, "prize")
     with pytest.raises(InputError, match="fits several columns"):
         xy(clean.assign(Ok=1), "OK")
+    with pytest.raises(InputError, match=r"target, column 'y'.*no values"):
+        xy(clean.assign(y=None))
     with pytest.raises(InputError, match="also dropped"):
         xy(clean, drop=["y"])
     with pytest.raises(InputError, match=r"without a header.*--target 2"):
