@@ -14,12 +14,12 @@ from importlib import metadata
 from typing import Any
 
 from rfconverge._version import __version__
-from rfconverge.errors import InputError
+from rfconverge.errors import InputError, warn
 from rfconverge.studies.workers import Lane, Reply, attempt, death
 
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS = 1.0
-WAIT_FOR_WORKERS_SECONDS = 300.0
+_PATIENCE_SECONDS, _GIVE_UP_SECONDS = 15, 1800  # A batch system's queue can be slow.
 
 
 class Cluster:
@@ -34,6 +34,7 @@ class Cluster:
         self._lanes: dict[str, _Worker] = {}
         self._called, self._staffed = -_ROLL_CALL_SECONDS, time.monotonic()
         self._demand: Any = None
+        self._has_warned = False
 
     def lanes(self) -> Sequence[Lane]:
         if time.monotonic() - self._called >= _ROLL_CALL_SECONDS:
@@ -53,14 +54,21 @@ class Cluster:
                 self._lanes[address] = _Worker(self._client, address, self._work)
         if self._lanes:
             self._staffed, self._demand = time.monotonic(), None
-        elif time.monotonic() - self._staffed > WAIT_FOR_WORKERS_SECONDS:
-            raise InputError(
-                f"The Dask cluster at {self._address} has had no worker for "
-                f"{WAIT_FOR_WORKERS_SECONDS:.0f} s. Start some with `dask worker {self._address} "
-                "--nworkers auto --nthreads 1`, and run this again."
-            )
-        elif self._demand is None:  # An adaptive cluster starts workers only for a waiting task.
+        else:
+            self._ask_for_workers(time.monotonic() - self._staffed)
+
+    def _ask_for_workers(self, waited: float) -> None:
+        if self._demand is None:  # An adaptive cluster starts workers only for a waiting task.
             self._demand = self._client.submit(int, pure=False)
+        finding = (
+            f"The Dask cluster at {self._address} has no worker. Start some with `dask worker "
+            f"{self._address} --nworkers auto --nthreads 1`"
+        )
+        if waited > _GIVE_UP_SECONDS:
+            raise InputError(f"{finding}, and run this again.")
+        if waited > _PATIENCE_SECONDS and not self._has_warned:
+            self._has_warned = True
+            warn(f"{finding}. Waiting for up to {_GIVE_UP_SECONDS // 60} minutes.")
 
     @contextmanager
     def _in_touch(self) -> Iterator[None]:
