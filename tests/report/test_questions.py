@@ -1,0 +1,91 @@
+"""What people ask of a convergence check, on real forests."""
+
+import numpy as np
+import pytest
+
+import rfconverge as rfc
+
+from support import r_data
+
+
+def has_note(report, *words):
+    return any(all(word in note for word in words) for note in report.notes)
+
+
+def test_the_error_is_rs(sonar_forest):
+    errors = rfc.check(sonar_forest).to_frame().error
+    np.testing.assert_allclose(errors, [0.07207207, 0.2371134, 0.1490385], atol=1e-7)
+
+
+def test_half_the_tolerance_takes_four_times_the_trees(sonar_forest):
+    coarse, fine = (rfc.check(sonar_forest, tolerance=x) for x in (0.01, 0.005))
+    assert not coarse.converged
+    assert 4 * coarse.trees_needed - 3 <= fine.trees_needed <= 4 * coarse.trees_needed
+
+
+def test_a_large_forest_can_be_cut_back():
+    X, y = r_data("BreastCancer", "Class")
+    report = rfc.check(
+        rfc.fit(X.drop(columns="Id"), y, ntree=2000, seed=1, na="omit"), tolerance=0.05
+    )
+    assert report.converged
+    assert 27 <= report.trees_needed < 200
+    assert f"about {report.trees_needed} would do" in str(report)
+
+
+def test_sd_foretells_how_accuracy_moves_on_100_test_rows(sonar):
+    X, y = sonar
+    test, train = np.split(np.random.default_rng(0).permutation(208), [100])
+    forests = [rfc.fit(X.iloc[train], y.iloc[train], ntree=201, seed=seed) for seed in range(30)]
+    seen = np.std([np.mean(f.predict(X.iloc[test]) != y.iloc[test]) for f in forests], ddof=1)
+    on_them = rfc.check(forests[0], holdout=(X.iloc[test], y.iloc[test])).to_frame().sd[5]
+    unseen = rfc.check(forests[0], test_size=100).to_frame().sd[2]
+    assert [on_them, unseen] == pytest.approx([seen, seen], rel=0.3)
+
+
+@pytest.mark.parametrize("ntree", [2, 100])
+def test_two_checks_of_one_forest_are_identical_and_the_tie_rule_is_stated(ntree, sonar):
+    X, y = sonar
+    forest = rfc.fit(X[::2], y[::2], ntree=ntree, seed=2)
+    first, second = (rfc.check(forest, holdout=(X[1::2], y[1::2])) for _ in range(2))
+    assert first.to_json() == second.to_json()
+    assert has_note(first, "hold-out vote is tied", "fair draw")
+    shares = (forest.votes((X[1::2], y[1::2])).predictions_frame() == "R").mean(axis=1)
+    wrong = np.where(shares == 0.5, 0.5, (shares > 0.5) != (y[1::2] == "R"))
+    assert first.to_frame().error[5] == pytest.approx(wrong.mean())
+
+
+def test_a_rare_class_rebalanced_is_judged_on_its_own_votes():
+    y = np.repeat(["common", "rare"], [10_000, 50])
+    X = np.random.default_rng(0).normal(size=(10_050, 3)) + (y == "rare")[:, None]
+    report = rfc.check(rfc.fit(X, y, ntree=20, sampsize=[50, 50], seed=1), tolerance=0.9)
+    frame = report.to_frame()
+    assert frame.converged[:2].tolist() == [True, False]
+    assert frame.trees_needed[:2].tolist() == [11, pytest.approx(27, abs=2)]
+    assert has_note(report, "few rows of class 'rare'")
+
+
+def test_another_threshold_is_evaluated_at_the_cutoff(sonar):
+    X, y = sonar
+    forest = rfc.fit(X, y, seed=1, cutoff=[0.9, 0.1])
+    report, shares = rfc.check(forest, bw=0.03), forest.oob_shares["R"][y == "M"]
+    half_width = 0.03 * np.sqrt(3)
+    density = np.mean(np.abs(shares - 0.1) < half_width) / (2 * half_width)
+    assert report.to_frame().bound[0] == pytest.approx(0.3 * density / np.sqrt(500))
+    assert report.to_frame().error[2] == pytest.approx(forest.err_rate["OOB"].iloc[-1])
+    assert has_note(report, "cutoff 0.9, 0.1")
+
+
+def test_rows_with_no_out_of_bag_vote_are_left_out(sonar):
+    report = rfc.check(rfc.fit(*sonar, ntree=5, seed=1), tolerance=0.9)
+    assert report.to_frame().n[2] == 208 - 23
+    assert has_note(report, "23 of the 208 rows")
+    assert not report.converged
+
+
+def test_separable_classes_get_a_finite_answer_and_a_note(iris):
+    X, y = iris
+    report = rfc.check(rfc.fit(X[:100], y[:100], ntree=29, seed=1))
+    figures = report.to_frame()[["bound", "bound_upper", "sd", "flips", "trees_needed"]]
+    assert np.isfinite(figures).all(axis=None)
+    assert has_note(report, "same vote share") or has_note(report, "bound is 0")

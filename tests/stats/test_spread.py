@@ -1,0 +1,142 @@
+"""The estimates beyond the paper, against reruns of simulated ensembles."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rfconverge as rfc
+
+from simulated import Ensemble, class_errors, many_classes, two_classes, winners
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def mean_of(column, draw, at=None, forests=4, **options):
+    reports = [rfc.check(draw(), **options) for _ in range(forests)]
+    return np.mean([report.curve(at or report.trees)[column] for report in reports], axis=0)
+
+
+def rerun_sd(ensemble, trees, rng, in_bag=0.0, cutoff=1.0):
+    counts = ensemble.rerun_counts(trees, 600, rng, in_bag)
+    return class_errors(winners(counts, rng, cutoff), ensemble.y).std(axis=0)
+
+
+@pytest.mark.parametrize("at", [100, 300, 1200])
+def test_sd_on_the_rows_at_hand_at_this_and_other_sizes(at, rng):
+    ensemble = two_classes(1500, rng)
+    estimate = mean_of("sd", lambda: ensemble.votes(300, rng), at)
+    np.testing.assert_allclose(estimate, rerun_sd(ensemble, at, rng), rtol=0.15)
+
+
+def test_out_of_bag_sd_uses_each_rows_own_count(rng):
+    ensemble = two_classes(1500, rng)
+    in_bag = np.where(ensemble.y == 1, 0.9, 0.05)
+    estimate = mean_of("sd", lambda: ensemble.votes(400, rng, in_bag=in_bag))
+    np.testing.assert_allclose(estimate, rerun_sd(ensemble, 400, rng, in_bag), rtol=0.12)
+    assert estimate[1] > 1.5 * estimate[0]
+
+
+@pytest.mark.parametrize("cutoff", [None, [0.5, 0.2, 0.2, 0.1]])
+def test_sd_and_flips_with_four_classes_and_a_cutoff(cutoff, rng):
+    ensemble = many_classes(2000, 4, rng)
+
+    def draw():
+        return ensemble.votes(300, rng, cutoff=cutoff)
+
+    truth = rerun_sd(ensemble, 300, rng, cutoff=cutoff or 1.0)
+    np.testing.assert_allclose(mean_of("sd", draw), truth, rtol=0.15)
+    predicted = winners(ensemble.rerun_counts(300, 40, rng), rng, cutoff or 1.0)
+    flips = (predicted[1:] != predicted[:-1]).mean()
+    assert mean_of("flips", draw)[-1] == pytest.approx(flips, rel=0.12)
+
+
+def test_out_of_bag_votes_foretell_sd_and_flips_on_new_rows(rng):
+    ensemble, f = two_classes(4000, rng), stats.beta.pdf(0.5, 2, 4)
+
+    def draw():
+        return ensemble.votes(400, rng, in_bag=0.63)
+
+    flips = f / math.sqrt(math.pi * 400)
+    np.testing.assert_allclose(mean_of("flips", draw), flips, rtol=0.12)
+    sd = np.sqrt(flips / 2 / np.array([50, 50, 100]))
+    np.testing.assert_allclose(mean_of("sd", draw, test_size=100), sd, rtol=0.1)
+
+
+def test_perfectly_correlated_votes_attain_the_bound(rng):
+    ensemble = two_classes(2000, rng, together=1.0)
+
+    def draw():
+        return ensemble.votes(500, rng)
+
+    assert (mean_of("correlation", draw)[:2] > 0.85).all()
+    np.testing.assert_allclose(mean_of("sd", draw)[:2], mean_of("bound", draw)[:2], rtol=0.15)
+
+
+def test_partly_correlated_votes_and_classes_that_cancel(rng):
+    ensemble = two_classes(600, rng, together=0.2)
+    reruns = np.array([ensemble.predictions(101, rng).mean(axis=1) > 0.5 for _ in range(500)])
+    truth = class_errors(reruns, ensemble.y).std(axis=0)
+    assert truth[2] < truth[0] / 2
+
+    def draw():
+        return ensemble.votes(101, rng)
+
+    np.testing.assert_allclose(mean_of("sd", draw, forests=12), truth, rtol=0.2)
+
+
+def test_bias_is_that_of_lemma_1_with_each_class_its_sign():
+    wrong = stats.beta.ppf((np.arange(4000) + 0.5) / 4000, 2, 5)
+    second, y = np.r_[wrong, 1 - wrong], np.repeat([0, 1], 4000)
+    votes = Ensemble(np.column_stack([1 - second, second]), y).votes(1001, np.random.default_rng(0))
+    exact = stats.binom.sf(50, 101, wrong).mean() - stats.beta.sf(0.5, 2, 5)
+    report = rfc.check(votes)
+    np.testing.assert_allclose(report.curve(101).bias, exact, rtol=0.2)
+    assert (report.curve(101).error > report.to_frame().error).all()
+
+
+class Regression:
+    def __init__(self, rng, n=300):
+        self.rng, self.y = rng, rng.normal(size=n)
+        self.means = 0.7 * self.y + 0.3 * rng.normal(size=n)
+
+    def predictions(self, trees):
+        shared = 0.2 * self.rng.normal(size=trees) * self.means[:, None]
+        return self.means[:, None] + shared + self.rng.normal(size=(len(self.y), trees))
+
+    def error(self, trees, in_bag):
+        voted = self.rng.random((len(self.y), trees)) >= in_bag
+        return np.mean(((self.predictions(trees) * voted).sum(1) / voted.sum(1) - self.y) ** 2)
+
+
+@pytest.mark.parametrize("in_bag", [0, 0.63])
+def test_regression_sd_and_bias(in_bag, rng):
+    forest = Regression(rng)
+    reruns = np.array([forest.error(100, in_bag) for _ in range(400)])
+
+    def draw():
+        inbag = rng.random((300, 100)) < in_bag if in_bag else None
+        return rfc.Votes(forest.predictions(100), forest.y, inbag=inbag)
+
+    assert mean_of("sd", draw, forests=8)[0] == pytest.approx(reruns.std(), rel=0.15)
+    limit = np.mean((forest.means - forest.y) ** 2)
+    assert mean_of("bias", draw)[0] == pytest.approx(reruns.mean() - limit, rel=0.15)
+
+
+def test_a_regression_is_judged_by_sd_relative_to_its_error(rng):
+    forest = Regression(rng)
+    predictions = forest.predictions(200)
+    report, scaled = (rfc.check(rfc.Votes(predictions * k, forest.y * k)) for k in (1, 1000))
+    row = report.to_frame().iloc[0]
+    assert (
+        report.trees_needed
+        == scaled.trees_needed
+        == math.ceil(200 * (row.sd / row.error / 0.01) ** 2)
+    )
+    assert row[["bound", "bound_upper", "flips", "density"]].isna().all()
+    with pytest.raises(rfc.InputError, match="by='sd'"):
+        rfc.check(rfc.Votes(predictions, forest.y), by="bound")
