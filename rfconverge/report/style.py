@@ -1,21 +1,30 @@
 """What all figures share: their look, users' labels as plain text, and saving."""
 
+import functools
 import io
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from rich.cells import cell_len
 
 from rfconverge import files
 from rfconverge.errors import InputError
-from rfconverge.report.text import printable
+from rfconverge.report.text import fitted, printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0}
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _DOTS_PER_INCH = 130
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+Drawing = TypeVar("Drawing", bound="Artist")
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -30,9 +39,64 @@ def tidy(ax: "Axes") -> "Axes":
     return ax
 
 
-def plain(label: Any) -> str:
-    """A label that matplotlib will not read as mathematics."""
-    return printable(str(label)).replace("$", r"\$")
+def entitle(ax: "Axes", title: str) -> None:
+    ax.set_title(title, fontsize="medium")
+
+
+def ink() -> str:
+    """The colour of text, which is light in a dark style."""
+    from matplotlib import colors, rcParams
+
+    return colors.to_hex(rcParams["text.color"])
+
+
+def plain(label: Any, most_cells: int = 40) -> str:
+    """A label that matplotlib will not read as mathematics, nor draw as empty boxes."""
+    words = "".join(map(_drawable, printable(str(label))))
+    return (fitted(words, most_cells) if cell_len(words) > most_cells else words).replace(
+        "$", r"\$"
+    )
+
+
+def lettered(drawing: Drawing) -> Drawing:
+    """Gives each text the installed fonts that have the letters which the usual one lacks."""
+    from matplotlib.text import Text
+
+    for text in drawing.findobj(Text):
+        families = [*text.get_fontfamily(), *filter(None, map(_family_with, text.get_text()))]
+        text.set_fontfamily(list(dict.fromkeys(families)))
+    return drawing
+
+
+def _drawable(letter: str) -> str:
+    return letter if letter.isascii() or _family_with(letter) else ascii(letter)[1:-1]
+
+
+@functools.cache
+def _family_with(letter: str) -> str | None:
+    if letter.isascii():
+        return None
+    return next((name for name, codes in _fonts() if ord(letter) in codes), None)
+
+
+def _fonts() -> Iterator[tuple[str, frozenset[int]]]:
+    """Upright fonts and their letters; matplotlib's own comes first, and is mostly enough."""
+    from matplotlib.font_manager import fontManager
+
+    upright = {font.name for font in fontManager.ttflist if font.style == "normal"}
+    # Last Resort has a box for every letter, and the mathematical fonts reuse letters' codes.
+    usable = [name for name in sorted(upright) if not name.startswith(("Last", "cm", "STIX"))]
+    return ((name, _codes(name)) for name in ["DejaVu Sans", *usable])
+
+
+@functools.cache
+def _codes(family: str) -> frozenset[int]:
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    try:
+        return frozenset(get_font(findfont(FontProperties([family]))).get_charmap())
+    except (OSError, RuntimeError):  # Such as a font of coloured bitmaps.
+        return frozenset()
 
 
 def figure_path(path: files.PathLike) -> Path:
@@ -45,7 +109,8 @@ def figure_path(path: files.PathLike) -> Path:
 
 def rendered(figure: "Figure", suffix: str = ".png") -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix.lower().lstrip("."), dpi=_DOTS_PER_INCH)
+    form = suffix.lower().lstrip(".")
+    lettered(figure).savefig(buffer, format=form, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(form))
     return buffer.getvalue()
 
 

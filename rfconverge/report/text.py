@@ -160,13 +160,13 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths[1] = max(widths[1] - max(excess, 0), len("(all)"))
 
     def line(row: Sequence[str]) -> str:
-        words = [_fitted(cell, width) for cell, width in zip(row[:2], widths, strict=False)]
+        words = [fitted(cell, width) for cell, width in zip(row[:2], widths, strict=False)]
         return gap.join([*words, *map(str.rjust, row[2:], widths[2:])])
 
     return "\n".join(map(line, rows))
 
 
-def _fitted(cell: str, width: int) -> str:
+def fitted(cell: str, width: int) -> str:
     if cell_len(cell) > width:  # Labels often differ only at their end.
         tail = set_cell_size(cell[::-1], (width - 2) // 2)[::-1]
         cell = set_cell_size(cell, width - 2 - cell_len(tail)) + ".." + tail
