@@ -43,9 +43,12 @@ caret_front <- function(model, front) {
   list(inputs = inputs, prepare = prepare, response = model$terms[[2]], scope = environment(terms))
 }
 
+term_variables <- function(terms) as.list(attr(terms, "variables"))[-1]
+
 caret_variables <- function(model, terms, engine_names) {
   if (!is.null(terms)) {
-    return(formula_variables(as.list(attr(terms, "variables"))[-1], environment(terms)))
+    used <- rowSums(attr(terms, "factors")) > 0
+    return(formula_variables(term_variables(terms)[used], environment(terms)))
   }
   if (!is.null(model$recipe)) {
     return(recipe_columns(model$recipe, FALSE))
@@ -59,11 +62,9 @@ caret_variables <- function(model, terms, engine_names) {
 }
 
 caret_input <- function(name, model, engine_inputs) {
-  example <- model$trainingData[[name]]
-  if (is.null(example) && is.data.frame(model$ptype)) example <- model$ptype[[name]]
+  example <- caret_example(name, model)
   levels <- if (is.null(model$xlevels[[name]])) levels(example) else model$xlevels[[name]]
-  if (is.null(levels) && is.character(example) && length(example)) levels <- levels(factor(example))
-  if (!is.null(levels)) {
+  if (length(levels)) {
     return(input_column(name, if (is.ordered(example)) "ordered" else "factor", levels))
   }
   if (is.logical(example) || is.numeric(example)) {
@@ -73,9 +74,21 @@ caret_input <- function(name, model, engine_inputs) {
   if (is.null(own)) input_column(name, "any") else own
 }
 
+# A training column, or an empty one of its type. Both engines number texts as factor() does.
+caret_example <- function(name, model) {
+  example <- model$trainingData[[name]]
+  if (is.null(example) && is.data.frame(model$ptype)) example <- model$ptype[[name]]
+  if (is.character(example)) factor(example) else example
+}
+
 dummy_coded <- function(frame, terms, model) {
-  rows <- stats::model.frame(terms, frame, na.action = stats::na.pass, xlev = model$xlevels)
-  x <- stats::model.matrix(terms, rows, contrasts.arg = model$contrasts)
+  # model.frame() asks for `id` in y ~ . - id too, though nothing reads it.
+  unused <- setdiff(formula_variables(term_variables(terms), environment(terms)), names(frame))
+  frame[unused] <- 0
+  of_used <- function(parts) parts[setdiff(names(parts), unused)]
+  levels <- of_used(model$xlevels)
+  rows <- stats::model.frame(terms, frame, na.action = stats::na.pass, xlev = levels)
+  x <- stats::model.matrix(terms, rows, contrasts.arg = of_used(model$contrasts))
   x[, colnames(x) != "(Intercept)", drop = FALSE]
 }
 

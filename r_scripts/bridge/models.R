@@ -21,6 +21,11 @@ file_start <- function(path) {
 }
 
 objects_in_file <- function(path, label) {
+  # A caret model loads lubridate, which asks systemd for the time zone: noisily, in a container.
+  if (!nzchar(Sys.getenv("TZ"))) {
+    Sys.setenv(TZ = "UTC")
+    on.exit(Sys.unsetenv("TZ"))
+  }
   read <- function() {
     start <- file_start(path)
     if (!nzchar(start)) stop("nothing in it can be read")
@@ -55,7 +60,9 @@ only_model <- function(objects, label) {
   }
   kinds <- unique(vapply(objects, function(object) class(object)[1], ""))
   what <- if (length(kinds)) paste("an object of class", quoted(kinds)) else "nothing"
-  refuse(label, " holds ", what, ", not a randomForest, a ranger or a caret train. ", way_to(objects))
+  refuse(
+    label, " holds ", what, ", not a randomForest, a ranger or a caret train. ", way_to(objects)
+  )
 }
 
 way_to <- function(objects) {
@@ -108,7 +115,7 @@ input_column <- function(name, kind, levels = NULL, splits = NULL) {
 
 # The lowest and highest of each column's split points; NaN for a column that has none.
 split_ranges <- function(splits, names) {
-  ends <- vapply(splits, function(points) if (length(points)) range(points) else c(NaN, NaN), c(0, 0))
+  ends <- vapply(splits, function(points) range(if (length(points)) points else NaN), c(0, 0))
   list(names = enc2utf8(names), lowest = unname(ends[1, ]), highest = unname(ends[2, ]))
 }
 

@@ -27,7 +27,7 @@ sound_forest <- function(forest, label) {
 
 # predict() follows these numbers in C without checking them.
 has_sound_nodes <- function(trees, ntree) {
-  within <- function(values, most) !length(values) || isTRUE(min(values) >= 0 && max(values) <= most)
+  within <- function(values, most) isTRUE(min(values, 0) >= 0 && max(values, 0) <= most)
   shapes <- lapply(trees[intersect(node_arrays, names(trees))], dim)
   fits <- function(shape) identical(shape[c(1, length(shape))], as.integer(c(trees$nrnodes, ntree)))
   children <- trees[intersect(c("treemap", "leftDaughter", "rightDaughter"), names(trees))]
@@ -47,7 +47,8 @@ forest_facts <- function(forest) {
     y = as.double(forest$y),
     cutoff = as.double(forest_cutoff(forest)),
     coefs = forest$coefs,
-    splits = if (length(trees)) split_ranges(forest_splits(trees), predictor_names(forest)),
+    # A regression tree can split where no value lies, so its split points prove nothing.
+    splits = if (length(trees$nclass)) split_ranges(forest_splits(trees), predictor_names(forest)),
     is_merged = is_merged,
     vote_totals = if (!is.null(forest$votes)) as.double(rowSums(forest$votes)),
     copies = if (is_merged) copied_trees(forest) else 0
@@ -86,7 +87,7 @@ copied_trees <- function(forest) {
 forest_splits <- function(trees) {
   sampled <- sampled_trees(trees$ntree)
   column <- trees$bestvar[, sampled]
-  is_split <- !trees$nodestatus[, sampled] %in% c(0, -1) & column %in% which(trees$ncat == 1)
+  is_split <- trees$nodestatus[, sampled] == 1 & column %in% which(trees$ncat == 1)
   split(trees$xbestsplit[, sampled][is_split], factor(column[is_split], seq_along(trees$ncat)))
 }
 

@@ -107,7 +107,7 @@ ranger_front <- function(model) {
   prepare <- function(frame) {
     engine_matrix(lapply(factors, function(parts) Reduce(`*`, frame[parts])), levels)
   }
-  formulas <- Filter(function(part) is.call(part) && identical(part[[1]], quote(`~`)), as.list(model$call))
-  response <- if (length(formulas)) formulas[[1]][[2]]
+  is_formula <- function(part) is.call(part) && identical(part[[1]], quote(`~`))
+  response <- Find(is_formula, as.list(model$call))[[2]]
   list(inputs = inputs, prepare = prepare, response = response, scope = globalenv())
 }

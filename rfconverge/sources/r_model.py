@@ -84,7 +84,8 @@ def _matched(model: Model, engine: Engine, train: Pair) -> tuple[Coded | None, T
 
 def _verified(model: Model, engine: Engine, rows: Coded) -> tuple[Tally | None, Notes]:
     matching.refuse_other_count(len(rows.x), model.n_rows)
-    matching.refuse_other_ranges(rows.x, **model.facts["splits"])
+    if model.facts["splits"] is not None:
+        matching.refuse_other_ranges(rows.x, **model.facts["splits"])
     return engine.out_of_bag(rows)
 
 

@@ -18,6 +18,7 @@ from rfconverge.r.training import paired, roughfix_values
 from rfconverge.sources.matching import TRAIN, MismatchError, refuse_other_count
 from rfconverge.tally import Array
 
+_ROWS_PER_LEVEL = 5
 _TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
 
@@ -45,10 +46,7 @@ def user_classes(model: Model, *pairs: Any) -> tuple[Hashable, ...]:
 
 def training_rows(model: Model, X: Any, y: Any, typical: float) -> Coded:
     """Without the rows that the fit left out, or with the gaps that it filled."""
-    frame, target = _table(model, X, y)
-    if model.sampling is None:
-        kept = _rows_in_fit(model, frame, target)
-        frame, target = frame[kept], target[kept]
+    frame, target = _rows_in_fit(model, *_table(model, X, y))
     columns, guessed = _columns(model.inputs, frame, is_training=True)
     raw, fills = encode(columns, frame), None
     x = _prepared(columns, raw)
@@ -61,8 +59,7 @@ def training_rows(model: Model, X: Any, y: Any, typical: float) -> Coded:
 
 
 def training_target(model: Model, X: Any, y: Any, typical: float) -> Array:
-    frame, target = _table(model, X, y)
-    return _truth(model, target[_rows_in_fit(model, frame, target)], typical)[0]
+    return _truth(model, _rows_in_fit(model, *_table(model, X, y))[1], typical)[0]
 
 
 def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | None) -> Coded:
@@ -107,16 +104,24 @@ def _is_logical_text(values: pd.Series) -> bool:
     return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
 
 
-def _rows_in_fit(model: Model, frame: pd.DataFrame, y: pd.Series) -> Array:
+def _rows_in_fit(model: Model, frame: pd.DataFrame, y: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
     recorded = np.ones(len(y), bool)
     if len(y) == model.n_rows + len(model.facts["omitted"]):
         recorded[model.facts["omitted"] - 1] = False
     labelled = y.notna().to_numpy()
-    for kept in (recorded & labelled, labelled & frame.notna().all(axis=1).to_numpy()):
+    complete = labelled & frame.notna().all(axis=1).to_numpy()
+    if model.sampling is not None:  # Then the number of rows in the fit says nothing.
+        return frame[complete], y[complete]
+    for kept in (recorded & labelled, complete):
         if kept.sum() == model.n_rows:
-            return np.asarray(kept)
+            return frame[kept], y[kept]
     refuse_other_count(len(y), model.n_rows)
-    raise MismatchError(f"the target is missing in {counted(int((~labelled).sum()), 'row')}")
+    if not labelled.any():
+        raise MismatchError("the target is missing in every row")
+    # In a formula, na.roughfix fills the target too.
+    if model.classes or not labels.is_numeric(y):
+        return frame, y.fillna(y.mode()[0])
+    return frame, y.astype(float).fillna(y.median())
 
 
 def _columns(
@@ -148,10 +153,11 @@ def _had_levels(column: Input, values: pd.Series) -> bool:
         return True
     # A split lies between two training values, unless those were labels and it is on their codes.
     splits = column.splits
-    if splits is None or not 2 <= numbers.nunique() <= len(numbers) / 5:
+    if splits is None or numbers.nunique() < 2:
         return False
     passed_by = splits[0] < numbers.min() or splits[1] > numbers.max()
-    return bool(passed_by and splits[1] < numbers.nunique())
+    shows_every_level = splits[1] < numbers.nunique() <= len(numbers) / _ROWS_PER_LEVEL
+    return bool(splits[1] < numbers.min() or (passed_by and shows_every_level))
 
 
 def _levels(column: Input, values: pd.Series, is_training: bool) -> tuple[Hashable, ...]:

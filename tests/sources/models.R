@@ -25,11 +25,15 @@ keep <- function(name, model, oob = NULL, new = NULL, error = NULL) {
   said[[name]] <<- list(oob = bare(oob), new = bare(new), error = unname(error))
 }
 
+oob_record <- function(forest) {
+  if (forest$type == "regression") forest$predicted else forest$votes / rowSums(forest$votes)
+}
+
 keep_forest <- function(name, forest, new = NULL) {
   is_regression <- forest$type == "regression"
   keep(
     name, forest,
-    oob = if (is_regression) forest$predicted else forest$votes / rowSums(forest$votes),
+    oob = oob_record(forest),
     new = if (length(new)) predict(forest, new, if (is_regression) "response" else "prob"),
     error = mean(loss(forest$predicted, forest$y), na.rm = TRUE)
   )
@@ -87,11 +91,18 @@ keep_forest("terms", new = mixed_new, randomForest(
   factor(y == "fair") ~ amount + log(amount) + colour * gear + flag, mixed,
   ntree = 60, keep.inbag = TRUE
 ))
-forest <- randomForest(y ~ . - size - town, gaps, ntree = 60, keep.inbag = TRUE, na.action = na.omit)
+forest <- randomForest(
+  y ~ . - size - town, gaps,
+  ntree = 60, keep.inbag = TRUE, na.action = na.omit
+)
 keep_forest("na_omit", forest, mixed_new)
 keep_forest("na_roughfix", new = mixed_new, randomForest(
   y ~ amount + colour + gear, gaps,
   ntree = 60, keep.inbag = TRUE, na.action = na.roughfix
+))
+keep_forest("filled_target", randomForest(
+  amount ~ colour + gear, gaps,
+  ntree = 30, keep.inbag = TRUE, na.action = na.roughfix
 ))
 keep_forest("regression", grown(boston[-14], boston$medv), boston_new)
 keep_forest("regression_default", randomForest(medv ~ ., boston, ntree = 40), boston_new)
@@ -100,11 +111,7 @@ keep_forest("log", randomForest(log(medv) ~ ., boston, ntree = 60, keep.inbag = 
 
 keep_merged <- function(name, first, second, new) {
   both <- randomForest::combine(first, second)
-  weighted <- function(forest) forest$oob.times * if (length(forest$votes)) {
-    forest$votes / rowSums(forest$votes)
-  } else {
-    forest$predicted
-  }
+  weighted <- function(forest) forest$oob.times * oob_record(forest)
   oob <- (weighted(first) + weighted(second)) / (first$oob.times + second$oob.times)
   keep(name, both, oob, predict(both, new, if (is.matrix(oob)) "prob" else "response"))
 }
@@ -147,7 +154,7 @@ keep_train <- function(name, new, ..., control = once(), grid = data.frame(mtry 
 keep_train("caret_dummies", mixed_new, y ~ ., mixed, ntree = 60)
 keep_train("caret_columns", mixed_new, mixed[1:6], mixed$y, ntree = 60)
 keep_train("caret_pca", sonar_new, x, y, ntree = 60, preProcess = c("center", "scale", "pca"))
-keep_train("caret_omit", mixed_new, y ~ ., gaps, ntree = 60, na.action = na.omit)
+keep_train("caret_omit", mixed_new, y ~ . - town, gaps, ntree = 60, na.action = na.omit)
 keep_train("caret_regression", boston_new, medv ~ ., boston, ntree = 60, preProcess = "range")
 keep_train("caret_no_data", mixed_new, y ~ ., mixed, ntree = 60, control = once(returnData = FALSE))
 keep_train("caret_down", sonar_new, x, y, ntree = 60, control = once(sampling = "down"))

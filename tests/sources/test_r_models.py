@@ -173,6 +173,17 @@ def test_rows_that_na_omit_left_may_be_given_too(saved):
     assert_as_r_says(saved.evidence("na_omit", (X[complete], y[complete])), saved.said["na_omit"])
 
 
+def test_a_target_that_na_roughfix_filled_is_filled_again(saved):
+    X, _ = saved.rows("gaps")
+    assert_single_trees_add_up(saved.evidence("filled_target", (X, X["amount"])).tallies[0])
+
+
+def test_a_column_that_the_formula_leaves_out_is_not_needed(saved):
+    X, y = saved.rows("mixed_new")
+    for name in ("na_omit", "caret_omit"):
+        assert_as_r_says(saved.evidence(name, None, (X.drop(columns="town"), y)), saved.said[name])
+
+
 def test_holdout_rows_with_gaps_are_left_out_with_a_note(saved):
     X, y = saved.rows("sonar_new")
     X.loc[X.index[:2], "V3"] = math.nan

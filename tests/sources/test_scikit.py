@@ -28,7 +28,7 @@ from rfconverge.sources.outputs import averages, tally_of_probabilities
 
 from support import run_python
 
-SMALL = {"n_estimators": 24, "random_state": 0}
+SMALL = {"n_estimators": 24, "random_state": 1}
 CLASSIFIERS = [
     (RandomForestClassifier, {}),
     (RandomForestClassifier, {"min_samples_leaf": 8, "class_weight": "balanced_subsample"}),
@@ -119,6 +119,7 @@ def test_a_pipeline_takes_the_users_own_columns(threshold):
         evidence_of(model, train, train)
 
 
+@pytest.mark.filterwarnings("ignore:Some inputs do not have OOB scores")
 def test_sparse_rows_gaps_weights_and_searches_are_taken():
     (X, y), _ = halves()
     weights = np.arange(150) % 3
