@@ -22,6 +22,7 @@ BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#6
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0}
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _DOTS_PER_INCH = 130
+_REGULAR = "normal", 400
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 Drawing = TypeVar("Drawing", bound="Artist")
@@ -80,12 +81,14 @@ def _family_with(letter: str) -> str | None:
 
 
 def _fonts() -> Iterator[tuple[str, frozenset[int]]]:
-    """Upright fonts and their letters; matplotlib's own comes first, and is mostly enough."""
+    """Regular fonts and their letters; matplotlib's own comes first, and is mostly enough."""
     from matplotlib.font_manager import fontManager
 
-    upright = {font.name for font in fontManager.ttflist if font.style == "normal"}
+    regular = {font.name for font in fontManager.ttflist if (font.style, font.weight) == _REGULAR}
     # Last Resort has a box for every letter, and the mathematical fonts reuse letters' codes.
-    usable = [name for name in sorted(upright) if not name.startswith(("Last", "cm", "STIX"))]
+    usable = [
+        name for name in sorted(regular) if not name.startswith(("Last", "cm", "STIX", "MathJax"))
+    ]
     return ((name, _codes(name)) for name in ["DejaVu Sans", *usable])
 
 

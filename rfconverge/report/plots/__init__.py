@@ -1,6 +1,5 @@
 """The report's pictures: the error against trees, and the vote shares."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from rfconverge.report.report import Report
 
 WIDTH, HEIGHT = 5.6, 4.0  # Of one plot, in inches.
-_TITLE_HEIGHT, _TITLE_LETTERS_PER_PLOT = 0.4, 58
+_TITLE_HEIGHT, _NARROWEST = 0.4, 7.5
 
 
 def overview(report: "Report", path: files.PathLike | None) -> Figure:
@@ -30,14 +29,14 @@ def overview(report: "Report", path: files.PathLike | None) -> Figure:
     sources = list(by_source(report).values())
     across = 1 if sources[0][0].tally.is_regression else 2
     height = sum(map(height_of, sources)) + _TITLE_HEIGHT
-    figure = figure_for_user(WIDTH * across, height, is_shown=file is None)
-    rows = figure.subplots(len(sources), across, squeeze=False)
+    figure = figure_for_user(max(WIDTH * across, _NARROWEST), height, is_shown=file is None)
+    gaps = {"wspace": 0.05, "hspace": 0.06}
+    rows = figure.subplots(len(sources), across, squeeze=False, gridspec_kw=gaps)
     for axes, findings in zip(rows, sources, strict=True):
         draw_error(axes[0], findings, len(findings) - 1)
         if across == 2:
             draw_shares(axes[1], findings)
-    verdict = text.headline(report).replace("See the notes", "See the report's notes")
-    figure.suptitle(textwrap.fill(verdict, _TITLE_LETTERS_PER_PLOT * across), fontweight="bold")
+    figure.suptitle(text.headline(report), fontweight="bold", wrap=True)
     if file is not None:
         style.save_figure(figure, file)
     return figure

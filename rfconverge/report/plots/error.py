@@ -16,11 +16,11 @@ from rfconverge.report.notes import SOURCE_WORDS
 from rfconverge.tally import Array
 
 _SIZES = 60
-# The first trees' errors are so far off that they would flatten the rest. As shares of today's size:
+# Shares of today's size. The first trees' errors are so far off that they would flatten the rest.
 _SHOWN_FROM, _SCALED_FROM = 1 / 50, 1 / 8
 # Of the data's extent, what is kept free for the marks' words and for the legend.
 _ROOM_BESIDE, _ROOM_BELOW, _ROOM_ABOVE = 0.26, 0.3, 0.42
-_LABEL_CELLS = 14
+_LABEL_CELLS, _TITLE_CELLS = 10, 30
 
 
 def draw_error(ax: Axes, findings: Sequence[Finding], position: int) -> Axes:
@@ -43,7 +43,7 @@ def draw_error(ax: Axes, findings: Sequence[Finding], position: int) -> Axes:
 
 
 def _frame(ax: Axes, finding: Finding) -> None:
-    rows = "all rows" if finding.is_all else f"class {style.plain(finding.label, 2 * _LABEL_CELLS)}"
+    rows = "all rows" if finding.is_all else f"class {style.plain(finding.label, _TITLE_CELLS)}"
     style.entitle(ax, f"{SOURCE_WORDS[finding.tally.source].capitalize()} error, {rows}")
     is_regression = finding.tally.is_regression
     ax.set(xlabel="trees", ylabel="mean squared error" if is_regression else "error rate")
@@ -100,9 +100,10 @@ def _largest_error(finding: Finding) -> float:
 def _band_names(finding: Finding) -> tuple[str, str]:
     tally = finding.tally
     rows = "" if finding.criteria.test_size is None else " on these rows"
+    is_lower = not tally.is_regression and math.isnan(finding.estimates.correlation)
     is_papers = len(tally.classes) == 2 and tally.cutoff[0] == tally.cutoff[1]
     return (
-        f"± sd{rows}, {'at least' if tally.blocks is None else 'estimated'}",
+        f"± sd{rows}, {'at least' if is_lower else 'estimated'}",
         "± the paper's bound" if is_papers else "± the bound, extended",
     )
 
@@ -121,6 +122,7 @@ def _marks(ax: Axes, finding: Finding, slowest: Finding) -> None:
     # Flips, and the sd on other rows, are not on the scale of these bands.
     if criteria.by == "bound" or (criteria.by == "sd" and criteria.test_size is None):
         name = f"± tolerance, {criteria.tolerance * 100:g}%"
+        name += " of the error" * finding.tally.is_regression
         bar: dict[str, Any] = {"color": colour, "fmt": "none", "capsize": 3, "zorder": 4}
         ax.errorbar(needed, finding.error_at(needed), finding.tolerance, label=name, **bar)
 
@@ -130,7 +132,7 @@ def _need_in_words(finding: Finding, slowest: Finding) -> str:
     number = f"{needed:,.0f}" if needed < 1e9 else f"{needed:.1e}"
     if not slowest.has_enough_votes:
         return f"needed\nat least {number}"
-    whose = "" if slowest is finding else f" by class\n{style.plain(slowest.label, _LABEL_CELLS)}"
+    whose = "" if slowest is finding else f" by\nclass {style.plain(slowest.label, _LABEL_CELLS)}"
     return f"needed{whose}\n{number} trees"
 
 
@@ -152,7 +154,7 @@ def _mark(ax: Axes, trees: float, words: str, colour: str, side: int) -> None:
 
 
 def _scale_trees(ax: Axes, sizes: Array) -> None:
-    ax.set(xscale="log", xlim=(sizes[0], sizes[-1]))
+    ax.set(xscale="log", xlim=(sizes[0], sizes[-1] ** 0.99))  # Hides the end of an outline.
     steps = (1, 2, 5) if sizes[-1] / sizes[0] < 500 else (1,)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
     ax.xaxis.set_major_formatter(lambda trees, _: _brief(trees))
@@ -174,7 +176,7 @@ def _scale_errors(ax: Axes, finding: Finding, drawn: Sequence[Array]) -> None:
     low, high = low - _ROOM_BELOW * extent, high + _ROOM_ABOVE * extent
     # The room for words must not show errors that cannot be.
     possible = max(low, 0), min(high, _largest_error(finding))
-    ticks = np.asarray(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*possible))
+    ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*possible))
     ax.set_yticks(ticks[(ticks >= 0) & (ticks <= possible[1] * (1 + 1e-9))])
     ax.set_ylim(low, high)
     if not finding.tally.is_regression:

@@ -17,7 +17,7 @@ from rfconverge.tally import Array
 
 _MOST_CLASSES = 30
 _INCHES_PER_CLASS, _INCHES_AROUND = 0.21, 1.3
-_LABEL_CELLS = 18
+_LABEL_CELLS = 20
 # Of a class's strip. Beside a thousand unanimous rows, one near the threshold must still show.
 _TALLEST, _SHORTEST = 0.84, 0.03
 _LEGEND_POINTS = 20
@@ -58,13 +58,14 @@ def _histogram(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
     """Bins run outward from the threshold, so that each lies on one side of it."""
     width = _bin_width(shares)
     leads = np.round(shares.values.clip(0, 1) - shares.threshold, 9)
-    counts = {side: _counts(side * leads, width) for side in (-1, 1)}
+    ends = {-1: shares.threshold, 1: 1 - shares.threshold}
+    counts = {side: _counts(side * leads, width, end) for side, end in ends.items()}
     tallest = max(each.max() for each in counts.values())
     # With two classes the shares are the second one's, so the first is right below the threshold.
     classes = finding.tally.classes
     right_side = -1 if len(classes) == 2 and finding.label is classes[0] else 1
     for side, rows in counts.items():
-        edges = np.clip(shares.threshold + side * width * np.arange(len(rows) + 1), 0, 1)
+        edges = shares.threshold + side * np.append(width * np.arange(len(rows)), ends[side])
         heights = np.maximum(_TALLEST * rows / tallest, _SHORTEST * (rows > 0))
         colour = style.BLUE if side == right_side else style.RED
         ax.stairs(floor + heights, edges, baseline=floor, fill=True, color=colour, linewidth=0)
@@ -76,10 +77,11 @@ def _bin_width(shares: Shares) -> float:
     return max(round(wanted * votes), 1) / votes if votes >= 10 else 0.1
 
 
-def _counts(leads: Array, width: float) -> Array:
+def _counts(leads: Array, width: float, end: float) -> Array:
     """Of the rows on the positive side. A tie counts half on each side, as a fair draw would."""
-    bins = np.ceil(leads[leads > 0] / width - 1e-6).astype(int).clip(1) - 1
-    counts = np.bincount(bins, minlength=1).astype(float)
+    n_bins = max(round(end / width), 1)  # The last takes in what would be a sliver.
+    bins = np.ceil(leads[leads > 0] / width - 1e-6).astype(int).clip(1, n_bins) - 1
+    counts = np.bincount(bins, minlength=n_bins).astype(float)
     counts[0] += np.count_nonzero(leads == 0) / 2
     return counts
 
@@ -107,7 +109,7 @@ def _frame(ax: Axes, shown: Sequence[Finding], threshold: float) -> None:
     ax.set(xlim=(0, 1), ylim=(0, len(shown) / max(1 - _LEGEND_POINTS / points, 0.7)))
     ax.xaxis.set_major_formatter(lambda share, _: f"{share * 100:.4g}%")
     ax.set_xlabel(
-        f"share of a row's votes for {style.plain(classes[1], 2 * _LABEL_CELLS)}"
+        f"share of a row's votes for {style.plain(classes[1], 30)}"
         if len(classes) == 2
         else "true class against its strongest rival, as a two-class vote"
     )
