@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from rfconverge.report.paper import Paper
 from rfconverge.stats.correlation import Correlation
@@ -44,6 +43,7 @@ class Estimates:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VoteEstimates(Estimates):
     own: TheseRows  # The true class against its rival, which decides the error.
+    new: NewRows  # The same contest.
     leading: TheseRows | NewRows  # The two leading classes, which decide the prediction.
     measured: Correlation | None  # None without single trees.
     test_size: float | None
@@ -67,23 +67,24 @@ class VoteEstimates(Estimates):
         return self._rows.bias(trees)
 
     def flips(self, trees: float) -> float:
-        return self.leading.density_and_flips(trees)[1]
+        return self.leading.flips(trees)
 
     def own_sd(self, trees: float) -> float:
         correlation = 0 if math.isnan(self.correlation) else self.correlation
-        parts = self.own.density_and_flips(trees)
+        parts = self.new.density, self.own.flips(trees)
         return math.sqrt(variance(*parts, correlation, trees, len(self.own.contest)))
 
     def own_bias(self, trees: float) -> float:
         return self.own.bias(trees)
 
-    @cached_property
+    @property
     def _rows(self) -> TheseRows | NewRows:
-        return self.own if self.test_size is None else NewRows(self.own.contest)
+        return self.own if self.test_size is None else self.new
 
     def _sd(self, trees: float, correlation: float) -> float:
         n_rows = self.test_size or len(self.own.contest)
-        return math.sqrt(variance(*self._rows.density_and_flips(trees), correlation, trees, n_rows))
+        parts = self.new.density, self._rows.flips(trees)
+        return math.sqrt(variance(*parts, correlation, trees, n_rows))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

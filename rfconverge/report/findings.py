@@ -112,6 +112,7 @@ def findings_of(tally: Tally, criteria: Criteria) -> list[Finding]:
         estimates = VoteEstimates(
             figures,
             own=TheseRows(contest, tally.trees),
+            new=NewRows(contest),
             leading=NewRows(leading) if tally.source == "oob" else TheseRows(leading, tally.trees),
             measured=None if tally.blocks is None else correlation,
             test_size=criteria.test_size and max(criteria.test_size * len(contest) / len(rows), 1),

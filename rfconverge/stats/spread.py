@@ -37,16 +37,26 @@ class TheseRows:
     contest: Contest
     trees: int
 
-    def density_and_flips(self, trees: float) -> tuple[float, float]:
-        voters = self.contest.voters
-        # Margins are known only as finely as today's votes show them.
-        widths = _FLIP_WIDTH / np.sqrt(voters * min(trees / self.trees, 1))
-        weights = gaussian(self.contest.margins, widths) + _least_density(self.contest)
-        flips = 2 * weights / np.sqrt(np.pi * voters * (trees / self.trees))
-        return float(weights.mean()), min(float(flips.mean()), 1.0)
+    def flips(self, trees: float) -> float:
+        if trees >= self.trees:  # Margins are known only as finely as today's votes show them.
+            return self._flips_today * math.sqrt(self.trees / trees)
+        return self._flips(self.contest.voters * (trees / self.trees))
 
     def bias(self, trees: float) -> float:
-        return _bias(self.contest, self.contest.voters) * self.trees / trees
+        return self._bias_today * self.trees / trees
+
+    @cached_property
+    def _flips_today(self) -> float:
+        return self._flips(self.contest.voters)
+
+    @cached_property
+    def _bias_today(self) -> float:
+        return _bias(self.contest, self.contest.voters)
+
+    def _flips(self, voters: Array) -> float:
+        roots = np.sqrt(voters)
+        weights = gaussian(self.contest.margins, _FLIP_WIDTH / roots) + _least_density(self.contest)
+        return min(2 * float(np.mean(weights / roots)) / math.sqrt(math.pi), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +65,23 @@ class NewRows:
 
     contest: Contest
 
-    def density_and_flips(self, trees: float) -> tuple[float, float]:
-        return self._density, min(2 * self._density / math.sqrt(math.pi * trees), 1.0)
+    def flips(self, trees: float) -> float:
+        return min(2 * self.density / math.sqrt(math.pi * trees), 1.0)
 
     def bias(self, trees: float) -> float:
-        return _bias(self.contest, 1) / trees
+        return self._bias_of_one_tree / trees
 
     @cached_property
-    def _density(self) -> float:
+    def density(self) -> float:
         margins = self.contest.margins
         finest = _FLIP_WIDTH / math.sqrt(self.contest.voters.mean())
         wanted = nth_smallest(np.abs(margins), _ROWS_WANTED)
         width = max(finest, min(wanted, _widest(self.contest)))
         return _log_linear_density(margins, width) + _least_density(self.contest)
+
+    @cached_property
+    def _bias_of_one_tree(self) -> float:
+        return _bias(self.contest, 1)
 
 
 def _least_density(contest: Contest) -> float:
