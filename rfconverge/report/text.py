@@ -1,7 +1,6 @@
 """The report in words: the verdict, a table in percent, and what the columns mean."""
 
 import math
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
 
 WIDTH = 80
 _GAP = "  "
+_LONGEST_LABEL = 24
 
 
 def summary(report: "Report") -> str:
@@ -59,7 +59,7 @@ def reasons(report: "Report") -> str:
         return "The rows have too few votes to be judged."
     worst = max(known, key=lambda each: each.judged(report.trees) / (each.tolerance or 1))
     figure, criteria = worst.judged(report.trees), worst.criteria
-    which = "" if worst.is_all else f" of class {printable(str(worst.label))}"
+    which = "" if worst.is_all else f" of class {_short(printable(str(worst.label)))}"
     source, limit = (
         SOURCE_WORDS[worst.tally.source],
         f"the tolerance is {criteria.tolerance * 100:g}%",
@@ -173,6 +173,15 @@ def fitted(cell: str, width: int) -> str:
     return set_cell_size(cell, width)
 
 
+def _short(label: str) -> str:
+    return fitted(label, _LONGEST_LABEL).rstrip()
+
+
 def _wrapped(sentences: str, lead: str = "") -> str:
-    indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
-    return textwrap.fill(sentences, WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    """Broken at spaces only, so that a flag or a path can be copied; wide letters count twice."""
+    lines = [lead]
+    for word in sentences.split():
+        if cell_len(lines[-1] + word) > WIDTH and len(lines[-1]) > len(lead):
+            lines.append(" " * len(lead))
+        lines[-1] += word + " "
+    return "\n".join(line.rstrip() for line in lines)

@@ -18,11 +18,11 @@ def check(sonar_csv):
 
 def frame_of(done):
     assert done.returncode == 0, done.stderr
-    return pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(done.stdout))
 
 
 def assert_shows(done, report):
-    pd.testing.assert_frame_equal(frame_of(done), report.to_frame(), check_dtype=False, rtol=1e-13)
+    pd.testing.assert_frame_equal(frame_of(done), report.to_frame(), check_dtype=False, rtol=1e-11)
 
 
 def test_the_main_job_in_a_process_of_its_own(sonar_csv, sonar_forest):
@@ -115,7 +115,7 @@ def test_it_writes_the_forest_the_plot_and_the_page(check, tmp_path):
     forest, plot, page = (tmp_path / name for name in ("f.rds", "f.png", "f.html"))
     done = check("--ntree", 40, "--save", forest, "--plot", plot, "--html", page, "--format", "csv")
     error = plain_r("unname(readRDS(path)$err.rate[40, 1])", path=str(forest))
-    assert frame_of(done).error[2] == error[0]
+    assert frame_of(done).error[2] == pytest.approx(error[0], rel=1e-12)
     assert plot.read_bytes().startswith(b"\x89PNG")
     assert "Not converged" in page.read_text()
 

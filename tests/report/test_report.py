@@ -38,7 +38,8 @@ def test_a_forest_and_its_votes_give_one_report(sonar_forest):
 
 def test_a_report_is_frozen_and_pickles(both):
     before = both.to_json()
-    both.to_frame().loc[0, "error"] = 9
+    frame = both.to_frame()
+    frame.loc[0, "error"] = 9
     both.settings["seed"] = 9
     with pytest.raises(dataclasses.FrozenInstanceError):
         both.notes = ()
@@ -83,7 +84,11 @@ def test_the_verdict_and_the_count_come_first_and_estimates_are_called_so(both):
     assert any(line.startswith("sd") and "an estimate" in line for line in lines)
 
 
-@pytest.mark.parametrize("stem", ["a very long name " * 9, "类别" * 30, "new\nline\x1b[2J"])
+@pytest.mark.parametrize(
+    "stem",
+    ["a very long name " * 9, "类别" * 30, "new\nline\x1b[2J"],
+    ids=["long", "wide", "control"],
+)
 def test_any_label_fits_80_columns_and_moves_no_cursor(stem):
     rng = np.random.default_rng(0)
     ensemble, names = many_classes(300, 3, rng), np.array([stem + end for end in "xyz"], object)
@@ -92,7 +97,7 @@ def test_any_label_fits_80_columns_and_moves_no_cursor(stem):
     rows = [line for line in printed.splitlines() if line.startswith("holdout")]
     assert max(map(cell_len, printed.splitlines())) <= 80
     assert len({cell_len(row) for row in rows}) == 1
-    assert len({row[:30] for row in rows}) == 4 or ".." in rows[0]
+    assert all(f"{end} " in row for end, row in zip("xyz", rows, strict=False))
     assert "\x1b" not in printed
 
 

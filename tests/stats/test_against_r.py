@@ -90,7 +90,7 @@ def test_check_gives_the_bound_of_a_few_lines_of_r_under_every_rule(sonar_forest
         data(Sonar, package = "mlbench")
         set.seed(1)
         forest <- randomForest(Sonar[-61], Sonar$Class)
-        sapply(rules, simplify = FALSE, function(rule) {
+        lapply(setNames(nm = unlist(rules)), function(rule) {
           unname(sapply(split(forest$votes[, 2], Sonar$Class), function(x) {
             d <- suppressWarnings(density(x, bw = rule, adjust = 1.5, kernel = "rectangular"))
             c(d$bw, approx(d, xout = 0.5)$y / (2 * sqrt(500)))
