@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,14 @@ import numpy as np
 import psutil
 
 from rfconverge.errors import InputError
+from rfconverge.r.columns import Column
 from rfconverge.r.options import sample_size
 from rfconverge.r.training import Coding, Rows
-from rfconverge.tally import Array
+from rfconverge.tally import Array, per_vote
 
-# R redraws a classification tree until its root splits, for ever if need be.
-_LEAST_CHANCE_TO_SPLIT = 1e-3
+# R redraws a classification tree until its root splits, for ever if need be. A fit goes ahead if
+# one in this many samples would split; with ordinary data the first does.
+_TRIAL_SAMPLES = 1000
 # R makes no split that leaves less case weight than this on one side.
 _LEAST_CASE_WEIGHT = 1e-5
 # Above this many levels and with two classes, R splits a factor only between unequal class shares.
@@ -48,107 +50,101 @@ def refuse_overflow(coding: Coding, rows: Rows) -> None:
 
 
 def refuse_endless_fit(coding: Coding, rows: Rows, options: Mapping[str, Any]) -> None:
-    sampling = _sampling(rows, options)
-    if not coding.classes or _can_split(coding, rows, options, sampling):
+    strata = _strata(rows, options)
+    if not coding.classes:
         return
-    if (rows.x == rows.x[0]).all():
+    varying = np.flatnonzero((rows.x != rows.x[0]).any(axis=0))
+    if not len(varying):
         raise InputError(
             "Every predictor is constant, so no tree can split and R would try for ever. "
             "Give at least one column that varies."
         )
+    n_predictors = len(coding.columns)
+    chance_to_be_tried = min(1.0, options.get("mtry", math.isqrt(n_predictors)) / n_predictors)
+    row_weights, splits = _class_weights(rows, options)[rows.truth], 0.0
+    for sample in _trial_samples(strata, rows, options):
+        for j in varying:
+            values, weights = rows.x[sample, j], row_weights[sample]
+            if _is_split_by_share(coding.columns[j], coding):
+                values = _level_shares(values, rows.truth[sample], weights)
+            splits += chance_to_be_tried * _has_cut(values, weights)
+            if splits >= 1:
+                return
     raise InputError(
-        "A tree's sample would almost never hold a predictor to split on, and R would redraw it "
-        "for ever. Drop constant columns, raise mtry or sampsize, or use less extreme weights "
-        "and classwt."
+        "A tree's sample would almost never hold two classes and a predictor to split on, and R "
+        "would redraw it for ever. Drop constant columns, raise mtry or sampsize, or use less "
+        "extreme weights and classwt."
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _Sampling:
-    """How a tree's sample is drawn, row by row."""
-
-    strata: Array
-    draws: Array  # About how often the row is in it.
-    certain: Array  # Whether its whole stratum is, once each.
+class _Stratum:
+    rows: Array
+    size: int  # How many of them each tree draws.
+    chances: Array | None
 
 
-def _sampling(rows: Rows, options: Mapping[str, Any]) -> _Sampling:
-    n_rows, with_replacement = len(rows.x), options.get("replace", True)
+def _strata(rows: Rows, options: Mapping[str, Any]) -> list[_Stratum]:
     if np.ndim(options.get("sampsize", 0)) == 0:
-        strata, sizes = np.zeros(n_rows, int), np.array([sample_size(options, n_rows)])
+        codes, sizes = np.zeros(len(rows.x), int), [sample_size(options, len(rows.x))]
     else:
-        strata = options["strata"] - 1 if "strata" in options else rows.truth
+        codes = options["strata"] - 1 if "strata" in options else rows.truth
         sizes = options["sampsize"]
-    weights = np.array(options.get("weights", np.ones(n_rows)))
-    if "weights" in options and not with_replacement:
-        for stratum, size in enumerate(sizes):
-            weights[strata == stratum] = _drawn_once(weights[strata == stratum], size)
-    draws = sizes[strata] * (weights / np.bincount(strata, weights)[strata])
-    certain = (sizes == np.bincount(strata)) & (not with_replacement)
-    return _Sampling(strata, draws, certain[strata])
+    groups = np.split(np.argsort(codes), np.cumsum(np.bincount(codes))[:-1])
+    return [
+        _Stratum(members, size, _chances(members, size, options))
+        for members, size in zip(groups, sizes, strict=True)
+    ]
 
 
-def _drawn_once(weights: Array, size: int) -> Array:
-    """Weights as they act without replacement, where the heaviest rows cannot fill the sample."""
-    left_for_last = np.sort(weights)[: len(weights) - size + 1]
-    if left_for_last.sum() < _LEAST_WEIGHT_LEFT * weights.sum():
+def _chances(members: Array, size: int, options: Mapping[str, Any]) -> Array | None:
+    if "weights" not in options:
+        return None
+    chances: Array = options["weights"][members] / options["weights"][members].sum()
+    left_for_last_draw = np.sort(chances)[: len(members) - size + 1].sum()
+    if not options.get("replace", True) and left_for_last_draw < _LEAST_WEIGHT_LEFT:
         raise InputError(
             "These weights span too many orders of magnitude for replace=False: R would lose "
             "count and draw some rows many times. Use less extreme weights, or replace=True."
         )
-    return np.asarray(np.minimum(weights, left_for_last[-1]))
+    return chances
 
 
-def _can_split(coding: Coding, rows: Rows, options: Mapping[str, Any], sampling: _Sampling) -> bool:
-    weighty = _has_weight(rows, options)
-    if _most_drawn(weighty, rows, options, sampling) < 2:
-        return False
-    n_predictors = len(coding.columns)
-    tried = min(1.0, options.get("mtry", math.isqrt(n_predictors)) / n_predictors)
-    chance = 0.0
-    for column, values in zip(coding.columns, rows.x.T, strict=True):
-        if column.kind == "factor" and len(column.levels) > _FEW_LEVELS:
-            values = _as_r_splits_it(values, coding, rows, sampling)
-        chance += tried * _chance_to_vary(values, sampling.draws * weighty)
-        if chance >= _LEAST_CHANCE_TO_SPLIT:
-            return True
-    return False
+def _trial_samples(
+    strata: list[_Stratum], rows: Rows, options: Mapping[str, Any]
+) -> Iterator[Array]:
+    """Samples like those that R would try to split; the same at every call."""
+    rng, with_replacement = np.random.default_rng(0), options.get("replace", True)
+    for _ in range(_TRIAL_SAMPLES):
+        parts = [rng.choice(s.rows, s.size, with_replacement, s.chances) for s in strata]
+        # R throws away a sample of one class, unless it is stratified.
+        if len(parts) > 1 or np.ptp(rows.truth[parts[0]]):
+            yield np.concatenate(parts)
 
 
-def _has_weight(rows: Rows, options: Mapping[str, Any]) -> Array:
-    if "classwt" not in options:
-        return np.ones(len(rows.x), bool)
-    # A class's rows weigh n times its prior together, and one value may hold just one of them.
-    prior = options["classwt"] / options["classwt"].sum()
-    each = prior * len(rows.x) / np.bincount(rows.truth)
-    return np.asarray(each > _LEAST_CASE_WEIGHT)[rows.truth]
+def _class_weights(rows: Rows, options: Mapping[str, Any]) -> Array:
+    """What one row of each class weighs in a split: together, the class's prior share of all."""
+    sizes = np.bincount(rows.truth)
+    priors = options.get("classwt", sizes)
+    return np.asarray(priors / priors.sum() * len(rows.x) / sizes)
 
 
-def _most_drawn(chosen: Array, rows: Rows, options: Mapping[str, Any], sampling: _Sampling) -> int:
-    """The most draws of one sample that can fall on the chosen rows."""
-    sizes = np.atleast_1d(options.get("sampsize", sample_size(options, len(rows.x))))
-    if len(sizes) > 1:
-        return int(sizes[np.unique(sampling.strata[chosen])].sum())
-    # An unstratified sample is kept only if it holds a second class.
-    return int(sizes[0] - (len(np.unique(rows.truth[chosen])) == 1))
+def _is_split_by_share(column: Column, coding: Coding) -> bool:
+    return column.kind == "factor" and len(column.levels) > _FEW_LEVELS and len(coding.classes) == 2
 
 
-def _as_r_splits_it(codes: Array, coding: Coding, rows: Rows, sampling: _Sampling) -> Array:
-    """Where all samples have the same class shares by level, levels with equal shares are one."""
-    _, levels = np.unique(codes, return_inverse=True)
-    cells, strata = 2 * levels + rows.truth, sampling.strata
-    in_one_cell = cells == cells[np.unique(strata, return_index=True)[1]][strata]
-    if len(coding.classes) > 2 or not (sampling.certain | in_one_cell).all():
-        return codes
-    shares = np.bincount(levels, rows.truth * sampling.draws) / np.bincount(levels, sampling.draws)
+def _level_shares(codes: Array, truth: Array, weights: Array) -> Array:
+    """For each row, the second class's share of its level."""
+    levels = codes.astype(int)
+    shares = per_vote(np.bincount(levels, truth * weights), np.bincount(levels, weights))
     return np.asarray(shares.round(9)[levels])
 
 
-def _chance_to_vary(values: Array, draws: Array) -> float:
-    """At most the chance that a sample holds a value other than the commonest."""
+def _has_cut(values: Array, weights: Array) -> bool:
+    """Whether some threshold leaves enough weight on either side."""
     _, groups = np.unique(values, return_inverse=True)
-    totals = np.sort(np.bincount(groups, draws))
-    return min(1.0, float(totals[:-1].sum()))
+    below = np.cumsum(np.bincount(groups, weights))
+    return bool((np.minimum(below, below[-1] - below) > _LEAST_CASE_WEIGHT).any())
 
 
 def is_indexable(n_rows: int, per_call: int, reserved: int) -> bool:

@@ -132,6 +132,12 @@ def test_a_many_level_factor_that_is_balanced_in_every_sample_cannot_split(optio
         planned(*BALANCED, **options)
 
 
+def test_a_many_level_factor_cannot_split_samples_of_one_class_or_one_level():
+    rows = pd.DataFrame({"level": pd.Categorical([0, 1, 0, 1], range(13))})
+    with pytest.raises(rfc.InputError, match="for ever"):
+        planned(rows, [0, 1, 1, 1], strata=[0, 0, 1, 0], sampsize=[1, 1])
+
+
 def test_data_that_can_only_just_split_are_grown():
     assert rfc.fit(*BALANCED, ntree=5).ntree == 5
     one_odd_row = rfc.fit((X * 0).assign(extra=but_first(1, np.zeros(N))), Y, ntree=20)

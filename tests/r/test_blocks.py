@@ -120,7 +120,7 @@ def test_a_warning_of_every_block_is_issued_once(jobs):
 
 def test_a_refusal_in_a_worker_arrives_as_it_is():
     with pytest.raises(rfc.InputError, match="only one class"):
-        rfc.fit(X, LABELS, ntree=100, seed=1, jobs=2, weights=[1e6] + [1] * 59)
+        rfc.fit(X, LABELS, ntree=100, seed=1, jobs=2, weights=[1e5] + [1] * 59)
 
 
 def test_blocks_that_reach_the_cap_are_grown_again():
