@@ -75,7 +75,7 @@ def _forecast(ax: Axes, finding: Finding, sizes: Array) -> list[Array]:
     if np.isnan(centre).any():
         return []
     ax.plot(sizes, centre, color=style.BLUE, linewidth=1.2, label="error foretold")
-    drawn = []
+    drawn: list[Array] = []
 
     def band(reach: Callable[[float], float], name: str, **look: Any) -> None:
         reaches = np.array([reach(size) for size in sizes])
