@@ -44,6 +44,10 @@ def entitle(ax: "Axes", title: str) -> None:
     ax.set_title(title, fontsize="medium")
 
 
+def percent_tick(fraction: float, _: object = None) -> str:
+    return f"{fraction * 100:.4g}%"
+
+
 def ink() -> str:
     """The colour of text, which is light in a dark style."""
     from matplotlib import colors, rcParams
@@ -97,7 +101,7 @@ def _codes(family: str) -> frozenset[int]:
     from matplotlib.font_manager import FontProperties, findfont, get_font
 
     try:
-        return frozenset(get_font(findfont(FontProperties([family]))).get_charmap())
+        return frozenset(get_font(findfont(FontProperties(family=[family]))).get_charmap())
     except (OSError, RuntimeError):  # Such as a font of coloured bitmaps.
         return frozenset()
 

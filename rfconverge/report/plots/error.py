@@ -17,7 +17,7 @@ from rfconverge.tally import Array
 
 _SIZES = 60
 # Shares of today's size. The first trees' errors are so far off that they would flatten the rest.
-_SHOWN_FROM, _SCALED_FROM = 1 / 50, 1 / 8
+_SHOWN_FROM, _SCALED_FROM = 1 / 20, 1 / 8
 # Of the data's extent, what is kept free for the marks' words and for the legend.
 _ROOM_BESIDE, _ROOM_BELOW, _ROOM_ABOVE = 0.26, 0.3, 0.42
 _LABEL_CELLS, _TITLE_CELLS = 10, 30
@@ -56,7 +56,7 @@ def _slowest(findings: Sequence[Finding]) -> Finding:
 
 def _sizes(today: int, needed: float) -> Array:
     marked = [today] if math.isnan(needed) else [today, needed]
-    first, last = max(1, min(today * _SHOWN_FROM, min(marked) / 4)), max(*marked, 4)
+    first, last = max(1, min(today * _SHOWN_FROM, min(marked) / 3)), max(*marked, 4)
     last *= (last / first) ** _ROOM_BESIDE
     return np.union1d(np.geomspace(first, last, _SIZES), marked)
 
@@ -157,11 +157,11 @@ def _scale_trees(ax: Axes, sizes: Array) -> None:
     ax.set(xscale="log", xlim=(sizes[0], sizes[-1] ** 0.99))  # Hides the end of an outline.
     steps = (1, 2, 5) if sizes[-1] / sizes[0] < 500 else (1,)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
-    ax.xaxis.set_major_formatter(lambda trees, _: _brief(trees))
+    ax.xaxis.set_major_formatter(_trees_tick)
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _brief(trees: float) -> str:
+def _trees_tick(trees: float, _: object) -> str:
     if trees < 1e6:
         return f"{trees:,.0f}"
     return f"{trees / 1e6:,.0f}M" if trees < 1e10 else f"{trees:.0e}"
@@ -180,4 +180,4 @@ def _scale_errors(ax: Axes, finding: Finding, drawn: Sequence[Array]) -> None:
     ax.set_yticks(ticks[(ticks >= 0) & (ticks <= possible[1] * (1 + 1e-9))])
     ax.set_ylim(low, high)
     if not finding.tally.is_regression:
-        ax.yaxis.set_major_formatter(lambda error, _: f"{error * 100:.4g}%")
+        ax.yaxis.set_major_formatter(style.percent_tick)

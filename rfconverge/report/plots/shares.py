@@ -107,7 +107,7 @@ def _frame(ax: Axes, shown: Sequence[Finding], threshold: float) -> None:
     # The legend sits inside the axes, so that it needs no help from the layout of a user's figure.
     points = 72 * ax.bbox.height / ax.figure.dpi
     ax.set(xlim=(0, 1), ylim=(0, len(shown) / max(1 - _LEGEND_POINTS / points, 0.7)))
-    ax.xaxis.set_major_formatter(lambda share, _: f"{share * 100:.4g}%")
+    ax.xaxis.set_major_formatter(style.percent_tick)
     ax.set_xlabel(
         f"share of a row's votes for {style.plain(classes[1], 30)}"
         if len(classes) == 2
@@ -117,6 +117,6 @@ def _frame(ax: Axes, shown: Sequence[Finding], threshold: float) -> None:
     keys = {
         "right": Patch(color=style.BLUE),
         "wrong": Patch(color=style.RED),
-        f"kernel window at {threshold * 100:.3g}%": Patch(**_WINDOW),
+        f"kernel window at {style.percent_tick(threshold)}": Patch(**_WINDOW),
     }
     ax.legend(keys.values(), keys, loc="upper center", ncols=3, handlelength=1.2, **style.LEGEND)
