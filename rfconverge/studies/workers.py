@@ -26,6 +26,8 @@ Caught = tuple[type[Warning], str]
 Reply = tuple[Any, tuple[Caught, ...]]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# From its default heap R spends a tenth of each run on collecting garbage.
+_R_HEAP = "192M"
 _WORK_FILE = "work.pickle"
 _catching = threading.RLock()  # Python's warning filters are shared by all threads.
 
@@ -162,11 +164,12 @@ class _Process:
         from joblib.externals import loky
 
         if self._executor is None:
+            heap = os.environ.get("R_VSIZE", _R_HEAP)
             self._executor = loky.ProcessPoolExecutor(
                 1,
                 initializer=_settle,
                 initargs=(os.getpid(), self._scratch),
-                env=_ONE_THREAD | {"TMPDIR": self._scratch},
+                env={**_ONE_THREAD, "TMPDIR": self._scratch, "R_VSIZE": heap},
             )
         try:
             with _deaf_children():
