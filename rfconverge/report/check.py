@@ -97,7 +97,7 @@ def report_of(evidence: Evidence, criteria: Criteria) -> Report:
     tallies = [tally for tally in evidence.tallies if tally.voters.any()]
     if not tallies:
         raise InputError(_NO_VOTES)
-    notes = list(evidence.notes)
+    notes: list[str] = []
     if len(tallies) < len(evidence.tallies):
         notes.append("No row was ever out of bag, so only the hold-out set is reported.")
     criteria = replace(criteria, by=criteria.by_for(is_regression=tallies[0].is_regression))
@@ -109,7 +109,7 @@ def report_of(evidence: Evidence, criteria: Criteria) -> Report:
         findings += of_source
         notes += notes_on(of_source)
     return Report(
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys([*notes, *evidence.notes])),
         _findings=tuple(findings),
         _settings={**evidence.settings, **criteria.settings()},
         _versions={"rfconverge": __version__, **evidence.versions},

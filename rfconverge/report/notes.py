@@ -56,15 +56,13 @@ def _on_votes(findings: Sequence[Finding]) -> Iterator[str]:
 
 def _on_single_trees(findings: Sequence[Finding]) -> Iterator[str]:
     tally, criteria = findings[0].tally, findings[0].criteria
-    supply = "Supply each tree's predictions"
-    if tally.source == "oob":
-        supply += ": a forest grown with keep.inbag=TRUE, and its training rows (train=)"
+    lack = "Single trees' votes are not at hand"  # The source's own note says how to get them.
     if tally.blocks is None and tally.is_regression:
-        yield f"Single trees are not at hand, so sd and the verdict cannot be computed. {supply}."
+        yield f"{lack}, so sd and the verdict cannot be computed."
     elif tally.blocks is None:
         sd = "cannot be computed" if criteria.test_size == math.inf else "is a lower estimate"
         verdict = " The verdict takes the worst case, a correlation of 1." * (criteria.by == "sd")
-        yield f"Single trees are not at hand, so correlation is NaN and sd {sd}.{verdict} {supply}."
+        yield f"{lack}, so correlation is NaN and sd {sd}.{verdict}"
     elif who := _where(findings, lambda each: each.n and math.isnan(each.estimates.correlation)):
         yield (
             f"The correlation is NaN for {who}: fewer than two rows have split votes to compare. "
@@ -126,10 +124,12 @@ def _on_decisions(overall: Finding) -> Iterator[str]:
         )
     tied = int((leaders(tally.aggregate, tally.cutoff).sum(axis=1)[tally.voters > 0] > 1).sum())
     if tied >= _TIES_WORTH_A_WORD * overall.n:
-        rule = "R's own draw" if tally.decided is not None else "a fair draw, on average"
+        rule = (
+            "the forest's own choice" if tally.decided is not None else "the average of a fair draw"
+        )
         yield (
-            f"The {SOURCE_WORDS[tally.source]} vote is tied on {counted(tied, 'row')}. R breaks "
-            f"ties at random; the error here counts {rule}. More trees make ties rarer."
+            f"The {SOURCE_WORDS[tally.source]} vote is tied on {counted(tied, 'row')}, where the "
+            f"error counts {rule}. More trees make ties rarer."
         )
 
 

@@ -27,7 +27,8 @@ def evidence(source: Any, train: Sample | None, holdout: Sample | None) -> Evide
                 "Votes hold no trees, so they cannot take train or holdout rows. Check the forest "
                 "itself, or make Votes of its predictions for those rows."
             )
-        return Evidence((tally_of(source),))
+        remedy = "For correlation and the whole of sd, supply each tree's predictions to Votes."
+        return Evidence((tally_of(source),), (remedy,) if source.predictions is None else ())
     from rfconverge.r.forest import Forest
 
     if not isinstance(source, Forest):

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from rfconverge.arguments import listed
 from rfconverge.errors import InputError
 from rfconverge.r import session
@@ -44,6 +46,14 @@ def evidence(source: Any, train: Pair | None, holdout: Pair | None) -> Evidence:
             raise InputError(f"{' '.join(notes)} {advice} with holdout=(X, y) (--holdout FILE).")
         notes += engine.notes + mixed_leaf_notes(tallies) + _caret_notes(model)
         return Evidence(tuple(tallies), notes, _settings(model), _versions(model))
+
+
+def other_columns(source: Any, table: pd.DataFrame) -> list[str]:
+    """The columns of a table that the model does not read."""
+    with opened(source) as model:
+        names = [each.name for each in model.inputs]
+        in_r = r_rows.with_r_names(table, names).columns
+    return [own for own, name in zip(table.columns, in_r, strict=True) if name not in names]
 
 
 def _training(

@@ -83,14 +83,14 @@ def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | No
 def _table(model: Model, X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
     frame, target = paired(X, y)
     names = [each.name for each in model.inputs]
-    frame = align(names, _with_r_names(frame, names)).set_axis(names, axis="columns")
+    frame = align(names, with_r_names(frame, names)).set_axis(names, axis="columns")
     for each in model.inputs:
         if not each.levels and each.kind != "levels" and _is_logical_text(frame[each.name]):
             frame[each.name] = frame[each.name].astype(object).map(_TRUTH_VALUES).astype(float)
     return frame, target
 
 
-def _with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """R's read.csv turns a header such as "leaf width" into leaf.width."""
     absent = set(names) - set(frame.columns)
     if not absent:

@@ -16,9 +16,9 @@ from rfconverge.sources.own import forest_evidence, holdout_rows
 
 _PILOT_TREES = 50
 # The pilot is enlarged until it is about this part of the size that it foretells ...
-_PILOT_PART = 0.15
+_PILOT_PART = 0.2
 # ... and the forest is then grown this much past that size, since a second refit costs far more.
-_MARGIN = 1.2
+_MARGIN = 1.3
 
 
 def grow(

@@ -17,7 +17,7 @@ from rfconverge.report.criteria import Criteria
 from rfconverge.report.report import Report
 from rfconverge.sources import evidence_of
 from rfconverge.sources.own import forest_evidence, holdout_rows
-from rfconverge.tables import Reading, read_like, read_xy
+from rfconverge.tables import Reading, read_like, read_table, read_xy
 from rfconverge.tables.names import folded
 
 Sample = tuple[pd.DataFrame, pd.Series]
@@ -72,9 +72,19 @@ class Inputs:
         return train, None if self.holdout is None else self._rows(self.holdout, train)
 
     def _rows(self, path: PathLike, like: Sample | None) -> Sample:
-        if self.target is None:
+        target = self._only_other_column(path) if self.target is None else self.target
+        return read_like(path, target, self.reading, like)
+
+    def _only_other_column(self, path: PathLike) -> str:
+        """The target of a hold-out file, if it has just one column besides the predictors."""
+        from rfconverge.sources.r_model import other_columns
+
+        others = (
+            [] if path == "-" else other_columns(self.model, read_table(path, **vars(self.reading)))
+        )
+        if len(others) != 1:
             raise InputError(f"Say which column of {path} holds the true answers, with --target.")
-        return read_like(path, self.target, self.reading, like)
+        return others[0]
 
 
 def _column(option: str, name: str, X: pd.DataFrame, y: pd.Series) -> pd.Series:

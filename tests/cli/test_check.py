@@ -99,6 +99,17 @@ def test_a_hold_out_file_with_its_columns_in_another_order(sonar_csv, sonar, tmp
     assert_shows(done, rfc.check(rfc.fit(X[::2], y[::2], seed=1), holdout=(X[1::2], y[1::2])))
 
 
+def test_a_models_hold_out_file_needs_a_target_only_if_that_is_unclear(sonar_csv, sonar, tmp_path):
+    X, y = sonar
+    rfc.fit(X[::2], y[::2], seed=1, ntree=30).save(tmp_path / "f.rds")
+    command = "check", "--model", tmp_path / "f.rds", "--holdout"
+    test = sonar_csv.with_name("sonar_test.csv")
+    assert "holdout" in cli(*command, test).stdout
+    assert cli(*command, test).stdout == cli(*command, test, "--target", "Class").stdout
+    X.assign(Class=y, site="a")[1::2].to_csv(tmp_path / "test.csv", index=False)
+    assert "--target" in cli(*command, tmp_path / "test.csv").stderr
+
+
 def test_only_strict_makes_no_an_exit_code(check):
     assert [
         check(*flags).returncode for flags in ([], ["--strict"], ["--strict", "--tolerance", 0.1])

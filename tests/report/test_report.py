@@ -135,9 +135,10 @@ def test_blocks_and_missing_values_are_noted(sonar):
     X, y = sonar
     X.iloc[:3, 0] = np.nan
     omitted = rfc.check(rfc.fit(X, y, seed=1, ntree=60, block_size=30, na="omit")).notes
-    assert "another forest" in omitted[0]
-    assert "3 training rows of 208" in omitted[1]
-    assert "3 missing values" in rfc.check(rfc.fit(X, y, seed=1, ntree=60, na="roughfix")).notes[0]
+    assert "another forest" in omitted[-2]
+    assert "3 training rows of 208" in omitted[-1]
+    filled = rfc.check(rfc.fit(X, y, seed=1, ntree=60, na="roughfix")).notes
+    assert "3 missing values" in filled[-1]
 
 
 @pytest.mark.parametrize(
