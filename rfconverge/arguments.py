@@ -46,7 +46,8 @@ def _is_number(value: object) -> bool:
 def whole_number(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> int:
     """An integer in a range; by default one that R's 32-bit integers can hold."""
     if not (_is_number(value) and least <= value <= most and value == int(value)):
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}; got {value}.")
+        got = repr(value) if isinstance(value, str) else value
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}; got {got}.")
     return int(value)
 
 
