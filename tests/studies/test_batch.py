@@ -80,7 +80,8 @@ def test_jobs_are_checks_and_a_failure_stops_no_other(home, sonar_forest):
         *("--test-size", "inf", "--format", "json"),
     )
     expected = json.loads(alone.stdout)
-    assert expected.items() <= report(home, "halves-mtry=3-seed=2").items()
+    found = report(home, "halves-mtry=3-seed=2")
+    assert {name: found[name] for name in expected} == expected
     rows = summary.loc["halves-mtry=3-seed=2"]
     assert rows["sd"].tolist() == pytest.approx([row["sd"] for row in expected["rows"]])
     assert (set(rows["mtry"]), set(rows["seed"])) == ({3}, {2})

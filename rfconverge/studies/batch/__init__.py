@@ -108,7 +108,8 @@ def _do(
 ) -> None:
     by_name, is_remote = {job.name: job for job in jobs}, workers.are_remote
     tasks = {job.name: (TaskWithFiles if is_remote else Task)(job) for job in jobs}
-    told: set[str] = set()
+    # Each worker finds out for itself if rpy2 is broken, and this process has said so already.
+    told = set() if is_remote or not jobs else {session.rpy2_failure()}
     # A cluster's workers also leave for reasons that are not the job's.
     with closing(outcomes(perform, html, tasks, workers, "Jobs", retries=is_remote)) as ended:
         for outcome in ended:

@@ -169,7 +169,7 @@ def _refuse_incomplete(values: Mapping[str, list[Any]], name: Any, room: int) ->
         raise InputError("name takes some text, in quotes.")
     if not values.keys() & {"data", "model"}:
         raise InputError('Give it data = "FILE", or a saved forest as model = "FILE".')
-    if values.keys() & {"data", "holdout"} and "target" not in values:
+    if "data" in values and "target" not in values:
         raise InputError('Say which column to predict, with target = "COLUMN".')
     if "model" in values and (fitting := [option for option in values if option in FITTING]):
         raise InputError(
