@@ -21,8 +21,15 @@ _FEW_WHOLE_NUMBERS = 30
 _FEW_VALUES = 5
 
 
+def unmasked(values: Any) -> Any:
+    if not np.ma.is_masked(values):
+        return values
+    return np.array(values.tolist(), dtype=object)  # None where masked.
+
+
 def as_column(values: Any, name: str = "y") -> pd.Series:
     """One value for each row, as a Series."""
+    values = unmasked(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series | pd.Categorical):

@@ -40,6 +40,11 @@ class Tally:
     def is_regression(self) -> bool:
         return not self.classes
 
+    @property
+    def is_majority_of_two(self) -> bool:
+        """Whether this is the vote that the paper treats."""
+        return len(self.classes) == 2 and self.cutoff[0] == self.cutoff[1]
+
 
 @dataclass(frozen=True)
 class Evidence:

@@ -237,7 +237,7 @@ def _fill(
 
 def _matrix(name: str, values: Any, n_rows: int) -> Array:
     try:
-        matrix = np.asarray(values)
+        matrix = np.asarray(labels.unmasked(values))
     except ValueError:
         raise InputError(f"{name} must be a table; its rows differ in length.") from None
     if matrix.ndim != 2 or len(matrix) != n_rows or not matrix.size:

@@ -71,6 +71,7 @@ def test_shares_give_the_papers_figures_and_a_lower_sd(sonar_forest, sonar):
         (lambda: Votes(np.zeros((5, 3)), [0, 1, 0]), "Transpose"),
         (lambda: Votes([["a"], ["a", "b"]], ["a", "b"]), "differ in length"),
         (lambda: Votes([["a", None], ["a", "b"]], ["a", "b"]), "missing"),
+        (lambda: Votes(np.ma.masked_equal([[0, 2], [1, 1]], 2), [0, 1]), "missing"),
         (lambda: Votes([[0, 1], [1, 1]], ["a", "b"]), "coded differently"),
         (lambda: Votes([[0.2, 0.9], [0.7, 1]], [0, 1]), "probabilities"),
         (lambda: Votes([["a"], ["a"]], ["a", "a"]), "two or more"),

@@ -50,7 +50,7 @@ def _frame_of_array(X: Any) -> pd.DataFrame:
             return pd.DataFrame(X)
         except ValueError as error:
             raise InputError(f"X is not a table ({error}). Give equally long columns.") from None
-    X = _unmasked(X)
+    X = labels.unmasked(X)
     array = np.asarray(X, dtype=None if hasattr(X, "dtype") else object)
     if array.ndim != 2:
         raise InputError(
@@ -62,13 +62,7 @@ def _frame_of_array(X: Any) -> pd.DataFrame:
 
 def as_series(values: Any, name: str = "y") -> pd.Series:
     """What is given row by row beside the predictors."""
-    return _plain(labels.as_column(_unmasked(values), name), name)
-
-
-def _unmasked(values: Any) -> Any:
-    if not np.ma.is_masked(values):
-        return values
-    return np.array(values.tolist(), dtype=object)  # None where masked.
+    return _plain(labels.as_column(values, name), name)
 
 
 def _plain(values: pd.Series, what: str) -> pd.Series:

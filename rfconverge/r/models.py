@@ -104,7 +104,7 @@ def _file(path: "str | os.PathLike[str]") -> dict[str, Any]:
         raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
     if is_empty:
         raise InputError(f"{name} is damaged: the file is empty. Save or copy it again.")
-    return {"label": name, "path": str(file.absolute())}
+    return {"label": name, "path": file.absolute()}
 
 
 def _live_object(source: Any) -> dict[str, Any]:

@@ -45,6 +45,7 @@ class VoteEstimates(Estimates):
     own: TheseRows  # The true class against its rival, which decides the error.
     new: NewRows  # The same contest.
     leading: TheseRows | NewRows  # The two leading classes, which decide the prediction.
+    biases: tuple[float, float]  # Of one tree: on the rows at hand, and on new rows.
     measured: Correlation | None  # None without single trees.
     test_size: float | None
 
@@ -64,7 +65,7 @@ class VoteEstimates(Estimates):
         return self._sd(trees, self.correlation if self.test_size is None else max(self.measured))
 
     def bias(self, trees: float) -> float:
-        return self._rows.bias(trees)
+        return self.biases[self.test_size is not None] / trees
 
     def flips(self, trees: float) -> float:
         return self.leading.flips(trees)
@@ -75,15 +76,11 @@ class VoteEstimates(Estimates):
         return math.sqrt(variance(*parts, correlation, trees, len(self.own.contest)))
 
     def own_bias(self, trees: float) -> float:
-        return self.own.bias(trees)
-
-    @property
-    def _rows(self) -> TheseRows | NewRows:
-        return self.own if self.test_size is None else self.new
+        return self.biases[0] / trees
 
     def _sd(self, trees: float, correlation: float) -> float:
         n_rows = self.test_size or len(self.own.contest)
-        parts = self.new.density, self._rows.flips(trees)
+        parts = self.new.density, (self.own if self.test_size is None else self.new).flips(trees)
         return math.sqrt(variance(*parts, correlation, trees, n_rows))
 
 

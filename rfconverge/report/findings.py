@@ -14,6 +14,7 @@ from rfconverge.report import paper
 from rfconverge.report.criteria import Criteria
 from rfconverge.report.estimates import Estimates, MeanEstimates, VoteEstimates
 from rfconverge.stats import sizing
+from rfconverge.stats.bias import row_biases
 from rfconverge.stats.bound import Shares, class_shares
 from rfconverge.stats.contest import Contest, leading_contest, true_contest
 from rfconverge.stats.correlation import Correlation, correlations
@@ -100,6 +101,8 @@ def findings_of(tally: Tally, criteria: Criteria) -> list[Finding]:
     everyone = true_contest(tally, rows)
     contests = [everyone[tally.truth[rows] == code] for code in range(len(tally.classes))]
     *measured, measured_overall = correlations(tally, contests)
+    biases = np.zeros(len(loss))
+    biases[rows] = row_biases(tally, everyone)
 
     def finding(
         label: Hashable,
@@ -108,12 +111,13 @@ def findings_of(tally: Tally, criteria: Criteria) -> list[Finding]:
         figures: paper.Paper,
         shares: Shares | None = None,
     ) -> Finding:
-        leading = leading_contest(tally, contest)
+        leading, bias = leading_contest(tally, contest), biases[contest.rows]
         estimates = VoteEstimates(
             figures,
             own=TheseRows(contest, tally.trees),
             new=NewRows(contest),
             leading=NewRows(leading) if tally.source == "oob" else TheseRows(leading, tally.trees),
+            biases=(tally.trees * float(np.mean(bias / contest.voters)), float(bias.mean())),
             measured=None if tally.blocks is None else correlation,
             test_size=criteria.test_size and max(criteria.test_size * len(contest) / len(rows), 1),
         )

@@ -117,8 +117,7 @@ def legend(report: "Report") -> list[tuple[str, str]]:
     if tally.is_regression:
         bias = "bias", "an estimate of how much lower endless trees would bring that error"
         return [("error", "the mean squared error; the paper has no bound for it"), sd, bias]
-    is_papers = len(tally.classes) == 2 and tally.cutoff[0] == tally.cutoff[1]
-    whose = "the paper's bound" + ("" if is_papers else " (as we extend it)")
+    whose = "the paper's bound" + ("" if tally.is_majority_of_two else " (as we extend it)")
     return [
         ("bound", f"{whose} on the seed-to-seed sd of the population's error"),
         ("upper", "a 95% upper confidence limit for that bound"),

@@ -1,5 +1,6 @@
 """Each row's vote as a contest between two classes. With two classes it is the whole vote."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +38,11 @@ class Contest:
         """How near a threshold comes to a unanimous vote: 1/2 without a cutoff."""
         return float(np.minimum(self.thresholds, 1 - self.thresholds).min(initial=0.5))
 
+    @property
+    def widest(self) -> float:
+        """The sd of the widest kernel on the margins that keeps clear of the unanimous rows."""
+        return math.asin(math.sqrt(self.room)) / math.pi
+
 
 def true_contest(tally: Tally, rows: Array) -> Contest:
     """The true class against its strongest rival, which decides whether a row is an error."""
@@ -61,6 +67,10 @@ def rival_strengths(tally: Tally, rows: Array, side: Array) -> Array:
 
 def _against_strongest_rival(tally: Tally, rows: Array, side: Array) -> Contest:
     rival = 1 - side if len(tally.classes) == 2 else _strongest_rival(tally, rows, side)
+    return against(tally, rows, side, rival)
+
+
+def against(tally: Tally, rows: Array, side: Array, rival: Array) -> Contest:
     own, other = tally.aggregate[rows, side], tally.aggregate[rows, rival]
     thresholds = tally.cutoff[side] / (tally.cutoff[side] + tally.cutoff[rival])
     return Contest(rows, own / (own + other), thresholds, own + other, tally.voters[rows])

@@ -19,7 +19,6 @@ from rfconverge.tally import Array
 # very nearly a Gaussian bump with this standard deviation.
 _FLIP_WIDTH = math.sqrt(math.pi) / 2
 _ROWS_WANTED = 100
-_WIDEST = 0.25
 
 
 def variance(
@@ -42,16 +41,9 @@ class TheseRows:
             return self._flips_today * math.sqrt(self.trees / trees)
         return self._flips(self.contest.voters * (trees / self.trees))
 
-    def bias(self, trees: float) -> float:
-        return self._bias_today * self.trees / trees
-
     @cached_property
     def _flips_today(self) -> float:
         return self._flips(self.contest.voters)
-
-    @cached_property
-    def _bias_today(self) -> float:
-        return _bias(self.contest, self.contest.voters)
 
     def _flips(self, voters: Array) -> float:
         roots = np.sqrt(voters)
@@ -68,20 +60,13 @@ class NewRows:
     def flips(self, trees: float) -> float:
         return min(2 * self.density / math.sqrt(math.pi * trees), 1.0)
 
-    def bias(self, trees: float) -> float:
-        return self._bias_of_one_tree / trees
-
     @cached_property
     def density(self) -> float:
         margins = self.contest.margins
         finest = _FLIP_WIDTH / math.sqrt(self.contest.voters.mean())
         wanted = nth_smallest(np.abs(margins), _ROWS_WANTED)
-        width = max(finest, min(wanted, _widest(self.contest)))
+        width = max(finest, min(wanted, self.contest.widest))
         return _log_linear_density(margins, width) + _least_density(self.contest)
-
-    @cached_property
-    def _bias_of_one_tree(self) -> float:
-        return _bias(self.contest, 1)
 
 
 def _least_density(contest: Contest) -> float:
@@ -89,21 +74,8 @@ def _least_density(contest: Contest) -> float:
     return 1 / (math.pi * len(contest))
 
 
-def _widest(contest: Contest) -> float:
-    """The widest kernel that keeps clear of the unanimous rows."""
-    return _WIDEST * math.asin(math.sqrt(contest.room)) / (math.pi / 4)
-
-
 def _log_linear_density(margins: Array, width: float) -> float:
     """A local likelihood estimate at 0, which a steep flank does not push up as it does a sum."""
     weights = gaussian(margins, width)
     centre = float(weights @ margins / weights.sum())
     return float(weights.mean()) * math.exp(-0.5 * (centre / width) ** 2)
-
-
-def _bias(contest: Contest, voters: Array | int) -> float:
-    """Lemma 1, f'(1/2) / 8t, which is g'(0) / 2t; under a cutoff the votes' skew adds a term."""
-    width, a = _widest(contest), contest.thresholds
-    skew = (0.5 - a) / np.sqrt(a * (1 - a) * contest.votes / contest.voters)
-    slope = gaussian(contest.margins, width) * (contest.margins / width**2 + skew)
-    return float(np.mean(slope / (2 * voters)))

@@ -21,7 +21,7 @@ from rfconverge.tables.spelling import spelled
 def rdata_grid(source: str, content: bytes, reading: Reading) -> Grid:
     with tempfile.TemporaryDirectory(prefix="rfconverge-") as folder:
         (file := Path(folder, "table")).write_bytes(content)
-        saved = {"path": str(file), "workspace": content.startswith(b"RD")}
+        saved = {"path": file, "workspace": content.startswith(b"RD")}
         at, rows = _chosen(source, call("saved_contents", **saved), reading.sheet)
         table = call("saved_table", **saved, position=at + 1)
     names = [name or "" for name in table["names"]]

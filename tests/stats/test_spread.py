@@ -68,7 +68,8 @@ def test_out_of_bag_votes_foretell_sd_and_flips_on_new_rows(rng):
 
 
 def test_perfectly_correlated_votes_attain_the_bound(rng):
-    ensemble = two_classes(2000, rng, together=1.0)
+    shares = np.linspace(0, 1, 2000)
+    ensemble = Ensemble(np.column_stack([1 - shares, shares]), np.arange(2000) % 2, together=1.0)
 
     def draw():
         return ensemble.votes(500, rng)
@@ -97,6 +98,16 @@ def test_bias_is_that_of_lemma_1_with_each_class_its_sign():
     report = rfc.check(votes)
     np.testing.assert_allclose(report.curve(101).bias, exact, rtol=0.2)
     assert (report.curve(101).error > report.to_frame().error).all()
+
+
+@pytest.mark.parametrize("cutoff", [None, [0.2] + [0.08] * 9])
+def test_bias_counts_every_rival_among_many_classes(cutoff, rng):
+    ensemble = many_classes(3000, 10, rng)
+    small = winners(ensemble.rerun_counts(60, 40, rng), rng, cutoff or 1.0)
+    endless = winners(ensemble.chances, rng, cutoff or 1.0)
+    truth = np.mean(small != ensemble.y) - np.mean(endless != ensemble.y)
+    estimate = mean_of("bias", lambda: ensemble.votes(300, rng, cutoff=cutoff), 60, forests=2)
+    assert estimate[-1] == pytest.approx(truth, rel=0.25)
 
 
 class Regression:

@@ -101,10 +101,9 @@ def _band_names(finding: Finding) -> tuple[str, str]:
     tally = finding.tally
     rows = "" if finding.criteria.test_size is None else " on these rows"
     is_lower = not tally.is_regression and math.isnan(finding.estimates.correlation)
-    is_papers = len(tally.classes) == 2 and tally.cutoff[0] == tally.cutoff[1]
     return (
         f"± sd{rows}, {'at least' if is_lower else 'estimated'}",
-        "± the paper's bound" if is_papers else "± the bound, extended",
+        "± the paper's bound" if tally.is_majority_of_two else "± the bound, extended",
     )
 
 
