@@ -58,8 +58,9 @@ class Child:
             if line.strip() == b"rfconverge: answered":
                 self._has_answered = True
                 return
-            last_words.append(line.decode(errors="replace"))
-            on_output(last_words[-1])
+            on_output(text := line.decode(errors="replace"))
+            if not text.lstrip()[:1].isdigit():  # A trace of the trees explains nothing.
+                last_words.append(text)
         said = " ".join("".join(last_words).split())
         cause = f"(status {process.wait()})" + (f": {said}" if said else "")
         if not self._has_answered:
