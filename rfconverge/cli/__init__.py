@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
-from importlib import import_module, util
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -44,9 +44,8 @@ def _app() -> typer.Typer:
     )
     app.callback()(_rfconverge)
     for name in _COMMANDS:
-        if util.find_spec(f"{__name__}.{name}"):
-            command = getattr(import_module(f"{__name__}.{name}"), name)
-            app.command(name)(_with_exit_codes(flags.with_groups(command)))
+        command = getattr(import_module(f"{__name__}.{name}"), name)
+        app.command(name)(_with_exit_codes(flags.with_groups(command)))
     return app
 
 

@@ -6,7 +6,6 @@ import typer
 
 from rfconverge.arguments import counted
 from rfconverge.cli import flags, output
-from rfconverge.cli.repeat import Jobs, Scheduler
 
 if TYPE_CHECKING:
     from rfconverge.studies.batch import Batch
@@ -16,8 +15,8 @@ def batch(
     file: Annotated[str, typer.Argument(help="The jobs.", metavar="JOBS.toml", show_default=False)],
     *,
     out: Annotated[str, flags.option("The folder for summary.csv and the reports.", "DIR")],
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     html: Annotated[bool, flags.option("Write a page for each job too.", None, "--html")] = False,
     strict: Annotated[
         bool, flags.option("Exit with 1 unless every job has converged.", None, "--strict")

@@ -18,7 +18,7 @@ def check(
     target: flags.OptionalTarget = None,
     holdout: flags.Holdout = None,
     model: Annotated[
-        str | None, flags.option("A saved R forest, checked with no refit. Trust it.", "F.rds")
+        str | None, flags.option("A saved R forest. It can run code: trusted files only.", "F.rds")
     ] = None,
     form: flags.Format = flags.Form.table,
     strict: Annotated[

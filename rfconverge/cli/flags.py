@@ -31,7 +31,9 @@ def option(meaning: str, metavar: str | None = None, *names: str) -> Any:
 _DATA_HELP = "The training data: CSV, TSV, xlsx, Parquet or .rds; - for standard input."
 _TARGET_HELP = "The column to predict, by name or by number from 1."
 Data = Annotated[str, typer.Argument(help=_DATA_HELP, metavar="DATA", show_default=False)]
-OptionalData = Annotated[str | None, typer.Argument(help=_DATA_HELP, show_default=False)]
+OptionalData = Annotated[
+    str | None, typer.Argument(help=_DATA_HELP, metavar="[DATA]", show_default=False)
+]
 Target = Annotated[str, option(_TARGET_HELP, "COL")]
 OptionalTarget = Annotated[str | None, option(_TARGET_HELP, "COL")]
 Holdout = Annotated[str | None, option("Rows that the forest has not seen.", "FILE")]
@@ -39,6 +41,8 @@ Format = Annotated[Form, option("How to print the result (default: table).", Non
 Plot = Annotated[str | None, option("Draw the error curve and the vote shares.", "F.png")]
 Html = Annotated[str | None, option("Write the report as one self-contained page.", "F.html")]
 Save = Annotated[str | None, option("Save the forest as a randomForest object.", "F.rds")]
+Jobs = Annotated[int, option("Worker processes; -1 for one on each core.", "N")]
+Scheduler = Annotated[str | None, option("Use the workers of a Dask scheduler.", "ADDRESS")]
 
 Text = str | None
 Whole = int | None

@@ -77,5 +77,11 @@ def _show_report(report: "Report", form: Form) -> None:
         show(text.summary(report))
     else:
         show(report.to_json() if form is Form.json else files.csv_text(report.to_frame()))
-    if report.notes:
-        sys.stderr.write("\n" * (form is Form.table) + text.notes(report.notes) + "\n")
+    show_notes(report.notes, form)
+
+
+def show_notes(notes: tuple[str, ...], form: Form) -> None:
+    from rfconverge.report import text
+
+    if notes:
+        sys.stderr.write("\n" * (form is Form.table) + text.notes(notes) + "\n")

@@ -1,6 +1,5 @@
 """`rfconverge repeat`."""
 
-import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,9 +10,6 @@ from rfconverge.tables import Reading
 if TYPE_CHECKING:
     from rfconverge.report.criteria import Criteria
 
-Jobs = Annotated[int, flags.option("Worker processes; -1 for one on each core.", "N")]
-Scheduler = Annotated[str | None, flags.option("Use the workers of a Dask scheduler.", "ADDRESS")]
-
 
 def repeat(
     data: flags.Data,
@@ -23,8 +19,8 @@ def repeat(
     out: Annotated[str, flags.option("The folder for the runs and the tables.", "DIR")],
     holdout: flags.Holdout = None,
     seed: Annotated[int | None, flags.option("Decides every run's R seed.", "N")] = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     form: flags.Format = flags.Form.table,
     criteria: "Criteria",
     fitting: dict[str, Any],
@@ -38,7 +34,6 @@ def repeat(
     \b
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
-    from rfconverge.report import text
     from rfconverge.studies import repeat as study
     from rfconverge.studies.inputs import Inputs
 
@@ -50,5 +45,4 @@ def repeat(
         output.show(files.csv_text(result.summary))
     else:
         output.show((study.json_text if form is flags.Form.json else study.words)(result))
-    if result.notes:
-        sys.stderr.write("\n" * (form is flags.Form.table) + text.notes(result.notes) + "\n")
+    output.show_notes(result.notes, form)

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from rfconverge.cli import flags, output
-from rfconverge.cli.repeat import Jobs, Scheduler
 
 _NAMES_HELP = "Any of abalone, digits, hiv, landsat, occupancy and spambase (default: all)."
 
@@ -21,8 +20,8 @@ def reproduce(
     runs: Annotated[int, flags.option("Forests a data set (default: 10; paper: 5000).", "N")] = 10,
     splits: Annotated[int, flags.option("Give ranges over N splits (default: 1).", "N")] = 1,
     seed: Annotated[int, flags.option("Fixes the splits and forests (default: 1).", "N")] = 1,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
     form: flags.Format = flags.Form.table,
 ) -> None:
     """Reproduce the paper's table and figures.

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from rfconverge import files
@@ -72,8 +73,12 @@ class Report:
         if not sizes:
             raise InputError("curve needs at least one forest size, as in curve([500, 2000]).")
         rows = [finding.row(size) for size in sizes for finding in self._findings]
-        columns: dict[str, Any] = {name: [row[name] for row in rows] for name in rows[0]}
-        return pd.DataFrame(columns | {"class": pd.Series(columns["class"], dtype=object)})
+        # From arrays, for pandas takes longer over lists than the statistics take.
+        columns = {
+            name: np.array([row[name] for row in rows]) for name in rows[0] if name != "class"
+        }
+        labels = pd.Series([row["class"] for row in rows], dtype=object)
+        return pd.DataFrame({"source": None, "class": labels} | columns, copy=False)
 
     def to_json(self, path: files.PathLike | None = None) -> str:
         """The verdict, rows, notes, settings and versions; also written to `path` if given."""

@@ -11,7 +11,8 @@ BOX_HALF_WIDTH = math.sqrt(3)  # Of the rectangular kernel with a bandwidth of 1
 
 def _spread(shares: Array) -> tuple[float, float]:
     """The standard deviation, and its robust stand-in IQR / 1.34."""
-    lower, upper = np.quantile(shares, [0.25, 0.75])
+    ranks = np.arange(len(shares))
+    lower, upper = np.interp(np.array([0.25, 0.75]) * ranks[-1], ranks, np.sort(shares))
     # Rounding in the mean would give constant shares an sd of 1e-17.
     return float(shares.std(ddof=1)) if np.ptp(shares) else 0.0, float(upper - lower) / 1.34
 

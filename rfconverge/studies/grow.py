@@ -15,10 +15,9 @@ from rfconverge.report.report import Report
 from rfconverge.sources.own import forest_evidence, holdout_rows
 
 _PILOT_TREES = 50
-# The pilot is enlarged until it is about this part of the size that it foretells ...
+# The pilot is enlarged until it is about this part of the size that it foretells.
 _PILOT_PART = 0.2
-# ... and the forest is then grown this much past that size, since a second refit costs far more.
-_MARGIN = 1.3
+_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.55
 
 
 def grow(
@@ -93,7 +92,18 @@ def _next_size(report: Report, max_trees: int) -> int:
     pilot = math.ceil(_PILOT_PART * needed)
     if pilot >= 2 * report.trees and needed < 2 * max_trees:
         return pilot
-    return min(math.ceil(_MARGIN * needed), max_trees)
+    return min(math.ceil((1 + _margin(report)) * needed), max_trees)
+
+
+def _margin(report: Report) -> float:
+    """How far to grow past the size foretold, since one more refit would cost far more.
+
+    That size is the less certain, the fewer rows lie within 0.1 of the threshold.
+    """
+    slowest = max(report._findings, key=lambda finding: finding.trees_needed)
+    undecided = 0.2 * slowest.estimates.paper.density_upper * slowest.n
+    margin = 3 / math.sqrt(undecided) if undecided > 0 else 0
+    return min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
 
 
 def _ending(report: Report, sizes: list[int], max_trees: int) -> str:

@@ -22,7 +22,7 @@ def test_the_tolerance_stops_it_at_exactly_rs_forest(sonar):
 def test_it_typically_wastes_few_trees(sonar):
     reports = [rfc.grow(*sonar, tolerance=0.05, seed=seed)[1] for seed in range(7)]
     assert np.median([sum(r.settings["sizes_grown"]) / r.trees for r in reports]) <= 1.5
-    assert np.median([r.trees / r.trees_needed for r in reports]) <= 1.5
+    assert np.median([r.trees / r.trees_needed for r in reports]) <= 1.6
 
 
 @pytest.mark.parametrize("cap", [5, 2000])

@@ -1,0 +1,69 @@
+"""The examples in the README, the pages and the docstrings run, and their links lead somewhere."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import shutil
+
+import pytest
+
+import rfconverge as rfc
+
+from support import ROOT, cli, run_cli
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_shell(block, environment):
+    for line in block.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words:
+            start = words.index("rfconverge")
+            settings = dict(word.split("=", 1) for word in words[:start])
+            arguments = words[start + 1 :]
+            done = run_cli(*arguments, env=environment | settings) if start else cli(*arguments)
+            assert done.returncode == 0, (line, done.stderr)
+
+
+@each_page
+def test_examples_run(page, sonar_csv, tmp_path, monkeypatch):
+    shutil.copytree(sonar_csv.parent, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M):
+        assert language in ("python", "sh", "toml", "console", "text", "r")
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "sh":
+            run_shell(block, os.environ)
+        elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", block)):
+            (tmp_path / name[1]).write_text(block)
+
+
+def test_the_readme_shows_real_output(sonar_csv, monkeypatch):
+    monkeypatch.chdir(sonar_csv.parent)
+    shown = re.search(r"^\$ rfconverge (check .*?)\n(.*?)^```", PAGES[0].read_text(), re.S | re.M)
+    assert cli(*shown[1].split()).stdout.startswith(shown[2])
+
+
+@each_page
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_docstring_examples_run():
+    public = [getattr(module, name) for module in (rfc, rfc.theory) for name in module.__all__]
+    runner = doctest.DocTestRunner()
+    for thing in filter(callable, public):
+        names = vars(importlib.import_module(thing.__module__))
+        for example in doctest.DocTestFinder().find(thing, globs=dict(names)):
+            runner.run(example)
+    assert (runner.failures, runner.tries > 5) == (0, True)
