@@ -3,8 +3,8 @@
     python benchmarks/accuracy.py SPLITS TRUTH.csv    # against measured truth
     python benchmarks/accuracy.py --reruns            # against real refits on R's data sets
 
-SPLITS holds NAME_train.csv.gz and NAME_ground.csv.gz, with the label in `y`. TRUTH.csv has a row for
-each dataset, class and number of trees, with oob_sd, ground_sd and ground_flips.
+SPLITS holds NAME_train.csv.gz and NAME_ground.csv.gz, with the label in `y`. TRUTH.csv has a row
+for each dataset, class and number of trees, with oob_sd, ground_sd and ground_flips.
 """
 
 import argparse
@@ -81,7 +81,7 @@ def against_truth(folder: Path, truth_file: Path, forests: int) -> bool:
 def r_data(name: str) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "data.rds")
-        code = "a <- commandArgs(TRUE); data(list = a[1], package = 'mlbench'); saveRDS(get(a[1]), a[2])"
+        code = "a <- commandArgs(TRUE); saveRDS(get(data(list = a[1], package = 'mlbench')), a[2])"
         subprocess.run(["Rscript", "--no-init-file", "-e", code, name, file], check=True)
         return rfc.read_table(file)
 

@@ -92,15 +92,14 @@ def fit_and_check(rows: int, trees: int, block_size: int | None) -> None:
         in_r[0] += (time.perf_counter() - start) * (name in ("grow", "pilot"))
         return value
 
-    session._call = timed_call  # type: ignore[assignment]
+    session._call = timed_call
     total = seconds_of(lambda: rfc.check(rfc.fit(X, y, ntree=trees, seed=1, block_size=block_size)))
     print(total, total - in_r[0])
 
 
 def in_python(rows: int, trees: int, block_size: int | None = None) -> tuple[float, float, float]:
     """Seconds in all, seconds of our own part, and megabytes."""
-    here = str(Path(__file__).parent)
-    code = f"import sys; sys.path.append({here!r}); import speed; speed.fit_and_check{rows, trees, block_size}"
+    code = f"import runpy; runpy.run_path({__file__!r})['fit_and_check']{rows, trees, block_size}"
     done = cost(sys.executable, "-c", code)
     total, own = map(float, done.printed.split())
     return total, own, done.megabytes

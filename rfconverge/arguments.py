@@ -33,7 +33,7 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 def one_of(name: str, value: object, allowed: Iterable[Choice]) -> Choice:
     options = list(allowed)
     if isinstance(value, str) and value in options:
-        return options[options.index(value)]  # type: ignore[arg-type]
+        return options[options.index(value)]
     raise InputError(
         f"{name} must be one of {listed(options, 12)}; got {value!r}.{suggestion(value, options)}"
     )

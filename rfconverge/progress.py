@@ -1,4 +1,4 @@
-"""A progress bar on standard error: on a terminal only, and only once the work is taking a while."""
+"""A progress bar on standard error: on a terminal only, and only once the work takes a while."""
 
 import multiprocessing
 import sys

@@ -106,7 +106,7 @@ class Votes:
         if len(set(classes)) != values.shape[1] or len(classes) < 2:
             raise InputError(
                 f"shares needs one column for each of two or more classes; it has "
-                f"{values.shape[1]} for {listed(classes)}. Pass a frame with the classes as columns."
+                f"{values.shape[1]} for {listed(classes)}. Name the classes in a frame's columns."
             )
         voters = _voters(counts, len(column), trees)
         tally = Tally(
@@ -307,7 +307,7 @@ def _encode(
 
 
 def _are_positions(voted: pd.Series, y: pd.Series, classes: Sequence[Hashable]) -> bool:
-    """Whether these are another `Votes`' own `predictions`, which no text label can be taken for."""
+    """Whether these are another `Votes`' own `predictions`, which look like no text label."""
     return bool(
         isinstance(y.dtype, pd.CategoricalDtype)
         and voted.dtype.kind == "u"

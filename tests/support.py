@@ -28,7 +28,7 @@ writeBin(serialize(result, NULL, xdr = FALSE, version = 2), commandArgs(TRUE)[1]
 
 
 def plain_r(code, **values):
-    """The value of R code in a separate Rscript, with randomForest attached and `values` defined."""
+    """The value of R code in a separate Rscript, with randomForest and `values` at hand."""
     with tempfile.TemporaryDirectory() as folder:
         script, exchange = Path(folder, "script.R"), Path(folder, "values")
         script.write_text(_AROUND.format(code=code), encoding="utf-8")

@@ -1,7 +1,7 @@
 """The flags that commands share.
 
 A command takes a whole group by having a parameter of the group's name: `reading`, `fitting` or
-`criteria`. It leaves out a flag of the group, or gives it another meaning, with a parameter of its own.
+`criteria`. A parameter of its own takes the place of the group's flag of that name.
 """
 
 import inspect
@@ -109,8 +109,9 @@ def criteria(
     given = _given(locals())
     from rfconverge.report.criteria import Criteria
 
-    numeric = given.keys() & {"test_size", "bw"}
-    return Criteria(**given | {name: _number_if_one(given[name]) for name in numeric})
+    for name in given.keys() & {"test_size", "bw"}:
+        given[name] = _number_if_one(given[name])
+    return Criteria(**given)
 
 
 _GROUPS: dict[str, Callable[..., Any]] = {f.__name__: f for f in (reading, fitting, criteria)}

@@ -98,7 +98,7 @@ def _on_bandwidths(classes: Sequence[Finding]) -> Iterator[str]:
                 f"NaN. Use {remedy}, or give bw a number."
             )
         elif paper.remark:
-            yield f"R doubts the {rule} bandwidth for {who}: {paper.remark}. Compare with bw='nrd0'."
+            yield f"R doubts the {rule} bandwidth for {who}: {paper.remark}. Try bw='nrd0' too."
     if who := _where(classes, lambda each: each.estimates.paper.density == 0):
         yield (
             f"The paper's bound is 0 for {who} only because no row falls in the kernel's window; "

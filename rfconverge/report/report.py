@@ -109,7 +109,7 @@ class Report:
     def plot_error(
         self, ax: "Axes | None" = None, *, source: str | None = None, label: Any = "(all)"
     ) -> "Axes":
-        """The error against trees, with the bands of the bound and `sd` carried on to the tolerance.
+        """The error against trees, with the bands of the bound and `sd` up to the size needed.
 
         `source` is "oob" or "holdout", by default the first; `label` names a class.
         """

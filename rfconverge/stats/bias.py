@@ -60,7 +60,7 @@ def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
 
 
 def _chance_to_win(contest: Contest, noises: Array) -> Array:
-    """Noises x nodes x rows. Half of a margin's noise is the own class's, which all rivals share."""
+    """Noises x nodes x rows. Half of a margin's noise is the row's own class's, for any rival."""
     noise = noises[:, None, None]
     lead = contest.margins / noise - _skew(contest) * noise / 2
     return np.asarray(ndtr(math.sqrt(2) * lead + _NODES[:, None]))

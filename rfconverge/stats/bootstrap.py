@@ -37,4 +37,4 @@ def _losses(
         voters = voted @ weights
         return (per_vote((block * voted) @ weights, voters) - truth[:, None]) ** 2, voters > 0
     counts = np.array([((block == code) & voted) @ weights for code in range(len(tally.classes))])
-    return miss_chances(counts.T, truth, tally.cutoff).T, counts.any(axis=0)
+    return miss_chances(counts.T, truth, tally.cutoff).T, counts.sum(axis=0) > 0

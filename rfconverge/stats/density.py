@@ -53,7 +53,7 @@ def density_exact(shares: Array, at: float, bandwidth: float, kernel: str) -> fl
 def density_binned(
     shares: Array, at: float, bandwidth: float, kernel: str, *, old_grid: bool
 ) -> float:
-    """R's ``approx(density(shares, bandwidth, kernel = kernel), xout = at)``; 0 where that is NA."""
+    """R's ``approx(density(shares, bandwidth, kernel = kernel), xout = at)``, with 0 for NA."""
     n = _GRID_POINTS
     shown = np.linspace(shares.min() - 3 * bandwidth, shares.max() + 3 * bandwidth, n)
     grid = np.linspace(shown[0] - 4 * bandwidth, shown[-1] + 4 * bandwidth, n)

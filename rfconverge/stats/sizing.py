@@ -21,7 +21,7 @@ def fewest_trees(voters: Array, trees: int, room: float = 0.5) -> float:
 def trees_needed(is_enough: Callable[[int], bool], fewest: float, today: int) -> float:
     """Where `is_enough` turns true, and no less than `fewest`; NaN if it never does.
 
-    The search starts from today's size, so that the answer is within it exactly if today's is enough.
+    The search starts from today's size, so the answer is within it exactly if today's is enough.
     """
     if math.isnan(fewest):
         return math.nan

@@ -83,7 +83,7 @@ def grown_enough(
 
 
 def _is_hopeless(report: Report) -> bool:
-    """Whether a figure is NaN for another cause than too few votes, which more trees cannot mend."""
+    """Whether a figure is NaN for a cause that more trees cannot mend."""
     return report.trees_needed is None and report.trees > _PILOT_TREES
 
 

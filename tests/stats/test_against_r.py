@@ -35,7 +35,7 @@ def in_r():
           }
           list(
             nrd0 = bw.nrd0(x), nrd = bw.nrd(x),
-            old = if (both_grids) sapply(kernels, at_half, old.coords = TRUE) else sapply(kernels, at_half),
+            old = do.call(sapply, c(list(kernels, at_half), if (both_grids) c(old.coords = TRUE))),
             new = if (both_grids) sapply(kernels, at_half),
             box = mean(dunif(0.5, x - sqrt(3) * bw.nrd0(x), x + sqrt(3) * bw.nrd0(x))),
             gaussian = mean(dnorm(0.5, x, bw.nrd0(x)))

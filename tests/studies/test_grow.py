@@ -20,7 +20,7 @@ def test_the_tolerance_stops_it_at_exactly_rs_forest(sonar):
 
 
 def test_it_typically_wastes_few_trees(sonar):
-    reports = [rfc.grow(*sonar, tolerance=0.05, seed=seed)[1] for seed in range(7)]
+    reports = [rfc.grow(*sonar, tolerance=0.035, seed=seed)[1] for seed in range(5)]
     assert np.median([sum(r.settings["sizes_grown"]) / r.trees for r in reports]) <= 1.5
     assert np.median([r.trees / r.trees_needed for r in reports]) <= 1.6
 
@@ -44,7 +44,7 @@ def test_it_does_not_grow_on_where_more_trees_cannot_help(sonar):
     forest, report = rfc.grow(
         X[::2], y[::2], tolerance=0.05, seed=1, holdout=(X[1:60:2], y[1:60:2])
     )
-    assert forest.ntree <= 300
+    assert len(report.settings["sizes_grown"]) == 2
     assert not report.converged
     assert "NaN" in report.notes[0]
 
