@@ -9,7 +9,7 @@ from rfconverge.arguments import whole_number
 from rfconverge.error_rate import losses
 from rfconverge.errors import InputError
 from rfconverge.labels import ALL
-from rfconverge.stats.bootstrap import resampled_errors, tree_weights
+from rfconverge.stats.bootstrap import generator_of, resampled_errors, tree_weights
 from rfconverge.tally import Array, per_vote, spans
 from rfconverge.votes import Votes, single_trees, tally_of
 
@@ -38,7 +38,7 @@ def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.Da
             f"bootstrap takes Votes; got {type(votes).__name__}. For a forest pass forest.votes()."
         )
     tally, predictions = tally_of(votes), single_trees(votes)
-    n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), _generator(rng)
+    n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), generator_of(rng)
     batches = []
     for part in spans(n_resamples, tally.trees):
         weights = tree_weights(tally.trees, part.stop - part.start, generator)
@@ -57,15 +57,6 @@ def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.Da
             "n_resamples": n_resamples,
         }
     )
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be a whole number, 0 or more, or a numpy Generator; got {rng!r}."
-        ) from None
 
 
 def _sd(errors: Array) -> float:

@@ -1,9 +1,21 @@
 """The error of forests resampled from one forest's trees, as matrix products."""
 
+from typing import Any
+
 import numpy as np
 
 from rfconverge.error_rate import miss_chances
+from rfconverge.errors import InputError
 from rfconverge.tally import Array, Tally, per_vote, spans
+
+
+def generator_of(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a whole number of 0 or more, or a numpy Generator; got {rng!r}."
+        ) from None
 
 
 def tree_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> Array:

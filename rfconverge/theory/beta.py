@@ -11,10 +11,11 @@ from scipy import stats
 
 from rfconverge.errors import InputError, warn
 from rfconverge.sources import evidence_of
+from rfconverge.stats.bootstrap import generator_of
 from rfconverge.stats.bound import bound, class_shares
 from rfconverge.stats.contest import true_contest
 from rfconverge.tally import Array, Tally
-from rfconverge.theory import laws, plots
+from rfconverge.theory import plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,7 @@ def beta_check(
     RfconvergeWarning
         For a class whose shares no Beta law fits; its figures are NaN.
     """
-    generator, records, points = laws.generator_of(rng), [], []
+    generator, records, points = generator_of(rng), [], []
     for tally in evidence_of(source, train, holdout).tallies:
         if tally.is_regression:
             raise InputError("A regression has no vote shares. Give a classification's votes.")

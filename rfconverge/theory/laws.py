@@ -50,15 +50,6 @@ def checked(law: Any, *methods: str) -> Any:
     return law
 
 
-def generator_of(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be a whole number of 0 or more, or a numpy Generator; got {rng!r}."
-        ) from None
-
-
 def density_at_half(law: Any) -> float:
     return float(checked(law, "pdf").pdf(0.5))
 

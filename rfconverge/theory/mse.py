@@ -11,6 +11,7 @@ import pandas as pd
 from rfconverge.arguments import one_of, positive_number, true_or_false, whole_number
 from rfconverge.errors import InputError
 from rfconverge.stats.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
+from rfconverge.stats.bootstrap import generator_of
 from rfconverge.tally import Array, spans
 from rfconverge.theory import laws, plots
 
@@ -80,7 +81,7 @@ def simulate_mse(
     ensemble, runs = one_of("ensemble", ensemble, _ENSEMBLES), whole_number("runs", runs, least=2)
     pairs = itertools.product(_sizes("rows", rows), _sizes("trees", trees))
     half_widths = {(m, t): _half_width(m, t, c, smooth) for m, t in pairs}
-    generator, power, records = laws.generator_of(rng), -4 / 5 if smooth else -2 / 3, []
+    generator, power, records = generator_of(rng), -4 / 5 if smooth else -2 / 3, []
     for (m, t), h in half_widths.items():
         shapes = ((part.stop - part.start, m) for part in spans(runs, m))
         thetas = (law.rvs(size=shape, random_state=generator) for shape in shapes)

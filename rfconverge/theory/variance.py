@@ -10,6 +10,7 @@ import numpy as np
 from rfconverge import labels
 from rfconverge.arguments import whole_number
 from rfconverge.errors import InputError
+from rfconverge.stats.bootstrap import generator_of
 from rfconverge.theory import laws
 from rfconverge.votes import Votes
 
@@ -74,7 +75,7 @@ def attaining_votes(theta: Any, y: Any, *, trees: int, rng: Any = None) -> Itera
         raise InputError(
             f"y must hold a 0 or a 1 for each of the {len(chances):,} values of theta."
         )
-    size, generator = whole_number("trees", trees), laws.generator_of(rng)
+    size, generator = whole_number("trees", trees), generator_of(rng)
     # Thresholds in (0, 1], so that theta of 0 or 1 is always unanimous.
     thresholds = (1 - generator.random(size) for _ in itertools.count())
     classes = truth.astype(int)
