@@ -186,6 +186,6 @@ def _stratum_sizes(given: Any, strata: tuple[Hashable, ...], codes: Array) -> Ar
     return np.array(
         [
             whole_number(f"sampsize for {stratum!r} ({rows:,} rows)", size, most=rows)
-            for stratum, size, rows in zip(strata, sizes, np.bincount(codes), strict=True)
+            for stratum, size, rows in zip(strata, sizes, np.bincount(codes).tolist(), strict=True)
         ]
     )

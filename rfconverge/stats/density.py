@@ -71,4 +71,5 @@ def _linear_bins(positions: Array) -> Array:
     """Each value's mass, divided between the two grid points beside it."""
     below = np.minimum(positions.astype(int), _GRID_POINTS - 2)
     above = np.bincount(below + 1, positions - below, _GRID_POINTS)
-    return (np.bincount(below, below + 1 - positions, _GRID_POINTS) + above) / len(positions)
+    masses = np.bincount(below, below + 1 - positions, _GRID_POINTS) + above
+    return np.asarray(masses / len(positions))
