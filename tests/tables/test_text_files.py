@@ -161,7 +161,7 @@ def test_numbers_can_be_names(names, saved):
         ("oops,2,7,1\n1,2,3,4\n5,6,7,8\n", "--header.*--no-header"),
         ("x,y\n1,é\n2,é\n".encode() + b"3,\xe9\n", "Line 4 .* not utf-8"),
         (b"x,y\n1,a\0\n2,b\n", "line 2 has a NUL"),
-        (gzip.compress(b"x,y\n1,2\n" * 99)[:-12], "damaged or cut off"),
+        (gzip.compress(b"x,y\n1,2\n" * 99, mtime=0)[:-12], "damaged or cut off"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls workbook"),
         ("% Iris\n\n@RELATION iris\n@ATTRIBUTE a REAL\n", "ARFF"),
         ("a,b,y\nabout 1,2,u\n3,4,v\n5,6,v\n7,8,u\n", "'about 1' in row 2"),
