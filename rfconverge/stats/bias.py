@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from rfconverge.error_rate import strengths
-from rfconverge.stats.contest import Contest, against
+from rfconverge.stats.contest import Contest, against, ranked_rivals
 from rfconverge.stats.density import gaussian
 from rfconverge.tally import Array, Tally, spans
 
@@ -43,13 +42,9 @@ def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
     The strongest rival alone would miss most of it where many classes share the votes.
     """
     truth, counts = tally.truth[rows], tally.aggregate[rows]
-    strength = strengths(counts, tally.cutoff)
-    strength[np.arange(len(rows)), truth] = -1
-    by_cutoff = np.argsort(tally.cutoff, kind="stable")
-    ranked = by_cutoff[np.argsort(-strength[:, by_cutoff], axis=1, kind="stable")]
     noises = np.array([0.2, 0.8]) * widest
     wins = np.ones((len(noises), len(_NODES), len(rows)))
-    for rival in ranked[:, :-1].T[:_MOST_RIVALS]:
+    for rival in ranked_rivals(tally, rows).T[:_MOST_RIVALS]:
         voted = counts[np.arange(len(rows)), rival] > 0
         wins[..., voted] *= _chance_to_win(
             against(tally, rows[voted], truth[voted], rival[voted]), noises

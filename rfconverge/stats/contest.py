@@ -46,37 +46,39 @@ class Contest:
 
 def true_contest(tally: Tally, rows: Array) -> Contest:
     """The true class against its strongest rival, which decides whether a row is an error."""
-    return _against_strongest_rival(tally, rows, tally.truth[rows])
+    truth = tally.truth[rows]
+    rival = 1 - truth if len(tally.classes) == 2 else ranked_rivals(tally, rows)[:, 0]
+    return against(tally, rows, truth, rival)
 
 
 def leading_contest(tally: Tally, contest: Contest) -> Contest:
-    """The runner-up in place of a true class that is behind it: this decides the prediction."""
+    """The second rival in place of a true class that is behind it: this decides the prediction."""
     if len(tally.classes) == 2:
         return contest
-    order = np.argsort(-strengths(tally.aggregate[contest.rows], tally.cutoff), axis=1)
-    truth = tally.truth[contest.rows]
-    side = np.where(order[:, 0] == truth, truth, order[:, 1])
-    return _against_strongest_rival(tally, contest.rows, side)
-
-
-def rival_strengths(tally: Tally, rows: Array, side: Array) -> Array:
+    rows, each = contest.rows, np.arange(len(contest))
+    truth, (first, second) = tally.truth[rows], ranked_rivals(tally, rows).T[:2]
     strength = strengths(tally.aggregate[rows], tally.cutoff)
-    strength[np.arange(len(rows)), side] = -1
+    side = np.where(strength[each, truth] < strength[each, second], second, truth)
+    return against(tally, rows, side, first)
+
+
+def rival_strengths(tally: Tally, rows: Array) -> Array:
+    strength = strengths(tally.aggregate[rows], tally.cutoff)
+    strength[np.arange(len(rows)), tally.truth[rows]] = -1
     return strength
 
 
-def _against_strongest_rival(tally: Tally, rows: Array, side: Array) -> Contest:
-    rival = 1 - side if len(tally.classes) == 2 else _strongest_rival(tally, rows, side)
-    return against(tally, rows, side, rival)
+def ranked_rivals(tally: Tally, rows: Array) -> Array:
+    """Rows x wrong classes, strongest first.
+
+    Of equals, the one that needs the fewest votes comes first, whatever the order of the classes.
+    """
+    order = np.argsort(tally.cutoff, kind="stable")
+    ranks = np.argsort(-rival_strengths(tally, rows)[:, order], axis=1, kind="stable")
+    return np.asarray(order[ranks[:, :-1]])
 
 
 def against(tally: Tally, rows: Array, side: Array, rival: Array) -> Contest:
     own, other = tally.aggregate[rows, side], tally.aggregate[rows, rival]
     thresholds = tally.cutoff[side] / (tally.cutoff[side] + tally.cutoff[rival])
     return Contest(rows, own / (own + other), thresholds, own + other, tally.voters[rows])
-
-
-def _strongest_rival(tally: Tally, rows: Array, side: Array) -> Array:
-    # Of equally strong rivals, the one that needs the fewest votes, whatever the class order.
-    order = np.argsort(tally.cutoff, kind="stable")
-    return np.asarray(order[rival_strengths(tally, rows, side)[:, order].argmax(axis=1)])

@@ -51,7 +51,7 @@ def _undecided(contest: Contest) -> tuple[Contest, float]:
 def _standard_scores(tally: Tally, contest: Contest) -> Array:
     """Rows x classes: what a vote for that class does for the row, with mean 0 and variance 1."""
     rows, own = contest.rows, tally.truth[contest.rows]
-    strength = rival_strengths(tally, rows, own)
+    strength = rival_strengths(tally, rows)
     is_rival = strength == strength.max(axis=1, keepdims=True)
     scores = -1.0 * is_rival / is_rival.sum(axis=1, keepdims=True) / tally.cutoff
     scores[np.arange(len(rows)), own] = 1 / tally.cutoff[own]

@@ -138,6 +138,10 @@ keep_ranger("ranger_numbers", sonar_new, x = x, y = 5 * (y == "M"), classificati
 keep_ranger("ranger_probability", mixed_new, y ~ ., mixed, probability = TRUE)
 keep_ranger("ranger_order", mixed_new, y ~ . - size, mixed, respect.unordered.factors = "order")
 keep_ranger("ranger_codes", mixed_new, y ~ amount + gear + town + flag, mixed)
+# As ranger saved it before it kept the levels of every factor.
+bare <- ranger(y ~ amount + gear + town + flag, mixed, num.trees = 30)
+bare$forest$covariate.levels <- NULL
+keep("ranger_bare", bare)
 keep_ranger("ranger_regression", boston_new, medv ~ ., boston)
 keep("ranger_product", ranger(log(medv) ~ rm * lstat, boston, num.trees = 30, keep.inbag = TRUE))
 keep("ranger_bare", ranger(Class ~ ., sonar, num.trees = 5, write.forest = FALSE))

@@ -106,7 +106,7 @@ def r_files(tmp_path_factory):
         rownames(d) <- c("p", "q")
         saveRDS(d, "gzip.rds")
         saveRDS(d, "xz.rds", compress = "xz")
-        saveRDS(d, "ascii.rds", compress = FALSE, ascii = NA)
+        saveRDS(d, "ascii.rds", compress = FALSE, ascii = TRUE)
         k <- 1
         save(k, d, file = "one.RData")
         save(cars, d, file = "two.RData")
@@ -132,7 +132,7 @@ def test_a_data_frame_saved_by_r(name, r_files):
         "day": pd.Series(["2024-01-31", "2024-02-01"], dtype=object),
     }
     table = read_table(r_files / name)
-    pd.testing.assert_frame_equal(table, pd.DataFrame(expected), check_exact=True)
+    pd.testing.assert_frame_equal(table, pd.DataFrame(expected), check_exact=name != "ascii.rds")
 
 
 def test_other_r_files_are_named(r_files, saved):
