@@ -44,6 +44,8 @@ collect_garbage <- function(forest) if (is_large(forest)) gc()
 
 held_slice <- function(first, last) {
   trees <- first:last
+  # After so large a fit, R would let the earlier slices pile up. Young garbage goes quickly.
+  if (is_large(held$forest)) gc(full = FALSE)
   forest <- held$forest$forest
   for (name in intersect(node_arrays, names(forest))) {
     nodes <- forest[[name]]

@@ -141,7 +141,7 @@ keep_ranger("ranger_codes", mixed_new, y ~ amount + gear + town + flag, mixed)
 # As ranger saved it before it kept the levels of every factor.
 bare <- ranger(y ~ amount + gear + town + flag, mixed, num.trees = 30)
 bare$forest$covariate.levels <- NULL
-keep("ranger_bare", bare)
+keep("ranger_no_levels", bare)
 keep_ranger("ranger_regression", boston_new, medv ~ ., boston)
 keep("ranger_product", ranger(log(medv) ~ rm * lstat, boston, num.trees = 30, keep.inbag = TRUE))
 keep("ranger_bare", ranger(Class ~ ., sonar, num.trees = 5, write.forest = FALSE))

@@ -115,7 +115,7 @@ def test_levels_that_the_model_lacks_are_never_guessed_silently(saved):
     with pytest.raises(rfc.InputError, match=r"does not keep the levels of .*'size'"):
         saved.evidence("formula", "mixed", typed=False)
     with pytest.raises(rfc.InputError, match=r"'gear' holds .*Supply the training rows"):
-        saved.evidence("ranger_bare", None, "mixed_new", typed=False)
+        saved.evidence("ranger_no_levels", None, "mixed_new", typed=False)
 
 
 @pytest.mark.parametrize(
