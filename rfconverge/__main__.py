@@ -1,6 +1,6 @@
 import sys
 
-from rfconverge.cli import main
+from rfconverge.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -1,5 +1,6 @@
 """The command line. Its modules import what does the work only when a command runs."""
 
+import gc
 import io
 import os
 import sys
@@ -18,6 +19,17 @@ from rfconverge.errors import InputError, RError, RfconvergeWarning
 # Each is the function of that name in the module of that name.
 _COMMANDS = ("check", "grow", "repeat", "validate", "batch", "reproduce", "doctor")
 _BAD_INPUT, _BROKEN_R, _INTERRUPTED, _BROKEN_PIPE = 2, 3, 130, 141
+
+
+def program() -> int:
+    """`main` as a whole process, which can spare itself a good part of its start and its end."""
+    # Of R's usual packages, methods alone takes as long to attach as all the rest of its start.
+    os.environ.setdefault("R_DEFAULT_PACKAGES", "utils,stats")
+    # Imports make many objects and no garbage, and at the exit nothing needs collecting.
+    gc.set_threshold(100_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
