@@ -4,7 +4,6 @@ import atexit
 import os
 import subprocess
 import tempfile
-import threading
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -20,7 +19,6 @@ class Child:
     name = "Rscript"
 
     def __init__(self) -> None:
-        self.lock = threading.RLock()
         self._process: subprocess.Popen[bytes] | None = None
         self._owner = os.getpid()
         self._leaked = 0
@@ -28,7 +26,7 @@ class Child:
         atexit.register(self._stop)
 
     def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
-        with self.lock, tempfile.TemporaryDirectory(prefix="rfconverge-") as folder:
+        with tempfile.TemporaryDirectory(prefix="rfconverge-") as folder:
             file = Path(folder) / "message"
             file.write_bytes(request)
             try:

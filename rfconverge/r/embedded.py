@@ -21,9 +21,8 @@ class Embedded:
 
     def __init__(self) -> None:
         self._r = _start()
-        # rpy2's own lock, so that a user's rpy2 calls in other threads wait too.
-        self.lock = self._r.openrlib.rlock
-        with self.lock:
+        self._lock = rpy2_lock()
+        with self._lock:
             base = self._r.baseenv
             bridge = base["new.env"](parent=base)
             for file in sorted(install.script("bridge").glob("*.R")):
@@ -31,17 +30,17 @@ class Embedded:
             self._dispatch = bridge["dispatch"]
 
     def exchange(self, request: bytes, on_output: Callable[[str], None]) -> Buffer:
-        with self.lock, _console(on_output), _interruptible(self._r.openrlib.rlib):
+        with self._lock, _console(on_output), _interruptible(self._r.openrlib.rlib):
             return self._copy(self._dispatch(self._raw(request)))
 
     def pack(self, r_object: Any) -> Buffer:
         """A live rpy2 object as R's serialization."""
-        with self.lock:
+        with self._lock:
             return self._copy(self._r.baseenv["serialize"](r_object, self._r.NULL, xdr=False))
 
     def unpack(self, packed: Buffer) -> Any:
         """R's serialization of a list as a live rpy2 object."""
-        with self.lock, warnings.catch_warnings():
+        with self._lock, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from rpy2.robjects import ListVector
 
@@ -54,6 +53,11 @@ class Embedded:
     def _copy(raw: Any) -> bytes:
         # A numpy view does not keep its R object alive.
         return np.asarray(raw).tobytes()
+
+
+def rpy2_lock() -> Any:
+    """The lock that rpy2 takes around R, or None while nobody has imported rpy2."""
+    return getattr(sys.modules.get("rpy2.rinterface_lib.openrlib"), "rlock", None)
 
 
 def _start() -> Any:

@@ -7,6 +7,7 @@ Python alone, and pickles, threads and processes need no care.
 import multiprocessing
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
@@ -16,10 +17,11 @@ from rfconverge.arguments import one_of
 from rfconverge.errors import InputError, RError, warn
 from rfconverge.r import install, wire
 from rfconverge.r.child import Child
-from rfconverge.r.embedded import Embedded
+from rfconverge.r.embedded import Embedded, rpy2_lock
 
 Call = Callable[..., Any]
 
+_TURN_SECONDS = 0.02
 _lock = threading.RLock()
 _spare_child = cache(Child)
 if hasattr(os, "register_at_fork"):
@@ -32,11 +34,23 @@ if hasattr(os, "register_at_fork"):
 class Transport(Protocol):
     name: str
 
-    @property
-    def lock(self) -> AbstractContextManager[Any]: ...
-
     def exchange(self, request: bytes, on_output: Callable[[str], None]) -> wire.Buffer:
         """The reply to a request; what R prints meanwhile goes to `on_output`."""
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Our lock and rpy2's, so that a user's rpy2 calls in other threads wait too."""
+    while True:
+        with _lock:
+            theirs = rpy2_lock() or _lock
+            if theirs.acquire(timeout=_TURN_SECONDS):
+                try:
+                    yield
+                finally:
+                    theirs.release()
+                return
+        time.sleep(_TURN_SECONDS)  # The thread that has rpy2's lock may be waiting for ours.
 
 
 def _ignore(text: str) -> None:
@@ -51,7 +65,7 @@ def call(name: str, /, **arguments: Any) -> Any:
 
 def operation() -> AbstractContextManager[Call]:
     """Keep R to this thread for several calls."""
-    with _lock:
+    with _alone():
         return _holding(_connection()[0])
 
 
@@ -62,13 +76,13 @@ def operation_apart(leaked_bytes: int) -> AbstractContextManager[Call]:
 
 @contextmanager
 def _holding(transport: Transport) -> Iterator[Call]:
-    with _lock, transport.lock:
+    with _alone():
         yield partial(_call, transport)
 
 
 @contextmanager
 def _holding_spare(libraries: Any, leaked_bytes: int) -> Iterator[Call]:
-    with _lock:
+    with _alone():
         child = _spare_child()
         _call(child, ".libPaths", new=libraries)
         try:
@@ -79,12 +93,12 @@ def _holding_spare(libraries: Any, leaked_bytes: int) -> Iterator[Call]:
 
 def call_in_rscript(name: str) -> Any:
     """A `call` that leaves rpy2 out of it, to tell R's faults from rpy2's."""
-    with _lock:
+    with _alone():
         return _call(_spare_child(), name)
 
 
 def transport_name() -> str:
-    with _lock:
+    with _alone():
         return _connection()[0].name
 
 
@@ -96,13 +110,13 @@ def follow(transport: str) -> None:
 
 def rpy2_failure() -> str | None:
     """Why R runs in Rscript although rpy2 was wanted, with the fix."""
-    with _lock:
+    with _alone():
         return _connection()[1]
 
 
 def live(what: str) -> Embedded:
     """R in this process, which alone can hold a live rpy2 object."""
-    with _lock:
+    with _alone():
         transport, failure = _connection()
     if isinstance(transport, Embedded):
         return transport

@@ -8,7 +8,7 @@ import pytest
 @pytest.fixture
 def healthy():
     """Without what R, if it runs in this process, has added."""
-    ours = ("R_HOME", "R_LIBS_SITE", "RFCONVERGE_R")
+    ours = ("R_HOME", "R_LIBS_SITE", "LD_LIBRARY_PATH", "RFCONVERGE_R")
     return {name: value for name, value in os.environ.items() if name not in ours}
 
 

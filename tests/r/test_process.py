@@ -72,7 +72,7 @@ def test_stray_start_up_files_change_nothing_and_the_process_is_left_as_it_was(
         """
         assert session.transport_name() == "rpy2"
         assert os.environ["NOTE"] == 'two\\n\\n"lines"'
-        assert "R_PROFILE_USER" not in os.environ
+        assert not {"R_PROFILE_USER", "LD_LIBRARY_PATH"} & set(os.environ)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
         from rpy2.robjects import r
         assert list(r("ls(all.names = TRUE)")) == []
@@ -192,6 +192,32 @@ def test_r_may_start_in_a_thread_and_be_forked_while_it_works():
         """
     )
     assert done.stderr == ""
+
+
+def test_a_thread_may_hold_rpy2s_lock_while_it_and_another_fit(healthy):
+    run(
+        """
+        from concurrent.futures import ThreadPoolExecutor
+        from rpy2.rinterface_lib.openrlib import rlock
+
+        def is_waiting_for_r():
+            frames = sys._current_frames().values()
+            return any(frame.f_code.co_filename == session.__file__ for frame in frames)
+
+        def fitted():
+            return rfc.fit(X, Y, ntree=3, seed=1)
+
+        with ThreadPoolExecutor(1) as thread:
+            for _ in ("R is yet to start", "R is running"):
+                with rlock:
+                    other = thread.submit(fitted)
+                    while not (other.done() or is_waiting_for_r()):
+                        time.sleep(0.01)
+                    own = fitted()
+                assert same_forest(own, other.result())
+        """,
+        env=healthy,
+    )
 
 
 def test_ctrl_c_stops_any_fit_midway_and_the_next_is_unharmed():
