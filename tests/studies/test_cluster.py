@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -89,6 +90,19 @@ def test_a_batch_brings_its_files_along(client, sonar_csv, sonar_forest, tmp_pat
     expected = json.loads(rfc.check(sonar_forest).to_json())["rows"]
     for name in ("sonar", "forest"):
         assert json.loads((tmp_path / f"out/reports/{name}.json").read_text())["rows"] == expected
+
+
+def test_a_worker_with_another_version_is_refused(client, iris, tmp_path):
+    installed = tmp_path / "rfconverge-0.0.1.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text("Name: rfconverge\nVersion: 0.0.1\n")
+    address = max(client.nthreads())
+    client.run(lambda: sys.path.insert(0, str(tmp_path)), workers=[address])
+    try:
+        with pytest.raises(rfc.InputError, match=f"{address} has rfconverge 0.0.1, and this is"):
+            rfc.repeat(*iris, runs=2, ntree=3, scheduler=client.scheduler.address)
+    finally:
+        client.run(lambda: sys.path.remove(str(tmp_path)), workers=[address])
 
 
 def test_an_address_that_is_no_schedulers_is_bad_input(iris):
