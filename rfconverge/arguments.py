@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -39,6 +40,11 @@ def one_of(name: str, value: object, allowed: Iterable[Choice]) -> Choice:
     )
 
 
+def overflows(value: object) -> bool:
+    """Whether this is an integer that no float can hold."""
+    return isinstance(value, int) and abs(value) > sys.float_info.max
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
@@ -54,6 +60,8 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -
 def positive_number(name: str, value: Any) -> float:
     if not (_is_number(value) and 0 < value < math.inf):
         raise InputError(f"{name} must be a number above 0; got {value!r}.")
+    if overflows(value):
+        raise InputError(f"{name} is too large for a floating-point number. Scale it down.")
     return float(value)
 
 
@@ -69,3 +77,27 @@ def pair(name: str, given: Any) -> tuple[Any, Any]:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"{name} must be a pair (X, y); got {type(given).__name__}.")
     return given[0], given[1]
+
+
+def refuse_unpaired(n_rows: int, n_labels: int) -> None:
+    if n_rows != n_labels:
+        raise InputError(
+            f"X has {counted(n_rows, 'row')} but y has {n_labels:,}. Give one label for each row."
+        )
+
+
+def refuse_other_width(given: int, trained_on: int) -> None:
+    if given != trained_on:
+        raise InputError(
+            f"The forest was trained on {counted(trained_on, 'column')} but these rows have "
+            f"{given}. Pass the same columns in the same order."
+        )
+
+
+def refuse_absent(trained_on: Sequence[str], given: Iterable[Any]) -> None:
+    present = set(given)
+    if absent := [name for name in trained_on if name not in present]:
+        raise InputError(
+            f"These rows lack {listed(absent)}, which the forest was trained on. Add or rename "
+            f"the column.{suggestion(absent[0], present - set(trained_on))}"
+        )

@@ -1,6 +1,7 @@
 """The response: which task it means, its classes, and options given class by class."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rfconverge.arguments import counted, listed, one_of, positive_number, suggestion
+from rfconverge.arguments import counted, listed, one_of, overflows, positive_number, suggestion
 from rfconverge.errors import InputError
 
 TASKS = ("classification", "regression")
@@ -27,9 +28,43 @@ def unmasked(values: Any) -> Any:
     return np.array(values.tolist(), dtype=object)  # None where masked.
 
 
+@contextmanager
+def converting(what: str) -> Iterator[None]:
+    """What numpy and pandas say of values that they cannot hold, as an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{what} has text with an undecoded byte, {error.object[:40]!r}. "
+            "Read the data with the right encoding."
+        ) from None
+    except OverflowError:
+        raise _too_large(what) from None
+    except ValueError as error:
+        raise InputError(f"{what} is uneven ({error}). Give equally long parts.") from None
+
+
+def _too_large(what: str) -> InputError:
+    return InputError(f"{what} has an integer too large for a floating-point number. Rescale it.")
+
+
+def refuse_huge_integers(column: pd.Series, what: str) -> None:
+    has_integers = column.dtype == object and "integer" in pd.api.types.infer_dtype(column)
+    if has_integers and any(map(overflows, column)):
+        raise _too_large(what)
+
+
 def as_column(values: Any, name: str = "y") -> pd.Series:
     """One value for each row, as a Series."""
-    values = unmasked(values)
+    with converting(name):
+        column = _series(unmasked(values), name)
+        refuse_huge_integers(column, name)
+        return column.infer_objects() if column.dtype == object else column
+
+
+def _series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series | pd.Categorical):
@@ -40,8 +75,7 @@ def as_column(values: Any, name: str = "y") -> pd.Series:
                 f"{name} must hold one value for each row; got shape {values.shape}. "
                 "Pass the column itself, as in table['label']."
             )
-    column = pd.Series(values)
-    return column.infer_objects() if column.dtype == object else column
+    return pd.Series(values)
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -177,7 +211,9 @@ def per_level(name: str, given: Any, levels: Sequence[Hashable]) -> list[Any]:
             )
         values = list(given.values())
         return [values[i] for i in np.argsort(codes)]
-    if np.ndim(given) != 1 or len(given) != len(levels):
+    with converting(name):
+        shape = np.asarray(given, dtype=object).shape
+    if shape != (len(levels),):
         raise InputError(
             f"{name} needs {len(levels)} values, one each for {listed(levels)} in that order; "
             f"got {given!r}."

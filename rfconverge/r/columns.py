@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge.arguments import counted, listed, suggestion
+from rfconverge.arguments import counted, listed, refuse_absent, refuse_other_width, suggestion
 from rfconverge.errors import InputError
 from rfconverge.r import wire
 from rfconverge.r.session import call
@@ -38,18 +38,16 @@ def as_frame(X: Any) -> pd.DataFrame:
         X = X.to_pandas()
     elif hasattr(X, "toarray"):
         X = X.toarray()
-    frame = X if isinstance(X, pd.DataFrame) else _frame_of_array(X)
-    if 0 in frame.shape:
-        raise InputError(f"X needs rows and predictor columns; it has shape {frame.shape}.")
-    return frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    with labels.converting("X"):
+        frame = X if isinstance(X, pd.DataFrame) else _frame_of_array(X)
+        if 0 in frame.shape:
+            raise InputError(f"X needs rows and predictor columns; it has shape {frame.shape}.")
+        return frame.set_axis([str(name) for name in frame.columns], axis="columns")
 
 
 def _frame_of_array(X: Any) -> pd.DataFrame:
     if isinstance(X, dict) or getattr(getattr(X, "dtype", None), "names", None):
-        try:
-            return pd.DataFrame(X)
-        except ValueError as error:
-            raise InputError(f"X is not a table ({error}). Give equally long columns.") from None
+        return pd.DataFrame(X)
     X = labels.unmasked(X)
     array = np.asarray(X, dtype=None if hasattr(X, "dtype") else object)
     if array.ndim != 2:
@@ -80,6 +78,7 @@ def _plain(values: pd.Series, what: str) -> pd.Series:
                     f"{what} has a whole {type(value).__name__} in one row. "
                     "Give one number or one label in each."
                 )
+    labels.refuse_huge_integers(values, what)
     return values
 
 
@@ -174,22 +173,13 @@ def encode(columns: Sequence[Column], frame: pd.DataFrame) -> Array:
 
 
 def align(names: list[str], frame: pd.DataFrame) -> pd.DataFrame:
-    present = set(frame.columns)
-    absent = [name for name in names if name not in present]
-    if not absent:
-        wanted = set(names)
+    wanted = set(names)
+    if wanted <= set(frame.columns):
         _refuse_duplicates([name for name in frame.columns if name in wanted])
         return frame[names]
     if not (is_unnamed(names) or is_unnamed(frame.columns)):
-        raise InputError(
-            f"The new rows lack {listed(absent)}, which the forest was trained on. Add or rename "
-            f"the column.{suggestion(absent[0], present - set(names))}"
-        )
-    if frame.shape[1] != len(names):
-        raise InputError(
-            f"The forest was trained on {counted(len(names), 'column')} but the new rows have "
-            f"{frame.shape[1]}. Pass the same columns in the same order."
-        )
+        refuse_absent(names, frame.columns)
+    refuse_other_width(frame.shape[1], len(names))
     return frame
 
 

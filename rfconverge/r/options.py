@@ -30,7 +30,10 @@ OPTIONS = (
     *("mtry", "nodesize", "maxnodes", "replace", "sampsize"),
     *("strata", "classwt", "cutoff", "weights", "importance"),
 )
-_OWN = ("ntree", "seed", "task", "strings", "na", "block_size", "jobs", "rng_kind", "sample_kind")
+_OWN = (
+    *("ntree", "seed", "task", "strings", "na", "block_size", "jobs"),
+    *("rng_kind", "normal_kind", "sample_kind"),
+)
 _SCIKIT_LEARN = {
     "n_estimators": "ntree",
     "random_state": "seed",
@@ -95,7 +98,6 @@ def refuse_unknown(options: Mapping[str, Any]) -> None:
 
 def checked_options(given: Mapping[str, Any], coding: Coding, rows: Rows) -> dict[str, Any]:
     """The options as R takes them: by class in level order, and by row for the rows kept."""
-    refuse_unknown(given)
     given = {name: value for name, value in given.items() if value is not None}
     for name in ("classwt", "cutoff", "strata"):
         if name in given and not coding.classes:
@@ -161,7 +163,8 @@ def _weights(given: Any, rows: Rows) -> Array:
 
 
 def _sampling(sampsize: Any, strata: Any, coding: Coding, rows: Rows) -> dict[str, Any]:
-    sizes = np.array(sampsize, dtype=object).ravel()
+    with labels.converting("sampsize"):
+        sizes = np.array(sampsize, dtype=object).ravel()
     if len(sizes) == 1 and not isinstance(sampsize, Mapping):
         if strata is not None:
             warn("R ignores strata unless sampsize gives one size for each stratum.")

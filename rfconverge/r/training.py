@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge.arguments import counted, listed, one_of
+from rfconverge.arguments import counted, listed, one_of, refuse_unpaired
 from rfconverge.errors import InputError
 from rfconverge.r.columns import Column, as_frame, as_series, describe, encode, r_table, text_levels
 from rfconverge.r.session import call
@@ -65,11 +65,7 @@ class Coding:
 def paired(X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
     """X and y, which are matched by position."""
     frame, column = as_frame(X), as_series(y)
-    if len(frame) != len(column):
-        raise InputError(
-            f"X has {counted(len(frame), 'row')} but y has {len(column):,}. "
-            "Give one label for each row."
-        )
+    refuse_unpaired(len(frame), len(column))
     return frame, column
 
 
@@ -104,8 +100,8 @@ def _usable(x: Array, y: pd.Series, na: str) -> Array:
     unlabelled = y.isna().to_numpy()
     if na == "fail" and unlabelled.any():
         raise InputError(
-            f"The target is missing (NA) in {counted(int(unlabelled.sum()), 'row')}, first in row "
-            f"{np.argmax(unlabelled) + 1}. Leave those rows out with na='omit' (--na omit)."
+            f"The target is missing (NA) in {_where(unlabelled)}. Leave those rows out with "
+            "na='omit' (--na omit)."
         )
     kept: Array = ~unlabelled & ~np.isnan(x).any(axis=1)
     if not kept.any():
@@ -115,17 +111,21 @@ def _usable(x: Array, y: pd.Series, na: str) -> Array:
     return kept
 
 
+def _where(rows: Array) -> str:
+    first = f"data row {np.argmax(rows) + 1:,} (counted from 1, without a header)"
+    return f"{counted(int(rows.sum()), 'row')}, first in {first}"
+
+
 def _names(columns: Sequence[Column], chosen: Any) -> list[str]:
     return [column.name for column in compress(columns, chosen)]
 
 
 def _missing_values(columns: Sequence[Column], gaps: Array) -> str:
     names = _names(columns, gaps.any(axis=0))
-    rows = gaps.any(axis=1)
     return (
-        f"Values are missing (NA) in {listed(names)}: {counted(int(rows.sum()), 'row')}, first in "
-        f"row {np.argmax(rows) + 1}. Leave those rows out with na='omit' (--na omit), or fill them "
-        "with medians and commonest levels with na='roughfix' (--na roughfix)."
+        f"Values are missing (NA) in {listed(names)}: {_where(gaps.any(axis=1))}. Leave those "
+        "rows out with na='omit' (--na omit), or fill them with medians and commonest levels with "
+        "na='roughfix' (--na roughfix)."
     )
 
 

@@ -12,7 +12,7 @@ from sklearn import ensemble as kinds
 from sklearn.pipeline import Pipeline
 
 from rfconverge import labels
-from rfconverge.arguments import counted, listed, suggestion
+from rfconverge.arguments import listed, refuse_absent, refuse_other_width, refuse_unpaired
 from rfconverge.errors import InputError
 from rfconverge.sources.outputs import Classes, tally_of_probabilities, tally_of_votes
 from rfconverge.tally import Array, Tally
@@ -68,26 +68,14 @@ class Ensemble:
             for step in self.steps:
                 x = step.transform(x)
             x = _matrix(x, np.float32 if isinstance(self.model, _FORESTS) else None)
-        if x.shape[0] != len(truth):
-            raise InputError(
-                f"X has {counted(x.shape[0], 'row')} but y has {len(truth):,}. "
-                "Give one label for each row."
-            )
-        if x.shape[1] != self.model.n_features_in_:
-            raise InputError(
-                f"The forest was trained on {counted(self.model.n_features_in_, 'column')} but "
-                f"these rows have {x.shape[1]}. Pass the same columns in the same order."
-            )
+        refuse_unpaired(x.shape[0], len(truth))
+        refuse_other_width(x.shape[1], self.model.n_features_in_)
         return Rows(x, truth)
 
     def _own_columns(self, X: Any) -> Any:
         if self.names is None or not hasattr(X, "columns"):
             return X
-        if absent := [name for name in self.names if name not in X.columns]:
-            raise InputError(
-                f"The rows lack {listed(absent)}, which the forest was trained on. Add or rename "
-                f"the column.{suggestion(absent[0], set(X.columns) - set(self.names))}"
-            )
+        refuse_absent(self.names, X.columns)
         return X[self.names]
 
     def seen_by(self, member: int, x: Any) -> Any:

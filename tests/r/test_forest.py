@@ -68,7 +68,7 @@ def test_columns_are_matched_by_name_or_else_by_position(forest):
     ("rows", "message"),
     [
         (X.rename(columns={"x1": "X1"}), "lack 'x1'.*Did you mean 'X1'"),
-        (X.to_numpy()[:, :2], "3 columns but the new rows have 2"),
+        (X.to_numpy()[:, :2], "3 columns but these rows have 2"),
         (pd.concat([X, X["x0"]], axis=1), "More than one column is named 'x0'"),
         (X.assign(x2="high"), "'x2' held numbers in training"),
         (X.assign(x2=np.nan), "missing.*'x2'"),
