@@ -358,7 +358,7 @@ rfc_usable <- function(rows, na) {
   rows$x[] <- lapply(rows$x, function(column) if (is.logical(column)) column + 0 else column)
   complete <- stats::complete.cases(rows$x, rows$y)
   if (na == "fail" && !all(complete)) {
-    rfc_refuse("Row ", which(!complete)[1], " has a missing value. Use --na omit or roughfix.")
+    rfc_refuse("Data row ", which(!complete)[1], " has a missing value. Use --na omit or roughfix.")
   }
   kept <- if (na == "omit") complete else !is.na(rows$y)
   lapply(rows, function(part) if (is.data.frame(part)) part[kept, , drop = FALSE] else part[kept])

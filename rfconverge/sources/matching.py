@@ -41,8 +41,8 @@ def refuse_other_count(given: int, grown_on: int) -> None:
 
 def refuse_rows(differs: Array, what: str) -> None:
     if differs.any():
-        where = f"{counted(int(differs.sum()), 'row')}, first in row {np.argmax(differs) + 1}"
-        raise MismatchError(f"{what} in {where}")
+        first = f"row {np.argmax(differs) + 1:,} of those it was grown on"
+        raise MismatchError(f"{what} in {counted(int(differs.sum()), 'row')}, first in {first}")
 
 
 def refuse_other_ranges(x: Array, names: Array, lowest: Array, highest: Array) -> None:

@@ -186,9 +186,9 @@ def _rewritten(
         if len(row) == 1 and _like_a_note(row[0], width):
             note = note or (number, row)  # Below the table it is a footnote; inside, a broken row.
         elif note:
-            _check_row(f"Row {note[0]:,} of {source}", note[1], sep, width)
+            _check_row(source, *note, sep, width)
         elif len(row) != width or "\n" in joined or row[-1].endswith("\n"):
-            _check_row(f"Row {number:,} of {source}", row, sep, width)
+            _check_row(source, number, row, sep, width)
         writer.writerow(row[:width] + [""] * (width - len(row)))
         numbers.append(number)
     return text.getvalue().encode(), numbers
@@ -212,7 +212,8 @@ def _check_split_numbers(source: str, text: str) -> None:
         )
 
 
-def _check_row(where: str, row: Row, sep: str, width: int) -> None:
+def _check_row(source: str, number: int, row: Row, sep: str, width: int) -> None:
+    where = f"In {source}, spreadsheet row {number:,}"
     for cell in row:
         breaks = sum(bool(line.strip()) for line in cell.split("\n")[1:])
         swallowed = breaks and cell.count(sep) == breaks * (width - 1) > 1

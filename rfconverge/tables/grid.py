@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # A numpy array of numbers, of truth values or of strings (dtype object), or a pandas Categorical.
@@ -15,7 +16,7 @@ class Grid:
     source: str
     names: list[str] | None  # None where the file has no header; "" for a column without a name.
     columns: list[Cells]
-    rows: NDArray[Any]  # The number of each row, as a spreadsheet would show it.
+    rows: NDArray[Any]  # The number of each row, for messages.
     # Whether the first column may hold row names; formats with types store these apart.
     inline_row_names: bool = True
     # Whether 1.234 may be a thousand and more, as in the countries that separate with semicolons.
@@ -23,3 +24,14 @@ class Grid:
     decimal: str | None = None  # The decimal mark, if the columns of numbers have settled it.
     # Some columns as they were written, where the parser has already turned them into numbers.
     verbatim: Callable[[list[int]], list[Cells]] | None = None
+    # "spreadsheet" counts from the top of the file, header and all; "data" from the first data row.
+    counting: str = "spreadsheet"
+
+    def row_name(self, at: int) -> str:
+        return f"{self.counting} row {self.rows[at]:,}"
+
+
+def typed_grid(source: str, names: list[str], columns: list[Cells], row_names: bool | None) -> Grid:
+    """For a format that stores its header and row names apart from the data."""
+    rows = np.arange(len(columns[0]) if columns else 0) + 1
+    return Grid(source, names, columns, rows, bool(row_names), counting="data")

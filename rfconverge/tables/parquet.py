@@ -9,7 +9,7 @@ import pandas as pd
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
 from rfconverge.tables.content import DAMAGE, damaged
-from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.names import positions
 from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spelled
@@ -56,7 +56,7 @@ def _grid(source: str, content: bytes, reading: Reading) -> Grid:
         np.zeros(len(table)) if at in nested else _cells(table[name], factors.get(name))
         for at, name in enumerate(names)
     ]
-    return Grid(source, names, columns, np.arange(len(table)) + 1, bool(reading.row_names))
+    return typed_grid(source, names, columns, reading.row_names)
 
 
 def _check_size(source: str, metadata: Any) -> None:

@@ -12,7 +12,7 @@ from rfconverge.errors import InputError
 from rfconverge.r.session import call
 from rfconverge.tables import limits
 from rfconverge.tables.content import damaged
-from rfconverge.tables.grid import Cells, Grid
+from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.names import position, positions
 from rfconverge.tables.options import Column, Reading
 from rfconverge.tables.spelling import spelled
@@ -33,7 +33,7 @@ def rdata_grid(source: str, content: bytes, reading: Reading) -> Grid:
                 "forest cannot use. Leave it out with --drop."
             )
     columns = [_cells(column, rows) for column in table["columns"]]
-    return Grid(source, names, columns, np.arange(rows) + 1, bool(reading.row_names))
+    return typed_grid(source, names, columns, reading.row_names)
 
 
 def _chosen(source: str, contents: dict[str, Any], wanted: Column | None) -> tuple[int, int]:

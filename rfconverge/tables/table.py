@@ -193,7 +193,7 @@ def _refuse_repeated_header(table: Table) -> None:
         suspects = suspects[grid.columns[origin][suspects] == table.header_of(at)]
     if len(suspects) and len(table.origins) > 1:
         raise InputError(
-            f"Row {grid.rows[suspects[0]]:,} of {table.source} repeats the header, as when files "
+            f"In {table.source}, {grid.row_name(suspects[0])} repeats the header, as when files "
             "are joined. Delete that row, or give --no-header if both rows are data."
         )
 
@@ -203,7 +203,7 @@ def _without_footer(table: Table) -> Table:
     for _ in range(_FOOTER_ROWS):
         if len(table.used) < 3 or not (finding := _footer(table)):
             break
-        warn(f"Row {table.grid.rows[table.used[-1]]:,} of {table.source} {finding}")
+        warn(f"In {table.source}, {table.grid.row_name(table.used[-1])} {finding}")
         table = replace(table, used=table.used[:-1])
     return table
 

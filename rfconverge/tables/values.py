@@ -64,8 +64,8 @@ class _Written:
         return f"Column {self.name!r} of {self.table.source}"
 
     def example(self, at: int) -> str:
-        row = self.table.grid.rows[self.table.used[np.argmax(self.codes == at)]]
-        return f"{self.words[at][:40]!r} in row {row:,}"
+        row = self.table.grid.row_name(self.table.used[np.argmax(self.codes == at)])
+        return f"{self.words[at][:40]!r} in {row}"
 
 
 def typed_frame(table: Table, kinds: dict[int, Kind], reading: Reading) -> pd.DataFrame:

@@ -115,4 +115,4 @@ def test_a_stray_word_stops_the_command(folder, saved):
     file = saved((folder / "clean.csv").read_text() + '"west",12 cm,TRUE,3,"no"\n')
     done = cli("check", file, "--target", "Class")
     assert (done.returncode, done.stdout) == (2, "")
-    assert "'12 cm' in row 92" in " ".join(done.stderr.split())
+    assert "'12 cm' in spreadsheet row 92" in " ".join(done.stderr.split())

@@ -150,26 +150,26 @@ def test_numbers_can_be_names(names, saved):
     [
         ("", "is empty"),
         ("a,b\n", "no rows of data"),
-        ("a,b,c\n1,2,3\n\n4,5\n6,7,8\n", "Row 4 .* 2 values .* 3 columns"),
-        ("a,b,c\n1,2,3,4\n4,5,6\n6,7,8\n", "Row 2 .* 4 values"),
+        ("a,b,c\n1,2,3\n\n4,5\n6,7,8\n", "spreadsheet row 4 .*2 values .* 3 columns"),
+        ("a,b,c\n1,2,3,4\n4,5,6\n6,7,8\n", "spreadsheet row 2 .*4 values"),
         ("a,b\n1.5,2,3\n1.2,5,6\n", "has 2 names.* 3 values"),
-        ('a,b,c\n1,"x,3\n4,y,6\n7,z",9\n1,x,2\n1,x,2\n', "Row 2 .* quotation mark"),
-        ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n4,y,q\n7,z,r\n', "Row 4 .* quotation mark"),
-        ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n\n4,y,q\n7,z,r\n', "Row 4 .* quotation mark"),
+        ('a,b,c\n1,"x,3\n4,y,6\n7,z",9\n1,x,2\n1,x,2\n', "spreadsheet row 2 .*quotation mark"),
+        ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n4,y,q\n7,z,r\n', "spreadsheet row 4 .*quotation mark"),
+        ('a,b,c\n1,x,2\n1,x,2\n1,x,"p\n\n4,y,q\n7,z,r\n', "spreadsheet row 4 .*quotation mark"),
         ("a,b,y\nkg,cm,\n1,2,u\n3,4,v\n5,6,v\n", "two rows of words.*--skip 1.*units"),
-        ("a,b\nu,v\na,b\nw,x\nu,x\na2,b2\n", "Row 3 .* repeats the header"),
+        ("a,b\nu,v\na,b\nw,x\nu,x\na2,b2\n", "spreadsheet row 3 .*repeats the header"),
         ("oops,2,7,1\n1,2,3,4\n5,6,7,8\n", "--header.*--no-header"),
         ("x,y\n1,é\n2,é\n".encode() + b"3,\xe9\n", "Line 4 .* not utf-8"),
         (b"x,y\n1,a\0\n2,b\n", "line 2 has a NUL"),
         (gzip.compress(b"x,y\n1,2\n" * 99, mtime=0)[:-12], "damaged or cut off"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls workbook"),
         ("% Iris\n\n@RELATION iris\n@ATTRIBUTE a REAL\n", "ARFF"),
-        ("a,b,y\nabout 1,2,u\n3,4,v\n5,6,v\n7,8,u\n", "'about 1' in row 2"),
-        ("a,b,c\n1,2,3\nSecond batch\n4,5,6\n6,7,8\n", "Row 3 .* 1 value "),
-        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1;2;3\n", "Row 5 .* 1 value "),
-        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1", "Row 5 .* 1 value "),
-        ('a,b,c\n1,2,3\n4,"5,6"\n6,7,8\n', "Row 3 .* 2 values"),
-        ("a b c\n1 2 3\n4  6\n6 7 8\n", "Row 3 .* 2 values"),
+        ("a,b,y\nabout 1,2,u\n3,4,v\n5,6,v\n7,8,u\n", "'about 1' in spreadsheet row 2"),
+        ("a,b,c\n1,2,3\nSecond batch\n4,5,6\n6,7,8\n", "spreadsheet row 3 .*1 value "),
+        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1;2;3\n", "spreadsheet row 5 .*1 value "),
+        ("a,b,c\n1,2,3\n4,5,6\n6,7,8\n1", "spreadsheet row 5 .*1 value "),
+        ('a,b,c\n1,2,3\n4,"5,6"\n6,7,8\n', "spreadsheet row 3 .*2 values"),
+        ("a b c\n1 2 3\n4  6\n6 7 8\n", "spreadsheet row 3 .*2 values"),
         ('[{"x": 1, "y": 2}]', "is JSON"),
         ("<!DOCTYPE html>\n<html>", "web page"),
     ],
@@ -186,7 +186,7 @@ def test_quoted_cells_keep_separators_and_line_breaks(saved):
 
 def test_a_totals_row_is_left_out(clean, saved):
     file = saved(as_csv(clean) + "Total,1.5,99,,\n")
-    with pytest.warns(RfconvergeWarning, match="Row 26 .* 'Total' .* --keep city"):
+    with pytest.warns(RfconvergeWarning, match="spreadsheet row 26 .*'Total' .* --keep city"):
         pd.testing.assert_frame_equal(read_table(file), clean)
     assert len(read_table(file, keep="city")) == 25
 

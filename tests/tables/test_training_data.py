@@ -136,7 +136,7 @@ def test_a_hold_out_file_is_read_like_the_training_data(saved):
     assert (y.name, y.tolist()) == ("y", ["1"] * 3)
     with pytest.raises(InputError, match=r"lacks columns.*'code'.*mean 'codes'"):
         read_like(saved("codes,x,y\nA,1,u\n"), "y", reading, like)
-    with pytest.raises(InputError, match="'few' in row 2, but holds numbers"):
+    with pytest.raises(InputError, match="'few' in spreadsheet row 2, but holds numbers"):
         read_like(saved("code,x,y\nA,few,u\n"), "y", reading, like)
 
 

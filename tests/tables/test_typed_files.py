@@ -57,7 +57,7 @@ def test_one_of_several_sheets_must_be_chosen(saved):
 
 def test_faults_in_a_workbook_are_named(saved):
     rows = [["x", "y"], [1.234, "a"], [2, "b"], [3, "b"]]
-    with pytest.raises(InputError, match="'oops' in row 6"):
+    with pytest.raises(InputError, match="'oops' in spreadsheet row 6"):
         read_table(saved(workbook(data=[[], *rows, ["oops", "a"]])))
     with pytest.raises(InputError, match="mixes decimal marks"):
         read_table(saved(workbook(data=[*rows, ["1,5", "a"]])))

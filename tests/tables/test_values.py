@@ -43,12 +43,12 @@ def test_further_missing_values(column):
 @pytest.mark.parametrize(
     ("cells", "stray"),
     [
-        ([*AMOUNTS, "about 3"], "'about 3' in row 32"),
-        ([*AMOUNTS * 20, "1_000"], "'1_000' in row 602"),
-        (["0", "1"] * 9 + ["O"], "'O' in row 20"),
-        (AMOUNTS + ["<0.1"] * 40, "'<0.1' in row 32"),
+        ([*AMOUNTS, "about 3"], "'about 3' in spreadsheet row 32"),
+        ([*AMOUNTS * 20, "1_000"], "'1_000' in spreadsheet row 602"),
+        (["0", "1"] * 9 + ["O"], "'O' in spreadsheet row 20"),
+        (AMOUNTS + ["<0.1"] * 40, "'<0.1' in spreadsheet row 32"),
         ([*AMOUNTS, "(2.5)"], r"'\(2.5\)'"),
-        (["TRUE", "FALSE"] * 9 + ["maybe"], "'maybe' in row 20"),
+        (["TRUE", "FALSE"] * 9 + ["maybe"], "'maybe' in spreadsheet row 20"),
         ([f"{amount} kg" for amount in AMOUNTS], "a unit"),
         ([f'="{amount}"' for amount in AMOUNTS], "other marks"),
         ([f"np.float64({amount})" for amount in AMOUNTS], "other marks"),
@@ -63,7 +63,7 @@ def test_a_stray_word_does_not_make_a_factor(cells, stray, column, saved):
 
 
 def test_a_few_percentages_are_named_but_doses_are_labels(column):
-    with pytest.warns(RfconvergeWarning, match="'5%' in row 2.*--text x"):
+    with pytest.warns(RfconvergeWarning, match="'5%' in spreadsheet row 2.*--text x"):
         column(["5%", "10%", "20%"] * 5)
     assert column(["5mg", "10mg", "20mg"] * 5)[0] == "5mg"
 
@@ -88,7 +88,7 @@ def test_a_few_numbers_among_words_are_categories(column):
     ],
 )
 def test_a_number_with_two_readings_is_refused(cells, between, point, comma, column):
-    with pytest.raises(InputError, match=r"in row 2.*--decimal"):
+    with pytest.raises(InputError, match=r"in spreadsheet row 2.*--decimal"):
         column(cells, between)
     assert column(cells, between, decimal=".")[0] == point
     assert column(cells, between, decimal=",")[0] == comma
@@ -98,9 +98,12 @@ def test_the_decimal_mark_is_settled_by_the_whole_table(saved):
     table = read_table(saved("a\tb\n" + "1.234\t1\n" * 300 + "7\t0,5\n"))
     assert (table["a"][0], table["b"][300]) == (1234, 0.5)
     assert read_table(saved("a,b\n1.234,1\n"))["a"][0] == 1.234
-    with pytest.raises(InputError, match=r"mixes decimal marks.*'1.5' in row 2.*'2,5' in row 3"):
+    with pytest.raises(
+        InputError,
+        match=r"mixes decimal marks.*'1.5' in spreadsheet row 2.*'2,5' in spreadsheet row 3",
+    ):
         read_table(saved("a;b\n1.5;1\n2,5;1\n"))
-    with pytest.raises(InputError, match=r"'1\.5' in row 2, which is no number"):
+    with pytest.raises(InputError, match=r"'1\.5' in spreadsheet row 2, which is no number"):
         read_table(saved("a;b\n1.5;1\n"), decimal=",")
 
 
