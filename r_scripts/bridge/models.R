@@ -78,8 +78,25 @@ way_to <- function(objects) {
   paste0("Its element ", element, " is one: pass or save that by itself.")
 }
 
+# Under LC_ALL=C, R garbles every name in a formula that is not ASCII. Returns the locale to go back
+# to, if it was changed.
+allow_any_letter <- function() {
+  before <- Sys.getlocale("LC_CTYPE")
+  takes <- function(locale) nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", locale)))
+  if (before %in% c("C", "POSIX") && (takes("C.UTF-8") || takes("en_US.UTF-8"))) before
+}
+
+# What read.csv() makes of a header: here, and under LC_ALL=C, where each byte of a letter that is
+# not ASCII becomes a dot. Names that then read alike could be told apart by position only: NA.
+read_csv_names <- function(header) {
+  dotted <- make.names(iconv(header, "UTF-8", "ASCII", sub = "?"))
+  dotted[dotted %in% dotted[duplicated(dotted)]] <- NA
+  list(make.names(header, unique = TRUE), dotted)
+}
+
 # What Python needs to know of the model in a file, or in the bytes of a live object.
 open_model <- function(label, path = NULL, bytes = NULL) {
+  held$ctype <- allow_any_letter()
   objects <- if (is.null(path)) list(unserialize(bytes)) else objects_in_file(path, label)
   model <- only_model(objects, label)
   wrapped <- inherits(model, "train")
@@ -98,7 +115,8 @@ open_model <- function(label, path = NULL, bytes = NULL) {
 }
 
 close_model <- function() {
-  held$engine <- held$front <- NULL
+  if (!is.null(held$ctype)) Sys.setlocale("LC_CTYPE", held$ctype)
+  held$engine <- held$front <- held$ctype <- NULL
   release()
 }
 

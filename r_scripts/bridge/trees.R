@@ -75,7 +75,8 @@ compact <- function(counts) {
 # level codes, which predict() takes as they are; the levels of a frame it can scramble.
 predict_slice <- function(trees, x) {
   need_package("randomForest")
-  forest <- unserialize(trees)
+  # Names that were packed in another locale draw a warning, and none is read here.
+  forest <- suppressWarnings(unserialize(trees))
   is_regression <- is.null(forest$nclass)
   object <- structure(class = "randomForest", list(
     type = if (is_regression) "regression" else "classification",

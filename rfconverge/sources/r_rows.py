@@ -95,8 +95,11 @@ def with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     absent = set(names) - set(frame.columns)
     if not absent:
         return frame
-    in_r = call("make.names", names=wire.texts(frame.columns), unique=True)
-    renamed = [new if new in absent else old for old, new in zip(frame.columns, in_r, strict=True)]
+    in_r = zip(*call("read_csv_names", header=wire.texts(frame.columns)), strict=True)
+    renamed = [
+        next((new for new in spellings if new in absent), old)
+        for old, spellings in zip(frame.columns, in_r, strict=True)
+    ]
     return frame.set_axis(renamed, axis="columns")
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 
 import rfconverge as rfc
+from rfconverge.r import session
 from rfconverge.sources.matching import error_of
 from rfconverge.sources.outputs import averages
 
-from support import cli, run_cli
+from support import cli, plain_r, run_cli
 
 COMPLETE = {
     "sonar": ["inbag", "matrix", "raw", "few", "cutoff", "combined", "ranger"],
@@ -223,6 +224,30 @@ def test_a_live_object_is_read_like_a_file(saved):
     pd.testing.assert_frame_equal(live.to_frame(), rfc.check(forest).to_frame())
     with pytest.raises(rfc.InputError, match="The R object holds an object of class 'matrix'"):
         rfc.check(forest.r_object.rx2("inbag"))
+
+
+def test_a_header_is_matched_whichever_locales_read_it(iris, tmp_path):
+    X, y = iris[0].set_axis(["größe x", "длина", "c", "d"], axis=1), iris[1]
+    X.assign(y=y).to_csv(tmp_path / "rows.csv", index=False)
+    errors = plain_r(
+        """
+        setwd(folder)
+        sapply(c("C.UTF-8", "C"), function(locale) {
+          Sys.setlocale("LC_CTYPE", locale)
+          rows <- read.csv("rows.csv", stringsAsFactors = TRUE)
+          saveRDS(forest <- randomForest(y ~ ., rows, ntree = 20, keep.inbag = TRUE), locale)
+          forest$err.rate[20, 1]
+        })""",
+        folder=str(tmp_path),
+    )
+    before = session.call("Sys.getlocale", category="LC_CTYPE")
+    session.call("Sys.setlocale", category="LC_CTYPE", locale="C")
+    try:
+        reports = [rfc.check(tmp_path / name, train=(X, y)) for name in ("C.UTF-8", "C")]
+        assert session.call("Sys.getlocale", category="LC_CTYPE")[0] == "C"
+    finally:
+        session.call("Sys.setlocale", category="LC_CTYPE", locale=before)
+    assert [report.to_frame()["error"].iloc[-1] for report in reports] == pytest.approx(errors)
 
 
 def test_the_command_line_gives_the_same_through_rscript(saved):
