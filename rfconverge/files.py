@@ -1,18 +1,40 @@
-"""Writing results, so that a failure or a kill never leaves half a file."""
+"""Opening users' files, and writing results so that no failure or kill leaves half a file."""
 
 import os
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
+from rfconverge.arguments import suggestion
 from rfconverge.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+
+
+def located(name: str) -> Path:
+    return Path(os.path.expanduser(name))  # noqa: PTH111  Path's own fails on Excel's "~$a.xlsx".
+
+
+@contextmanager
+def reading(name: str) -> Iterator[IO[bytes]]:
+    """A user's file, open; whatever keeps it from being read is an `InputError`."""
+    file = located(name)
+    try:
+        if file.is_dir():
+            raise InputError(f"{name or '.'} is a folder. Give the name of a file in it.")
+        with file.open("rb") as stream:
+            yield stream
+    except FileNotFoundError:
+        near = suggestion(file.name, (other.name for other in file.parent.glob("*")))
+        advice = " Download it first." if "://" in name else near or " Check the path."
+        raise InputError(f"There is no file {name}.{advice}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
 
 
 def writable(path: PathLike) -> Path:

@@ -4,13 +4,12 @@ import os
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rfconverge.arguments import suggestion
+from rfconverge import files
 from rfconverge.errors import InputError
 from rfconverge.r import session
 from rfconverge.tally import Array
@@ -81,7 +80,8 @@ def _series(column: dict[str, Any]) -> pd.Series:
 @contextmanager
 def opened(source: Any) -> Iterator[Model]:
     """The model in a file or an rpy2 object. R serves this thread alone until it is closed."""
-    where = _file(source) if isinstance(source, str | os.PathLike) else _live_object(source)
+    is_file = isinstance(source, str | os.PathLike)
+    where = _file(os.fspath(source)) if is_file else _live_object(source)
     with session.operation() as r:
         try:
             yield Model(r("open_model", **where))
@@ -89,22 +89,11 @@ def opened(source: Any) -> Iterator[Model]:
             r("close_model")
 
 
-def _file(path: "str | os.PathLike[str]") -> dict[str, Any]:
-    name = os.fspath(path)
-    file = Path(os.path.expanduser(name))  # noqa: PTH111  Path's own fails on an unknown user.
-    try:
-        if file.is_dir():
-            raise InputError(f"{name or '.'} is a folder. Give the name of a model file in it.")
-        with file.open("rb") as stream:
-            is_empty = not stream.read(1)
-    except FileNotFoundError:
-        near = suggestion(file.name, (other.name for other in file.parent.glob("*")))
-        raise InputError(f"There is no file {name}.{near or ' Check the path.'}") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
-    if is_empty:
-        raise InputError(f"{name} is damaged: the file is empty. Save or copy it again.")
-    return {"label": name, "path": file.absolute()}
+def _file(name: str) -> dict[str, Any]:
+    with files.reading(name) as stream:
+        if not stream.read(1):
+            raise InputError(f"{name} is damaged: the file is empty. Save or copy it again.")
+    return {"label": name, "path": files.located(name).absolute()}
 
 
 def _live_object(source: Any) -> dict[str, Any]:

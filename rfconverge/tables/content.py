@@ -13,9 +13,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, Literal
 
-from rfconverge.arguments import listed, suggestion
+from rfconverge.arguments import listed
 from rfconverge.errors import InputError
-from rfconverge.files import PathLike
+from rfconverge.files import PathLike, reading
 from rfconverge.tables.limits import check_bytes
 
 Format = Literal["text", "xlsx", "parquet", "r"]
@@ -87,19 +87,9 @@ def _standard_input() -> bytes:
 
 
 def _stored(source: str) -> bytes:
-    file = Path(os.path.expanduser(source))  # noqa: PTH111  Path's own fails on Excel's "~$a.xlsx".
-    try:
-        if file.is_dir():
-            raise InputError(f"{source or '.'} is a folder. Give the name of a file in it.")
-        check_bytes(source, file.stat().st_size)
-        with file.open("rb") as stream:
-            return _limited(source, stream)
-    except FileNotFoundError:
-        near = suggestion(file.name, (other.name for other in file.parent.glob("*")))
-        advice = " Download it first." if "://" in source else near or " Check the path."
-        raise InputError(f"There is no file {source}.{advice}") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror or error}.") from error
+    with reading(source) as stream:
+        check_bytes(source, os.fstat(stream.fileno()).st_size)
+        return _limited(source, stream)
 
 
 def _limited(source: str, stream: IO[bytes]) -> bytes:
