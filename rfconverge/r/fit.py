@@ -1,10 +1,9 @@
 """`fit`: R's forest, exactly."""
 
-from dataclasses import replace
 from typing import Any
 
 from rfconverge.arguments import whole_number
-from rfconverge.r import growing, guards, session
+from rfconverge.r import capacity, growing, guards, session
 from rfconverge.r.forest import Forest
 from rfconverge.r.options import checked_options, random_of, refuse_unknown, sample_size
 from rfconverge.r.plan import Plan
@@ -134,11 +133,6 @@ def worker_count(jobs: int) -> int:
     return int(cpu_count())
 
 
-def regrown(forest: Forest, ntree: int, jobs: int = 1) -> Forest:
-    """The same data, options and seed at another size."""
-    return grown(replace(forest._plan, ntree=whole_number("ntree", ntree)), worker_count(jobs))
-
-
 def grown(plan: Plan, workers: int) -> Forest:
     return grown_under(plan, safe_cap(plan, workers), workers)
 
@@ -150,7 +144,7 @@ def safe_cap(plan: Plan, workers: int) -> int | None:
     workers = min(workers, -(-plan.ntree // per_call))
 
     def refuse_too_large(reserved: int, nodes: int) -> None:
-        guards.refuse_too_large(
+        capacity.refuse_too_large(
             job.n_rows,
             plan.ntree,
             width=len(plan.coding.columns) + len(plan.coding.classes),

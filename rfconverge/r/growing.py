@@ -13,7 +13,7 @@ import numpy as np
 
 from rfconverge.errors import RError, warn
 from rfconverge.progress import progress
-from rfconverge.r import guards, session
+from rfconverge.r import capacity, session
 from rfconverge.r.trees import Trees, fetch, joined
 
 PILOT_TREES = 5
@@ -66,7 +66,8 @@ def next_cap(job: Job, ntree: int, reached: int) -> int | None:
     """What follows a cap that a tree reached: none at all, unless R could not hold that forest."""
     whole = job.n_rows, ntree, job.reserved_nodes
     fits = (
-        guards.is_indexable(*whole) and 2 * guards.growing_bytes(*whole) < guards.available_memory()
+        capacity.is_indexable(*whole)
+        and 2 * capacity.growing_bytes(*whole) < capacity.available_memory()
     )
     return None if fits or 4 * reached >= job.reserved_nodes else 2 * reached
 

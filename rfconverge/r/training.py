@@ -111,7 +111,7 @@ def _usable(x: Array, y: pd.Series, na: str) -> Array:
     return kept
 
 
-def _where(rows: Array) -> str:
+def _where(rows: Any) -> str:
     first = f"data row {np.argmax(rows) + 1:,} (counted from 1, without a header)"
     return f"{counted(int(rows.sum()), 'row')}, first in {first}"
 

@@ -52,9 +52,8 @@ class SavedRanger:
         parts = spans(self._count, n_rows)
         inbag = np.hstack([call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts])
         if self._record is not None:
-            inbag[~self._recorded_rows()] = (
-                1  # Under holdout=TRUE only rows of weight 0 are scored.
-            )
+            # Under holdout=TRUE only rows of weight 0 are scored.
+            inbag[~self._recorded_rows()] = 1
         return inbag
 
     def holdout(self, rows: Coded) -> Tally:

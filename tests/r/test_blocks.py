@@ -7,7 +7,7 @@ import pytest
 from r.witness import codes, noisy, same_forest
 
 import rfconverge as rfc
-from rfconverge.r.fit import grown_under, planned, regrown
+from rfconverge.r.fit import grown_under, planned
 
 from support import plain_r
 
@@ -131,4 +131,5 @@ def test_blocks_that_reach_the_cap_are_grown_again():
 @pytest.mark.parametrize("block_size", [None, 4])
 def test_a_short_forest_is_the_start_of_a_long_one(block_size):
     short = rfc.fit(X, LABELS, ntree=10, block_size=block_size)
-    np.testing.assert_array_equal(codes(regrown(short, 21).votes())[:, :10], codes(short.votes()))
+    long = rfc.fit(X, LABELS, ntree=21, block_size=block_size, seed=short.seed)
+    np.testing.assert_array_equal(codes(long.votes())[:, :10], codes(short.votes()))
