@@ -1,11 +1,13 @@
 """What the statistics read of a forest's votes, wherever the forest came from."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rfconverge.errors import InputError
 
 Array = NDArray[Any]
 Source = Literal["oob", "holdout"]
@@ -55,6 +57,15 @@ class Evidence:
     settings: Mapping[str, Any] = field(default_factory=dict)  # Must be fit for JSON.
     versions: Mapping[str, str] = field(default_factory=dict)
     r_call: str | None = None
+
+
+def with_votes(tallies: Iterable[Tally]) -> list[Tally]:
+    if voted := [tally for tally in tallies if tally.voters.any()]:
+        return voted
+    raise InputError(
+        "No row was ever out of bag, for every tree drew them all. Pass a hold-out set (holdout=, "
+        "--holdout), or grow the forest with a smaller sampsize."
+    )
 
 
 def spans(count: int, cells_each: int) -> Iterator[slice]:

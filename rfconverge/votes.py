@@ -68,6 +68,8 @@ class Votes:
     ) -> None:
         column = labels.as_column(y)
         cells = _matrix("predictions", predictions, len(column))
+        if classes is not None and (task == "regression" or not pd.api.types.is_list_like(classes)):
+            raise InputError("classes must be a list of labels, and is for a classification only.")
         if classes is None and _task(cells, column, task) == "regression":
             order: tuple[Hashable, ...] = ()
             cells, truth = _numbers(cells), labels.responses(column)

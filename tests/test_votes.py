@@ -62,6 +62,9 @@ def test_shares_give_the_papers_figures_and_a_lower_sd(sonar_forest, sonar):
     assert any("lower estimate" in note for note in report.notes)
     by_sd = [rfc.check(source, by="sd").trees_needed for source in (votes, sonar_forest)]
     assert by_sd[0] > by_sd[1]
+    no_counts = Votes.from_shares(sonar_forest.oob_shares, sonar[1], trees=500)
+    doubted = ["not whole votes" in " ".join(rfc.check(v).notes) for v in (votes, no_counts)]
+    assert doubted == [False, True]
     assert not rfc.check(votes, test_size=np.inf).to_frame().sd.notna().any()
 
 
@@ -95,7 +98,7 @@ def test_votes_are_checked_without_r_or_matplotlib(tmp_path):
     code = """
 import sys, rfconverge as rfc
 votes = rfc.Votes([[0, 1, 1], [0, 0, 1], [1, 1, 1], [0, 0, 0]], [1, 0, 1, 0])
-str(rfc.check(votes)), rfc.bootstrap(votes)
+str(rfc.check(votes)), rfc.bootstrap(rfc.Votes([[0, 1] * 5] * 2, [0, 1]))
 assert not {"rpy2", "matplotlib"} & set(sys.modules)
 print(*rfc.check(votes, binned=True).notes)"""
     environment = {k: v for k, v in os.environ.items() if k != "R_HOME"} | {"PATH": str(tmp_path)}

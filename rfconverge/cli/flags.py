@@ -95,7 +95,7 @@ def fitting(
 
 
 def criteria(
-    tolerance: Annotated[float | None, option("A fraction (default: 0.01).", "X")] = None,
+    tolerance: Annotated[Text, option("A fraction (default: 0.01), or as in 1%.", "X")] = None,
     by: Annotated[Text, option("Judge by bound (default), sd or flips.", "WHAT")] = None,
     test_size: Annotated[Text, option("Give sd for N new rows, or inf.", "N")] = None,
     kernel: Annotated[Text, option("A kernel of R's density (default: rectangular).", "K")] = None,
@@ -109,8 +109,8 @@ def criteria(
     given = _given(locals())
     from rfconverge.report.criteria import Criteria
 
-    for name in given.keys() & {"test_size", "bw"}:
-        given[name] = _number_if_one(given[name])
+    for name in given.keys() & {"tolerance", "test_size", "bw"}:
+        given[name] = number_if_one(given[name])
     return Criteria(**given)
 
 
@@ -144,9 +144,9 @@ def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _number_if_one(word: str) -> str | float:
+def number_if_one(word: str) -> str | float:
     try:
-        return float(word)
+        return float(word[:-1]) / 100 if word.endswith("%") else float(word)
     except ValueError:
         return word
 
@@ -154,7 +154,7 @@ def _number_if_one(word: str) -> str | float:
 def _numbers(name: str, text: str) -> Any:
     """One number, a list of them, or a mapping from labels."""
     items = [item.rpartition("=") for item in text.split(",")]
-    numbers = [_number_if_one(number) for _, _, number in items]
+    numbers = [number_if_one(number) for _, _, number in items]
     by_label = {
         label.strip(): n for (label, is_named, _), n in zip(items, numbers, strict=True) if is_named
     }

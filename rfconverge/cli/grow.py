@@ -17,7 +17,7 @@ def grow(
     data: flags.Data,
     *,
     target: flags.Target,
-    tolerance: Annotated[float, flags.option("A fraction, such as 0.01.", "X")],
+    tolerance: Annotated[str, flags.option("A fraction such as 0.01, or as in 1%.", "X")],
     max_trees: Annotated[int, flags.option("The cap (default: 50000).", "N")] = 50_000,
     holdout: flags.Holdout = None,
     form: flags.Format = flags.Form.table,
@@ -42,7 +42,8 @@ def grow(
     from rfconverge.studies.grow import grown_enough
     from rfconverge.studies.inputs import Inputs
 
-    criteria = replace(criteria, tolerance=tolerance)
+    given: Any = flags.number_if_one(tolerance)
+    criteria = replace(criteria, tolerance=given)
     read = Inputs(data, target, holdout, reading=reading).read(fitting)
     forest, report = grown_enough(read.train, read.holdout, read.fitting, criteria, max_trees)
     output.deliver(forest, report, form, plot=plot, html=html, save=save)

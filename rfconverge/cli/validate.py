@@ -18,7 +18,7 @@ def validate(
     seed: Annotated[int, flags.option("R's seed, for both sides.", "N")],
     holdout: flags.Holdout = None,
     form: flags.Format = flags.Form.table,
-    tolerance: Annotated[float | None, flags.option("As in check, for the verdict.", "X")] = None,
+    tolerance: Annotated[flags.Text, flags.option("As in check, for the verdict.", "X")] = None,
     kernel: Annotated[flags.Text, flags.option("As in check.", "K")] = None,
     bw: Annotated[flags.Text, flags.option("As in check.", "RULE")] = None,
     adjust: Annotated[float | None, flags.option("As in check.", "X")] = None,

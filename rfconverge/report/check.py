@@ -4,18 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from rfconverge._version import __version__
-from rfconverge.errors import InputError, RError
+from rfconverge.errors import RError
 from rfconverge.report.criteria import Criteria
 from rfconverge.report.findings import Finding, findings_of
 from rfconverge.report.notes import notes_on
 from rfconverge.report.report import Report
 from rfconverge.sources import evidence_of
-from rfconverge.tally import Evidence
-
-_NO_VOTES = (
-    "No row was ever out of bag, for every tree drew them all. Pass a hold-out set (holdout=, "
-    "--holdout), or grow the forest with a smaller sampsize."
-)
+from rfconverge.tally import Evidence, with_votes
 
 
 def check(
@@ -94,9 +89,7 @@ def check(
 
 
 def report_of(evidence: Evidence, criteria: Criteria) -> Report:
-    tallies = [tally for tally in evidence.tallies if tally.voters.any()]
-    if not tallies:
-        raise InputError(_NO_VOTES)
+    tallies = with_votes(evidence.tallies)
     notes: list[str] = []
     if len(tallies) < len(evidence.tallies):
         notes.append("No row was ever out of bag, so only the hold-out set is reported.")

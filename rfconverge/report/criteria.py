@@ -1,7 +1,7 @@
 """What a forest is judged by."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,11 @@ class Criteria:
                 object.__setattr__(self, name, checked(name, value))
         if self.grid is not None:
             object.__setattr__(self, "binned", True)
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Criteria":
+        """From keyword arguments, of which those for `fit` are left."""
+        return cls(**{f.name: options.pop(f.name) for f in fields(cls) if f.name in options})
 
     def by_for(self, *, is_regression: bool) -> str:
         if is_regression and self.by not in (None, "sd"):
@@ -68,9 +73,15 @@ def _test_size(name: str, value: Any) -> float:
         ) from None
 
 
+def _moderate(name: str, value: Any) -> float:
+    if not 1e-12 <= (number := positive_number(name, value)) <= 1e6:
+        raise InputError(f"{name} must lie between 1e-12 and 1e6, for shares; got {value}.")
+    return number
+
+
 def _bandwidth(name: str, value: Any) -> str | float:
     if not isinstance(value, str):
-        return positive_number(name, value)
+        return _moderate(name, value)
     # R takes the name of a rule in any letter case.
     return one_of(
         name, {rule.lower(): rule for rule in BANDWIDTHS}.get(value.lower(), value), BANDWIDTHS
@@ -83,7 +94,7 @@ _CHECKS: dict[str, Any] = {
     "test_size": _test_size,
     "kernel": partial(one_of, allowed=KERNELS),
     "bw": _bandwidth,
-    "adjust": positive_number,
+    "adjust": _moderate,
     "binned": true_or_false,
     "grid": partial(one_of, allowed=GRIDS),
 }

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rfconverge.report.paper import Paper
+from rfconverge.stats.clumps import Clumps
 from rfconverge.stats.correlation import Correlation
 from rfconverge.stats.regression import SquaredErrorSpread
 from rfconverge.stats.spread import NewRows, TheseRows, variance
@@ -14,10 +15,15 @@ class Estimates:
     """NaN throughout: a class without rows."""
 
     paper: Paper = Paper()  # noqa: RUF009 (frozen)
+    clumps: Clumps = Clumps()  # noqa: RUF009 (frozen)
+    fewest_trees: float = math.nan  # Below this the votes are too few to judge.
 
     @property
     def correlation(self) -> float:
         return math.nan
+
+    def bound_upper(self, trees: float) -> float:
+        return max(self.paper.bound_upper(trees), self.clumps.sd_upper(trees))  # NaN stays NaN.
 
     def sd(self, trees: float) -> float:
         return math.nan
@@ -55,33 +61,35 @@ class VoteEstimates(Estimates):
 
     def sd(self, trees: float) -> float:
         if self.measured is None:  # A lower estimate; of a whole population it would be 0.
-            return math.nan if self.test_size == math.inf else self._sd(trees, 0)
+            return math.nan if self.test_size == math.inf else self._sd(trees, 0, self.test_size)
         return self.sd_judged(trees)
 
     def sd_judged(self, trees: float) -> float:
         if self.measured is None or math.isnan(self.correlation):
-            return self._sd(trees, 1)
+            return self._sd(trees, 1, self.test_size)
         # On many new rows only the shared term is left, and a measured 0 must not wipe it out.
-        return self._sd(trees, self.correlation if self.test_size is None else max(self.measured))
+        correlation = self.correlation if self.test_size is None else max(self.measured)
+        return self._sd(trees, correlation, self.test_size)
 
     def bias(self, trees: float) -> float:
-        return self.biases[self.test_size is not None] / trees
+        return self.biases[self.test_size is not None] / max(trees, self.fewest_trees / 2)
 
     def flips(self, trees: float) -> float:
-        return self.leading.flips(trees)
+        return max(self.leading.flips(trees), self.clumps.flips(trees))
 
     def own_sd(self, trees: float) -> float:
         correlation = 0 if math.isnan(self.correlation) else self.correlation
-        parts = self.new.density, self.own.flips(trees)
-        return math.sqrt(variance(*parts, correlation, trees, len(self.own.contest)))
+        return self._sd(trees, correlation, None)
 
     def own_bias(self, trees: float) -> float:
-        return self.biases[0] / trees
+        # On a few votes the expansion in 1 / t no longer holds, and would run away.
+        return self.biases[0] / max(trees, self.fewest_trees / 2)
 
-    def _sd(self, trees: float, correlation: float) -> float:
-        n_rows = self.test_size or len(self.own.contest)
-        parts = self.new.density, (self.own if self.test_size is None else self.new).flips(trees)
-        return math.sqrt(variance(*parts, correlation, trees, n_rows))
+    def _sd(self, trees: float, correlation: float, test_size: float | None) -> float:
+        flips = (self.own if test_size is None else self.new).flips(trees)
+        n_rows = test_size or len(self.own.contest)
+        smooth = math.sqrt(variance(self.new.density, flips, correlation, trees, n_rows))
+        return max(smooth, self.clumps.sd(trees))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

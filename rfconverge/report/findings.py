@@ -16,6 +16,7 @@ from rfconverge.report.estimates import Estimates, MeanEstimates, VoteEstimates
 from rfconverge.stats import sizing
 from rfconverge.stats.bias import row_biases
 from rfconverge.stats.bound import Shares, class_shares
+from rfconverge.stats.clumps import TELLING_CORRELATION, Clumps, clumps_of, vote_patterns
 from rfconverge.stats.contest import Contest, leading_contest, true_contest
 from rfconverge.stats.correlation import Correlation, correlations
 from rfconverge.stats.regression import squared_error_spread
@@ -31,7 +32,6 @@ class Finding:
     n: int = 0
     error: float = math.nan
     estimates: Estimates = Estimates()  # noqa: RUF009 (frozen)
-    fewest_trees: float = math.nan  # Below this the votes are too few to judge.
     shares: Shares | None = None
 
     @property
@@ -40,7 +40,7 @@ class Finding:
 
     @property
     def has_enough_votes(self) -> bool:
-        return self.tally.trees >= self.fewest_trees
+        return self.tally.trees >= self.estimates.fewest_trees
 
     @property
     def tolerance(self) -> float:
@@ -49,15 +49,21 @@ class Finding:
 
     def judged(self, trees: float) -> float:
         """The figure that is held against the tolerance."""
-        if self.criteria.by == "bound":
-            return self.estimates.paper.bound_upper(trees)
-        return (self.estimates.sd_judged if self.criteria.by == "sd" else self.estimates.flips)(
-            trees
-        )
+        estimates = self.estimates
+        figures = {
+            "bound": estimates.bound_upper,
+            "sd": estimates.sd_judged,
+            "flips": estimates.flips,
+        }
+        return figures[str(self.criteria.by)](trees)
 
     @cached_property
     def trees_needed(self) -> float:
-        return sizing.trees_needed(self._is_within, self.fewest_trees, self.tally.trees)
+        return sizing.trees_needed(self._is_within, self.estimates.fewest_trees, self.tally.trees)
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        return math.isnan(self.trees_needed) and self.judged(self.tally.trees) > self.tolerance
 
     def converged(self, trees: int) -> bool:
         return self.has_enough_votes and trees >= self.trees_needed
@@ -80,7 +86,7 @@ class Finding:
             "bandwidth": estimates.paper.bandwidth,
             "density": estimates.paper.density,
             "bound": estimates.paper.bound(trees),
-            "bound_upper": estimates.paper.bound_upper(trees),
+            "bound_upper": estimates.bound_upper(trees),
             "sd": estimates.sd(trees),
             "correlation": estimates.correlation,
             "bias": estimates.bias(trees),
@@ -95,51 +101,65 @@ class Finding:
 
 def findings_of(tally: Tally, criteria: Criteria) -> list[Finding]:
     """Each class, then all rows. Rows without a vote are left out, as in R."""
-    rows, loss = np.flatnonzero(tally.voters > 0), losses(tally)
+    rows = np.flatnonzero(tally.voters > 0)
     if tally.is_regression:
-        return [_of_regression(tally, criteria, rows, loss)]
-    everyone = true_contest(tally, rows)
-    contests = [everyone[tally.truth[rows] == code] for code in range(len(tally.classes))]
-    *measured, measured_overall = correlations(tally, contests)
-    biases = np.zeros(len(loss))
-    biases[rows] = row_biases(tally, everyone)
+        return [_of_regression(tally, criteria, rows)]
+    votes = _Classification(tally, criteria, true_contest(tally, rows))
+    classes = [votes.of_class(code) for code in range(len(tally.classes))]
+    overall = paper.of_all([each.estimates.paper for each in classes], [each.n for each in classes])
+    return [*classes, votes.finding(ALL, votes.everyone, votes.correlations[-1], overall)]
+
+
+def _of_regression(tally: Tally, criteria: Criteria, rows: Array) -> Finding:
+    estimates = MeanEstimates(
+        fewest_trees=sizing.fewest_trees(tally.voters[rows], tally.trees),
+        spread=squared_error_spread(tally, rows),
+        test_size=criteria.test_size,
+    )
+    return Finding(tally, criteria, ALL, len(rows), float(losses(tally)[rows].mean()), estimates)
+
+
+class _Classification:
+    """What is worked out once for all rows, and then shared out among the classes."""
+
+    def __init__(self, tally: Tally, criteria: Criteria, everyone: Contest) -> None:
+        self.tally, self.criteria, self.everyone = tally, criteria, everyone
+        truth = tally.truth[everyone.rows]
+        self.contests = [everyone[truth == code] for code in range(len(tally.classes))]
+        self.correlations = correlations(tally, self.contests)
+        self.losses, self.biases = losses(tally), np.zeros(len(tally.truth))
+        self.biases[everyone.rows] = row_biases(tally, everyone)
+        may_clump = any(each.value > TELLING_CORRELATION for each in self.correlations)
+        self.patterns = vote_patterns(tally, everyone) if may_clump else None
+
+    def of_class(self, code: int) -> Finding:
+        label, contest = self.tally.classes[code], self.contests[code]
+        if not len(contest):
+            return Finding(self.tally, self.criteria, label)
+        shares = class_shares(self.tally, contest)
+        figures = paper.of_class(shares, self.tally.trees, self.criteria)
+        return self.finding(label, contest, self.correlations[code], figures, shares)
 
     def finding(
+        self,
         label: Hashable,
         contest: Contest,
         correlation: Correlation,
         figures: paper.Paper,
         shares: Shares | None = None,
     ) -> Finding:
-        leading, bias = leading_contest(tally, contest), biases[contest.rows]
+        tally, test_size = self.tally, self.criteria.test_size
+        leading, bias = leading_contest(tally, contest), self.biases[contest.rows]
         estimates = VoteEstimates(
-            figures,
+            paper=figures,
+            clumps=Clumps() if self.patterns is None else clumps_of(tally, contest, self.patterns),
+            fewest_trees=sizing.fewest_trees(contest.voters, tally.trees, contest.room),
             own=TheseRows(contest, tally.trees),
             new=NewRows(contest),
             leading=NewRows(leading) if tally.source == "oob" else TheseRows(leading, tally.trees),
             biases=(tally.trees * float(np.mean(bias / contest.voters)), float(bias.mean())),
             measured=None if tally.blocks is None else correlation,
-            test_size=criteria.test_size and max(criteria.test_size * len(contest) / len(rows), 1),
+            test_size=test_size and max(test_size * len(contest) / len(self.everyone), 1),
         )
-        error = float(loss[contest.rows].mean())
-        fewest = sizing.fewest_trees(contest.voters, tally.trees, contest.room)
-        return Finding(tally, criteria, label, len(contest), error, estimates, fewest, shares)
-
-    classes = []
-    for label, contest, correlation in zip(tally.classes, contests, measured, strict=True):
-        if not len(contest):
-            classes.append(Finding(tally, criteria, label))
-            continue
-        shares = class_shares(tally, contest)
-        figures = paper.of_class(shares, tally.trees, criteria)
-        classes.append(finding(label, contest, correlation, figures, shares))
-    overall = paper.of_all([each.estimates.paper for each in classes], [each.n for each in classes])
-    return [*classes, finding(ALL, everyone, measured_overall, overall)]
-
-
-def _of_regression(tally: Tally, criteria: Criteria, rows: Array, loss: Array) -> Finding:
-    estimates = MeanEstimates(
-        spread=squared_error_spread(tally, rows), test_size=criteria.test_size
-    )
-    fewest = sizing.fewest_trees(tally.voters[rows], tally.trees)
-    return Finding(tally, criteria, ALL, len(rows), float(loss[rows].mean()), estimates, fewest)
+        error = float(self.losses[contest.rows].mean())
+        return Finding(tally, self.criteria, label, len(contest), error, estimates, shares)

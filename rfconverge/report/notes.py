@@ -11,6 +11,7 @@ from rfconverge.report.findings import Finding
 
 SOURCE_WORDS = {"oob": "out-of-bag", "holdout": "hold-out"}
 
+_STARVED_VOTES = 3
 _SMALL_CLASS_ROWS = 30
 _RARE_CLASS_ROWS, _RARE_CLASS_RATIO = 200, 20
 # Fewer ties than this cannot show in the first decimal of a percentage.
@@ -22,9 +23,11 @@ def notes_on(findings: Sequence[Finding]) -> Iterator[str]:
     *classes, overall = findings
     yield from _on_votes(findings)
     yield from _on_single_trees(findings)
+    yield from _on_sizes(findings)
     if classes:
         yield from _on_class_sizes(classes)
         yield from _on_bandwidths(classes)
+        yield from _on_clumps(classes)
         yield from _on_decisions(overall)
         yield from _on_these_rows(findings)
 
@@ -45,12 +48,19 @@ def _on_votes(findings: Sequence[Finding]) -> Iterator[str]:
             "unless sampsize or weights put them in every sample."
         )
     if short := [each for each in findings if each.n and not each.has_enough_votes]:
-        fewest = max(each.fewest_trees for each in short)
+        fewest = (
+            max(each.estimates.fewest_trees for each in short) * len(tally.truth) / findings[-1].n
+        )
         who = "the rows" if findings[-1] in short else _where(short, bool)
         yield (
             f"With {counted(tally.trees, 'tree')}, {who} get too few {SOURCE_WORDS[tally.source]} "
             "votes to be judged, so the figures and the trees needed are only rough. Grow at "
             f"least {fewest:,.0f} trees and check again."
+        )
+    elif (starved := int(np.sum(tally.voters < _STARVED_VOTES))) - left_out > findings[-1].n / 10:
+        yield (
+            f"{starved:,} rows have fewer than {_STARVED_VOTES} out-of-bag votes, too few to show "
+            "whether they are undecided, so the figures may be too low. Check a hold-out set."
         )
 
 
@@ -62,19 +72,58 @@ def _on_single_trees(findings: Sequence[Finding]) -> Iterator[str]:
     elif tally.blocks is None:
         sd = "cannot be computed" if criteria.test_size == math.inf else "is a lower estimate"
         verdict = " The verdict takes the worst case, a correlation of 1." * (criteria.by == "sd")
-        yield f"{lack}, so correlation is NaN and sd {sd}.{verdict}"
+        yield (
+            f"{lack}, so correlation is NaN and sd {sd}.{verdict} If many rows are identical, "
+            "even the bound can be too low."
+        )
     elif who := _where(findings, lambda each: each.n and math.isnan(each.estimates.correlation)):
         yield (
             f"The correlation is NaN for {who}: fewer than two rows have split votes to compare. "
-            "sd takes the worst case, 1. More rows would show it."
+            "sd takes the worst case, 1. More rows, or more votes on each, would show it."
+        )
+
+
+def _on_sizes(findings: Sequence[Finding]) -> Iterator[str]:
+    overall, tally = findings[-1], findings[-1].tally
+    if any(each.is_out_of_reach for each in findings):
+        yield "No forest that could ever be grown would reach this tolerance. Loosen it."
+    if tally.is_regression and not np.ptp(tally.truth):
+        yield "The target is the same in every row. Check that it is the right column."
+    needed = max(each.trees_needed for each in findings)
+    bias = overall.estimates.bias(needed) if overall.has_enough_votes else 0
+    if bias > overall.tolerance > 0:
+        size = bias / overall.error if tally.is_regression else bias
+        yield (
+            f"The verdict is about the spread between seeds. With {needed:,.0f} trees the "
+            f"{SOURCE_WORDS[tally.source]} error is still {size:.1%}"
+            f"{' of itself' if tally.is_regression else ''} above an endless forest's; to bring "
+            f"that within the tolerance too, grow about {needed * bias / overall.tolerance:,.0f}."
+        )
+
+
+def _on_clumps(classes: Sequence[Finding]) -> Iterator[str]:
+    def matter(each: Finding) -> bool:
+        sizes = each.tally.trees, each.trees_needed
+        estimates = each.estimates
+        return any(estimates.clumps.sd_upper(t) > estimates.paper.bound_upper(t) for t in sizes)
+
+    if who := _where(classes, matter):
+        yield (
+            f"Many rows of {who} look the same to every tree, and flip all at once. The paper's "
+            "bound assumes otherwise and may be too low here. Go by bound_upper, sd or flips, "
+            "which allow for it."
         )
 
 
 def _on_class_sizes(classes: Sequence[Finding]) -> Iterator[str]:
     if who := _where(classes, lambda each: not each.n):
+        remedy = {
+            "oob": "Grow more trees, or draw fewer of its rows (sampsize, weights)",
+            "holdout": "Supply hold-out rows of every class",
+        }
         yield (
             f"No row of {who} has a vote, so its figures are NaN and the forest cannot be called "
-            "converged. Supply hold-out rows of every class."
+            f"converged. {remedy[classes[0].tally.source]}; or drop a class that is not in use."
         )
     rare = min(_RARE_CLASS_ROWS, max(each.n for each in classes) / _RARE_CLASS_RATIO)
     small = [each for each in classes if 0 < each.n < max(_SMALL_CLASS_ROWS, rare)]

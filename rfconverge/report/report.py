@@ -68,7 +68,7 @@ class Report:
 
     def curve(self, trees: int | Iterable[int]) -> pd.DataFrame:
         """The frame as foretold for other forest sizes, one size after another."""
-        given = list(trees) if isinstance(trees, Iterable) else [trees]
+        given: Any = trees if pd.api.types.is_list_like(trees) else np.ravel([trees]).tolist()
         sizes = [whole_number("trees", size, most=2**53) for size in given]
         if not sizes:
             raise InputError("curve needs at least one forest size, as in curve([500, 2000]).")

@@ -7,10 +7,11 @@ import pandas as pd
 
 from rfconverge.arguments import whole_number
 from rfconverge.error_rate import losses
-from rfconverge.errors import InputError
+from rfconverge.errors import InputError, warn
 from rfconverge.labels import ALL
 from rfconverge.stats.bootstrap import generator_of, resampled_errors, tree_weights
-from rfconverge.tally import Array, per_vote, spans
+from rfconverge.stats.sizing import FEWEST_VOTES
+from rfconverge.tally import Array, per_vote, spans, with_votes
 from rfconverge.votes import Votes, single_trees, tally_of
 
 
@@ -37,7 +38,11 @@ def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.Da
         raise InputError(
             f"bootstrap takes Votes; got {type(votes).__name__}. For a forest pass forest.votes()."
         )
-    tally, predictions = tally_of(votes), single_trees(votes)
+    (tally,), predictions = with_votes([tally_of(votes)]), single_trees(votes)
+    if tally.voters.mean() < FEWEST_VOTES:
+        warn(
+            f"With under {FEWEST_VOTES} votes a row, the bootstrap's sd is too low. Grow more trees."
+        )
     n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), generator_of(rng)
     batches = []
     for part in spans(n_resamples, tally.trees):

@@ -22,7 +22,7 @@ def summary(report: "Report") -> str:
     """All of the printed report but its notes."""
     meanings = [_wrapped(meaning, f"{name:<8}") for name, meaning in legend(report)]
     parts = [
-        _wrapped(headline(report)) + "\n" + _wrapped(reasons(report)),
+        f"{_wrapped(headline(report))}\n{_wrapped(reasons(report))}".strip(),
         aligned(table(report)),
         "\n".join(meanings),
         _wrapped(origin(report)),
@@ -36,28 +36,25 @@ def notes(sentences: Iterable[str]) -> str:
 
 def headline(report: "Report") -> str:
     grown, needed = counted(report.trees, "tree"), report.trees_needed
-    if needed is None:
-        return (
-            f"Not converged: whether a forest of {grown} is enough cannot be told. See the notes."
-        )
-    if report.converged:
-        return f"Converged: {grown} are enough" + (
-            f"; about {needed:,} would do." if needed < report.trees else "."
-        )
-    is_rough = not all(each.has_enough_votes for each in report._findings)
     verb = "is" if report.trees == 1 else "are"
-    about = "at least" if is_rough else "about"
-    return f"Not converged: {grown} {verb} too few; {about} {needed:,} are needed."
+    if any(each.is_out_of_reach for each in report._findings):
+        return f"Not converged: {grown} {verb} too few, and so is any forest that could be grown."
+    if needed is None:
+        return f"Not converged: whether {grown} {verb} enough cannot be told. See the notes."
+    if report.converged:
+        fewer = f"; about {needed:,} would do" if needed < report.trees else ""
+        return f"Converged: {grown} are enough{fewer}."
+    if not all(each.has_enough_votes for each in report._findings):
+        return f"Not converged: {grown} {verb} too few to judge; a first guess is {needed:,}."
+    return f"Not converged: {grown} are too few; about {needed:,} are needed."
 
 
 def reasons(report: "Report") -> str:
     """The figure that decides, for the row that needs the most trees."""
-    known = [each for each in report._findings if not math.isnan(each.trees_needed)]
-    if not known or report.trees_needed is None:
+    findings = report._findings
+    if report.trees_needed is None or not all(each.has_enough_votes for each in findings):
         return ""
-    if not all(each.has_enough_votes for each in known):
-        return "The rows have too few votes to be judged."
-    worst = max(known, key=lambda each: each.judged(report.trees) / (each.tolerance or 1))
+    worst = max(findings, key=lambda each: each.judged(report.trees) / (each.tolerance or 1))
     figure, criteria = worst.judged(report.trees), worst.criteria
     which = "" if worst.is_all else f" of class {_short(printable(str(worst.label)))}"
     source, limit = (

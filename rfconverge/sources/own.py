@@ -27,8 +27,7 @@ def evidence(source: Any, train: Sample | None, holdout: Sample | None) -> Evide
                 "Votes hold no trees, so they cannot take train or holdout rows. Check the forest "
                 "itself, or make Votes of its predictions for those rows."
             )
-        remedy = "For correlation and the whole of sd, supply each tree's predictions to Votes."
-        return Evidence((tally_of(source),), (remedy,) if source.predictions is None else ())
+        return Evidence((tally_of(source),), tuple(_on_shares(source)))
     from rfconverge.r.forest import Forest
 
     if not isinstance(source, Forest):
@@ -39,6 +38,18 @@ def evidence(source: Any, train: Sample | None, holdout: Sample | None) -> Evide
             "keeps its own. New rows go in holdout."
         )
     return forest_evidence(source, holdout_rows(source._plan, holdout))
+
+
+def _on_shares(votes: Votes) -> Iterator[str]:
+    if votes.predictions is not None:
+        return
+    yield "For correlation and the whole of sd, supply each tree's predictions to Votes."
+    counts = tally_of(votes).aggregate
+    if np.mean(np.abs(counts - counts.round()) > 0.1) > 0.01:
+        yield (
+            "These shares are not whole votes. Unless they are rounded or are probabilities, "
+            "correct trees, or pass counts if they are out of bag."
+        )
 
 
 def _are_its_rows(plan: "Plan", train: Sample) -> bool:

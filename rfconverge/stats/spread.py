@@ -17,7 +17,7 @@ from rfconverge.tally import Array
 
 # A row z standard errors from its threshold flips with a chance of 2 Phi(z) Phi(-z), which is
 # very nearly a Gaussian bump with this standard deviation.
-_FLIP_WIDTH = math.sqrt(math.pi) / 2
+FLIP_WIDTH = math.sqrt(math.pi) / 2
 _ROWS_WANTED = 100
 
 
@@ -47,7 +47,7 @@ class TheseRows:
 
     def _flips(self, voters: Array) -> float:
         roots = np.sqrt(voters)
-        weights = gaussian(self.contest.margins, _FLIP_WIDTH / roots) + _least_density(self.contest)
+        weights = gaussian(self.contest.margins, FLIP_WIDTH / roots) + _least_density(self.contest)
         return min(2 * float(np.mean(weights / roots)) / math.sqrt(math.pi), 1.0)
 
 
@@ -63,7 +63,7 @@ class NewRows:
     @cached_property
     def density(self) -> float:
         margins = self.contest.margins
-        finest = _FLIP_WIDTH / math.sqrt(self.contest.voters.mean())
+        finest = FLIP_WIDTH / math.sqrt(self.contest.voters.mean())
         wanted = nth_smallest(np.abs(margins), _ROWS_WANTED)
         width = max(finest, min(wanted, self.contest.widest))
         return _log_linear_density(margins, width) + _least_density(self.contest)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from rfconverge.arguments import counted, whole_number
 from rfconverge.errors import InputError
@@ -53,8 +55,7 @@ def grow(
     report : Report
         Its `settings["sizes_grown"]` lists every forest that was grown on the way.
     """
-    judging = {f.name: options.pop(f.name) for f in fields(Criteria) if f.name in options}
-    criteria = Criteria(tolerance=tolerance, by=by, **judging)
+    criteria = replace(Criteria.taken_from(options), tolerance=tolerance, by=by)
     return grown_enough((X, y), holdout, options | {"seed": seed}, criteria, max_trees)
 
 
@@ -84,7 +85,9 @@ def grown_enough(
 
 def _is_hopeless(report: Report) -> bool:
     """Whether a figure is NaN for a cause that more trees cannot mend."""
-    return report.trees_needed is None and report.trees > _PILOT_TREES
+    tallies = (finding.tally for finding in report._findings if finding.tally.classes)
+    lacks_rows = any(np.bincount(t.truth, minlength=len(t.classes)).min() < 2 for t in tallies)
+    return report.trees_needed is None and (lacks_rows or report.trees > _PILOT_TREES)
 
 
 def _next_size(report: Report, max_trees: int) -> int:
@@ -111,8 +114,8 @@ def _ending(report: Report, sizes: list[int], max_trees: int) -> str:
     if report.converged:
         return f"The tolerance stopped the growth, at {counted(report.trees, 'tree')}. {path}"
     if report.trees_needed is None:
-        return f"The growth stopped because a figure is NaN; the other notes say why. {path}"
+        return f"The growth stopped because trees_needed is NaN; the other notes say why. {path}"
     return (
         f"The cap of {counted(max_trees, 'tree')} stopped the growth before the tolerance was "
-        f"reached. Raise max_trees (--max-trees), or loosen the tolerance. {path}"
+        f"reached. Raise max_trees (--max-trees). {path}"
     )

@@ -100,8 +100,10 @@ def compared(
     votes = [forest.votes(), *([] if new is None else [holdout_votes(forest, new)])]
     rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
     evidence = forest_evidence(forest, new)
+    # The twin reads totals only, in which rows that flip together cannot be seen.
+    totals = replace(evidence, tallies=tuple(replace(t, blocks=None) for t in evidence.tallies))
     for binned in (False, True) if forest.classes else (False,):
-        ours = report_of(evidence, replace(criteria, binned=binned)).to_frame()
+        ours = report_of(totals, replace(criteria, binned=binned)).to_frame()
         theirs = pd.DataFrame(twin["figures"]["binned" if binned else "exact"])
         rows += _figure_rows(ours, theirs, votes[0], binned=binned)
     frame = pd.DataFrame(map(astuple, rows), columns=_COLUMNS)

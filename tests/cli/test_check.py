@@ -44,7 +44,7 @@ def test_flags_are_the_python_options(check, sonar):
     done = check(
         *("--ntree", 60, "--mtry", 3, "--nodesize", 2, "--maxnodes", 20, "--no-replace"),
         *("--sampsize", "R=40,M=30", "--classwt", "1,2", "--cutoff", "0.6, 0.4", "--importance"),
-        *("--tolerance", 0.05, "--by", "sd", "--test-size", 50, "--kernel", "biweight"),
+        *("--tolerance", "5%", "--by", "sd", "--test-size", 50, "--kernel", "biweight"),
         *("--bw", 0.05, "--adjust", 2, "--binned", "--drop", "V1", "--format", "csv"),
     )
     forest = rfc.fit(
@@ -146,6 +146,7 @@ def test_a_label_that_a_spreadsheet_would_run_stays_text(sonar, tmp_path):
         (["--ntree", 0], "ntree must be"),
         (["--ntree", 2_000_000_000], "trees"),
         (["--tolerance", 1], "write 0.01"),
+        (["--tolerance", "small"], "tolerance must be a number"),
         (["--cutoff", "a,b"], "--cutoff takes numbers"),
         (["--sampsize", "M=3,4"], "--sampsize takes numbers"),
         (["--sampsize", 30.9], "whole number"),

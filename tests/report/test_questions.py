@@ -89,3 +89,45 @@ def test_separable_classes_get_a_finite_answer_and_a_note(iris):
     figures = report.to_frame()[["bound", "bound_upper", "sd", "flips", "trees_needed"]]
     assert np.isfinite(figures).all(axis=None)
     assert has_note(report, "same vote share") or has_note(report, "bound is 0")
+
+
+def few_kinds_of_rows(seed, columns):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.integers(0, 2, (4000, columns)), rng.normal(size=columns)
+    y = (rng.random(4000) < 1 / (1 + np.exp(-(X - 0.5) @ weights))).astype(int)
+    return (X[:2000], y[:2000]), (X[2000:], y[2000:])
+
+
+def test_identical_rows_that_flip_together_get_no_all_clear():
+    train, (X, y) = few_kinds_of_rows(4, 4)
+    forests = [rfc.fit(*train, seed=seed, ntree=300) for seed in range(10)]
+    assert np.std([np.mean(forest.predict(X)[y == 1] != 1) for forest in forests]) > 0.015
+    reports = [rfc.check(forest, tolerance=0.0125) for forest in forests]
+    assert sum(report.to_frame().bound.max() < 0.0125 for report in reports) >= 5
+    assert sum(report.converged for report in reports) <= 1
+    assert has_note(reports[0], "flip all at once")
+
+
+def test_no_size_is_recommended_at_which_identical_rows_would_flip():
+    train, (X, y) = few_kinds_of_rows(2, 3)
+    needed = rfc.check(rfc.fit(*train, seed=1)).trees_needed
+    assert 40 < needed < 500
+    forests = [rfc.fit(*train, seed=seed, ntree=needed) for seed in range(20)]
+    assert np.std([np.mean(forest.predict(X)[y == 1] != 1) for forest in forests]) < 0.01
+
+
+def test_a_steady_error_that_more_trees_would_lower_is_noted(boston):
+    report = rfc.check(rfc.fit(*boston, seed=1, ntree=100), tolerance=0.06)
+    assert report.converged
+    assert has_note(report, "of itself above an endless forest's")
+
+
+def test_the_error_foretold_for_a_handful_of_trees_stays_near_rs(sonar_forest):
+    foretold = rfc.check(sonar_forest).curve([1, 3, 5]).error[2::3]
+    np.testing.assert_allclose(foretold, sonar_forest.err_rate["OOB"][[1, 3, 5]], atol=0.08)
+
+
+def test_a_tolerance_that_no_forest_reaches_is_a_plain_no(sonar_forest):
+    report = rfc.check(sonar_forest, by="sd", tolerance=1e-7)
+    assert str(report).startswith("Not converged: 500 trees are too few, and so is any forest")
+    assert has_note(report, "Loosen")

@@ -122,6 +122,12 @@ def test_a_passing_bound_does_not_hide_an_error_that_still_moves():
     assert any("by='sd'" in note for note in report.notes)
 
 
+def test_rows_that_are_almost_always_in_bag_are_noted():
+    rng = np.random.default_rng(1)
+    votes = two_classes(400, rng).votes(200, rng, in_bag=np.tile([0.995, 0.995, 0, 0], 100))
+    assert any("fewer than 3 out-of-bag votes" in note for note in rfc.check(votes).notes)
+
+
 def test_without_out_of_bag_rows_the_hold_out_set_is_reported(sonar):
     X, y = sonar
     forest = rfc.fit(X[::2], y[::2], seed=1, ntree=20, replace=False, sampsize=104)

@@ -10,7 +10,7 @@ from simulated import class_errors, from_shares, many_classes, two_classes, winn
 def test_the_matrix_products_equal_resampling_tree_by_tree(kind):
     rng = np.random.default_rng(1)
     ensemble = many_classes(60, 3, rng)
-    predictions, y = ensemble.predictions(12, rng), ensemble.y
+    predictions, y = ensemble.predictions(36, rng), ensemble.y
     if kind == "regression":
         predictions, y = predictions + rng.random(predictions.shape), y + 0.5
     inbag = None if kind == "holdout" else rng.poisson(1, predictions.shape)
@@ -20,8 +20,8 @@ def test_the_matrix_products_equal_resampling_tree_by_tree(kind):
         counts = None if inbag is None else inbag[:, trees]
         return rfc.Votes(predictions[:, trees], y, inbag=counts, cutoff=cutoff)
 
-    draws = np.random.default_rng(5).multinomial(12, [1 / 12] * 12, 25)
-    errors = [rfc.check(votes(np.repeat(range(12), times))).to_frame().error for times in draws]
+    draws = np.random.default_rng(5).multinomial(36, [1 / 36] * 36, 25)
+    errors = [rfc.check(votes(np.repeat(range(36), times))).to_frame().error for times in draws]
     frame = rfc.bootstrap(votes(), n_resamples=25, rng=5)
     np.testing.assert_allclose(frame.sd, np.std(errors, axis=0, ddof=1))
     shared = ["source", "class", "n", "trees", "error"]
@@ -45,3 +45,7 @@ def test_what_it_cannot_resample_is_named(sonar_forest):
         rfc.bootstrap(sonar_forest.votes(), rng="one")
     with pytest.raises(rfc.InputError, match="n_resamples"):
         rfc.bootstrap(sonar_forest.votes(), n_resamples=1)
+    with pytest.raises(rfc.InputError, match="ever out of bag"):
+        rfc.bootstrap(rfc.Votes([[0], [1]], [0, 1], inbag=[[1], [1]]))
+    with pytest.warns(rfc.RfconvergeWarning, match="too low"):
+        rfc.bootstrap(rfc.Votes([[0], [1]], [0, 1]))

@@ -42,7 +42,7 @@ def test_a_drawn_seed_serves_for_every_size_and_options_reach_fit_and_check(bost
 def test_it_does_not_grow_on_where_more_trees_cannot_help(sonar):
     X, y = sonar
     _, report = rfc.grow(X[::2], y[::2], tolerance=0.05, seed=1, holdout=(X[1:60:2], y[1:60:2]))
-    assert len(report.settings["sizes_grown"]) == 2
+    assert len(report.settings["sizes_grown"]) == 1
     assert not report.converged
     assert "NaN" in report.notes[0]
 

@@ -89,7 +89,7 @@ def _forecast(ax: Axes, finding: Finding, sizes: Array) -> list[Array]:
     band(paper.bound, bound_name, color=style.ORANGE, alpha=0.28, linewidth=0)
     if finding.criteria.by == "bound":
         outline = {"facecolor": "none", "edgecolor": style.ORANGE, "linestyle": "--"}
-        band(paper.bound_upper, "± its upper limit", linewidth=0.9, **outline)
+        band(finding.estimates.bound_upper, "± its upper limit", linewidth=0.9, **outline)
     return drawn
 
 

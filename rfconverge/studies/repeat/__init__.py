@@ -78,8 +78,7 @@ def repeat(
     """
     runs = whole_number("runs", runs, least=2, most=_MOST_RUNS)
     workers = Workers(jobs, scheduler)
-    judging = [field.name for field in fields(Criteria) if field.name in options]
-    criteria = Criteria(**{name: options.pop(name) for name in judging})
+    criteria = Criteria.taken_from(options)
     if seed is None:
         seed = store.recorded(out, _STUDY).get("seed")
     plan = planned(X, y, ntree=ntree, seed=seed, **options)

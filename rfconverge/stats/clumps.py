@@ -1,0 +1,79 @@
+"""Rows on which every tree votes alike, as identical rows are. Beyond the paper, and not proved.
+
+Such rows flip all at once, so their shares have no density and Theorem 1 does not hold for them.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from rfconverge.stats.contest import Contest
+from rfconverge.stats.spread import FLIP_WIDTH
+from rfconverge.tally import Array, Tally
+
+# A clump that matters raises the correlation above this, so most forests are spared the search.
+TELLING_CORRELATION = 0.02
+_FEWEST_ROWS = 10  # Fewer may repeat by chance, and say nothing of the population.
+_FARTHEST_MARGIN = 1.0
+_Z_95 = 1.645
+
+_nothing = partial(np.zeros, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Clumps:
+    trees: int = 1
+    masses: Array = field(default_factory=_nothing)  # Shares of all rows.
+    jumps: Array = field(default_factory=_nothing)  # How far each moves the error as it flips.
+    margins: Array = field(default_factory=_nothing)
+
+    def flips(self, trees: float) -> float:
+        return float(self.masses @ self._flip_chances(self.margins, trees))
+
+    def sd(self, trees: float) -> float:
+        return math.sqrt(self.jumps**2 @ self._flip_chances(self.margins, trees) / 2)
+
+    def sd_upper(self, trees: float) -> float:
+        """With each clump as near to the threshold as today's votes allow, at 95%."""
+        nearest = np.maximum(self.margins - _Z_95 / math.sqrt(self.trees), 0)
+        return math.sqrt(self.jumps**2 @ self._flip_chances(nearest, trees) / 2)
+
+    def _flip_chances(self, margins: Array, trees: float) -> Array:
+        def at(size: float) -> Array:
+            return np.asarray(
+                np.exp(-0.5 * np.minimum(size * (margins / FLIP_WIDTH) ** 2, 700)) / 2
+            )
+
+        if trees <= self.trees:
+            return at(trees)
+        # A margin that today's votes cannot tell from 0 is resolved as a single row's would be.
+        return np.asarray(np.minimum(at(trees), at(self.trees) * math.sqrt(self.trees / trees)))
+
+
+def vote_patterns(tally: Tally, contest: Contest) -> Array:
+    """For each row of the tally, a number that rows share if all trees predict alike for them.
+
+    It is 0 for a row that is too far from the threshold to flip.
+    """
+    assert tally.blocks is not None
+    rows = contest.rows[np.abs(contest.margins) < _FARTHEST_MARGIN]
+    patterns, rng = np.zeros(len(tally.truth), np.uint64), np.random.default_rng(0)
+    for predictions, _ in tally.blocks(rows) if len(rows) else ():
+        salts = rng.integers(2**64, size=predictions.shape[1], dtype=np.uint64)
+        patterns[rows] += (predictions.astype(np.uint64) + 1) @ salts
+    return patterns
+
+
+def clumps_of(tally: Tally, contest: Contest, patterns: Array) -> Clumps:
+    names, clump, sizes = np.unique(patterns[contest.rows], return_inverse=True, return_counts=True)
+    # In one clump, rows of one class turn right as those of another turn wrong.
+    _, side = np.unique(clump * len(tally.classes) + tally.truth[contest.rows], return_inverse=True)
+    margins = (np.bincount(side, contest.margins) / np.bincount(side))[side]
+    jumps = np.bincount(clump, np.where(margins > 0, 1, -1))
+    nearest = np.full(len(names), np.inf)
+    np.minimum.at(nearest, clump, np.abs(margins))
+    kept = (names != 0) & (sizes >= _FEWEST_ROWS)
+    n = len(contest)
+    return Clumps(tally.trees, sizes[kept] / n, np.abs(jumps[kept]) / n, nearest[kept])
