@@ -40,9 +40,7 @@ def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.Da
         )
     (tally,), predictions = with_votes([tally_of(votes)]), single_trees(votes)
     if tally.voters.mean() < FEWEST_VOTES:
-        warn(
-            f"With under {FEWEST_VOTES} votes a row, the bootstrap's sd is too low. Grow more trees."
-        )
+        warn(f"With under {FEWEST_VOTES} votes a row, this sd is too low. Grow more trees.")
     n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), generator_of(rng)
     batches = []
     for part in spans(n_resamples, tally.trees):

@@ -1,6 +1,5 @@
 """`repeat`: many real refits, the truth that the estimates are held against."""
 
-from dataclasses import fields
 from typing import Any
 
 from rfconverge import files
