@@ -106,7 +106,7 @@ def test_the_folder_has_the_tables_and_the_figures(first):
     assert table.loc[(0, "sd"), ["value", "published"]].tolist() == pytest.approx(
         [errors.std(), 0.0037]
     )
-    assert f"{100 * errors.mean():.2f} ({100 * errors.sem():.3f}".replace("(0", "(") in printed
+    assert f"{100 * errors.mean():.2f} (.{np.ceil(1e5 * errors.sem()):03.0f})" in printed
     assert f"{table['inside'].sum()} of 6 published errors and bounds lie inside" in printed
     assert max(map(len, printed.splitlines())) <= 80
     assert pd.read_csv(out / "beta.csv")[["n", "trees"]].sum().tolist() == [80, 20_000]

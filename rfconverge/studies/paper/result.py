@@ -102,7 +102,7 @@ def _cells(row: Any) -> tuple[str, str, str, str]:
     """Our figure, the paper's, the range, and the mark of a miss."""
     if row.quantity.endswith("_rows"):
         return f"{row.value:,.0f}{'':7}", f"{row.published:,.0f}", "", ""
-    se = f"{100 * row.se:.3f}".removeprefix("0")
+    se = f"{math.ceil(1e5 * row.se) / 1000:.3f}".removeprefix("0")  # Up, so never a false 0.
     ours = f"{100 * row.value:.{2 if row.quantity == 'error' else 3}f} ({se})"
     paper = "-" if math.isnan(row.published) else f"{100 * row.published:.2f}"
     if math.isnan(row.low):
