@@ -180,7 +180,12 @@ def growth(splits: Path, scratch: Path) -> Figures:
     }
 
 
-PARTS = {part.__name__: part for part in (large, small, votes, repeat, growth)}
+def blocks(splits: Path, scratch: Path) -> Figures:
+    seconds, _, megabytes = in_python(10 * ROWS, TREES, block_size=50)
+    return {"10 x rows in blocks, s": seconds, "10 x rows in blocks, MB (target 4000)": megabytes}
+
+
+PARTS = {part.__name__: part for part in (large, small, votes, repeat, growth, blocks)}
 
 
 def main() -> None:
