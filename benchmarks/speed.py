@@ -181,8 +181,7 @@ def growth(splits: Path, scratch: Path) -> Figures:
 
 
 def blocks(splits: Path, scratch: Path) -> Figures:
-    seconds, _, megabytes = in_python(10 * ROWS, TREES, block_size=50)
-    return {"10 x rows in blocks, s": seconds, "10 x rows in blocks, MB (target 4000)": megabytes}
+    return {"10 x rows in blocks, MB (target 4000)": in_python(10 * ROWS, TREES, block_size=50)[2]}
 
 
 PARTS = {part.__name__: part for part in (large, small, votes, repeat, growth, blocks)}

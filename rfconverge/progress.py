@@ -30,9 +30,12 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
         _showing.release()
 
 
+def in_worker() -> bool:
+    return multiprocessing.current_process().name != "MainProcess"
+
+
 def _is_watched() -> bool:
-    in_worker = multiprocessing.current_process().name != "MainProcess"
-    return sys.stderr is not None and sys.stderr.isatty() and not in_worker
+    return sys.stderr is not None and sys.stderr.isatty() and not in_worker()
 
 
 def _bar() -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rfconverge.errors import RError, warn
-from rfconverge.progress import progress
+from rfconverge.progress import in_worker, progress
 from rfconverge.r import capacity, session
 from rfconverge.r.trees import Trees, fetch, joined
 
@@ -136,7 +136,10 @@ def _grow_block(
             advance(1)
 
     with _operation(job, ntree) as r:
-        grow = partial(r, "grow", request=job.request, ntree=ntree, block=block, trace=True)
+        # Nobody watches a worker's progress.
+        grow = partial(
+            r, "grow", request=job.request, ntree=ntree, block=block, trace=not in_worker()
+        )
         grow = partial(grow, on_output=count_trees, on_warning=warnings.append)
         while (held := grow(node_cap=cap)) is None:
             assert cap is not None
