@@ -16,7 +16,8 @@ from rfconverge.progress import in_worker, progress
 from rfconverge.r import capacity, session
 from rfconverge.r.trees import Trees, fetch, joined
 
-PILOT_TREES = 5
+# On many rows a tree takes long, and all trees come out nearly the same size.
+_PILOT_TREES, _PILOT_TREES_ON_MANY_ROWS, _MANY_ROWS = 5, 2, 20_000
 # Below these a pilot costs more than the cap saves.
 _CAP_PAYS_FROM_TREES = 100
 _CAP_PAYS_FROM_ROWS = 500
@@ -51,8 +52,9 @@ def cap_pays(job: Job, ntree: int) -> bool:
 
 def pilot_nodes(job: Job) -> list[int]:
     """The sizes of the forest's first few trees."""
-    with _operation(job, PILOT_TREES) as r:
-        return [int(nodes) for nodes in r("pilot", request=job.request, ntree=PILOT_TREES)]
+    ntree = _PILOT_TREES if job.drawn < _MANY_ROWS else _PILOT_TREES_ON_MANY_ROWS
+    with _operation(job, ntree) as r:
+        return [int(nodes) for nodes in r("pilot", request=job.request, ntree=ntree)]
 
 
 def node_cap(job: Job, pilot: list[int]) -> int | None:
