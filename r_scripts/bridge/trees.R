@@ -75,6 +75,7 @@ compact <- function(counts) {
 # level codes, which predict() takes as they are; the levels of a frame it can scramble.
 predict_slice <- function(trees, x) {
   need_package("randomForest")
+  if (length(trees) > 4e6) gc(full = FALSE) # As in held_slice().
   # Names that were packed in another locale draw a warning, and none is read here.
   forest <- suppressWarnings(unserialize(trees))
   is_regression <- is.null(forest$nclass)
