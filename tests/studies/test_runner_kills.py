@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pandas as pd
 import psutil
@@ -34,7 +34,11 @@ def wait_for(process, condition):
 
 
 def workers_of(process):
-    return [each for each in process.children() if "--process-name" in each.cmdline()]
+    workers = []
+    for child in process.children():
+        with suppress(psutil.Error):  # Other children come and go while R starts.
+            workers += [child] * ("--process-name" in child.cmdline())
+    return workers
 
 
 def ended(process):
