@@ -72,7 +72,7 @@ class VoteEstimates(Estimates):
         return self._sd(trees, correlation, self.test_size)
 
     def bias(self, trees: float) -> float:
-        return self.biases[self.test_size is not None] / max(trees, self.fewest_trees / 2)
+        return self._bias(self.biases[self.test_size is not None], trees)
 
     def flips(self, trees: float) -> float:
         return max(self.leading.flips(trees), self.clumps.flips(trees))
@@ -82,8 +82,11 @@ class VoteEstimates(Estimates):
         return self._sd(trees, correlation, None)
 
     def own_bias(self, trees: float) -> float:
+        return self._bias(self.biases[0], trees)
+
+    def _bias(self, of_one_tree: float, trees: float) -> float:
         # On a few votes the expansion in 1 / t no longer holds, and would run away.
-        return self.biases[0] / max(trees, self.fewest_trees / 2)
+        return of_one_tree / max(trees, self.fewest_trees / 2)
 
     def _sd(self, trees: float, correlation: float, test_size: float | None) -> float:
         flips = (self.own if test_size is None else self.new).flips(trees)

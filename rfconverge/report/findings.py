@@ -70,9 +70,9 @@ class Finding:
 
     def error_at(self, trees: float) -> float:
         """Today's error, with today's bias exchanged for that of another size."""
-        shift = self.estimates.own_bias(trees) - self.estimates.own_bias(self.tally.trees)
         if trees == self.tally.trees:
             return self.error
+        shift = self.estimates.own_bias(trees) - self.estimates.own_bias(self.tally.trees)
         return float(np.clip(self.error + shift, 0, math.inf if self.tally.is_regression else 1))
 
     def row(self, trees: int) -> dict[str, Any]:

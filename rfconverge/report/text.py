@@ -20,18 +20,18 @@ _LONGEST_LABEL = 24
 
 def summary(report: "Report") -> str:
     """All of the printed report but its notes."""
-    meanings = [_wrapped(meaning, f"{name:<8}") for name, meaning in legend(report)]
+    meanings = [wrapped(meaning, f"{name:<8}") for name, meaning in legend(report)]
     parts = [
-        f"{_wrapped(headline(report))}\n{_wrapped(reasons(report))}".strip(),
+        f"{wrapped(headline(report))}\n{wrapped(reasons(report))}".strip(),
         aligned(table(report)),
         "\n".join(meanings),
-        _wrapped(origin(report)),
+        wrapped(origin(report)),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def notes(sentences: Iterable[str]) -> str:
-    return "\n".join(_wrapped(printable(note), "Note: ") for note in sentences)
+    return "\n".join(wrapped(printable(note), "Note: ") for note in sentences)
 
 
 def headline(report: "Report") -> str:
@@ -82,7 +82,7 @@ def _cells(finding: Finding, trees: int) -> dict[str, str]:
     row = finding.row(trees)
     if finding.tally.is_regression:
         figures = {
-            name: _number(row[name], ".5g" if name == "error" else ".3g")
+            name: number(row[name], ".5g" if name == "error" else ".3g")
             for name in ("error", "sd", "bias")
         }
         figures["sd/error"] = percent(row["sd"] / (row["error"] or 1))
@@ -100,7 +100,7 @@ def _cells(finding: Finding, trees: int) -> dict[str, str]:
         "class": printable(str(row["class"])),
         "n": f"{row['n']:,}",
         **figures,
-        "needs": _number(row["trees_needed"], "," if row["trees_needed"] < 1e8 else ".1e"),
+        "needs": number(row["trees_needed"], "," if row["trees_needed"] < 1e8 else ".1e"),
         "ok": "yes" if row["converged"] else "no",
     }
 
@@ -127,7 +127,7 @@ def origin(report: "Report") -> str:
     """The seed, without which nobody can grow the forest again."""
     seed, versions = report.settings.get("seed"), report.versions
     software = ", ".join(
-        f"{name} {number}" for name, number in versions.items() if name != "rfconverge"
+        f"{name} {version}" for name, version in versions.items() if name != "rfconverge"
     )
     return "" if seed is None else f"Seed {seed}; {software}."
 
@@ -135,11 +135,11 @@ def origin(report: "Report") -> str:
 def percent(fraction: float) -> str:
     """Two decimals, or more where they would show a small figure as 0."""
     if not 0 < abs(fraction) < 5e-5:
-        return _number(fraction, ".2%")
+        return number(fraction, ".2%")
     return f"{fraction:.3%}" if abs(fraction) >= 5e-6 else "<0.001%"
 
 
-def _number(value: float, form: str) -> str:
+def number(value: float, form: str) -> str:
     return "-" if math.isnan(value) else format(value, form)
 
 
@@ -173,7 +173,7 @@ def _short(label: str) -> str:
     return fitted(label, _LONGEST_LABEL).rstrip()
 
 
-def _wrapped(sentences: str, lead: str = "") -> str:
+def wrapped(sentences: str, lead: str = "") -> str:
     """Broken at spaces only, so that a flag or a path can be copied; wide letters count twice."""
     lines = [lead]
     for word in sentences.split():

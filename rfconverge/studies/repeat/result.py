@@ -1,7 +1,5 @@
 """`Repeats`: what many refits showed, as frames and in words."""
 
-import math
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,7 +83,7 @@ def words(result: Repeats) -> str:
 
 
 def _plain(figure: float) -> str:
-    return "-" if math.isnan(figure) else f"{figure:.4g}"
+    return text.number(figure, ".4g")
 
 
 def _meaning(name: str, settings: Mapping[str, Any]) -> str:
@@ -97,11 +95,10 @@ def _meaning(name: str, settings: Mapping[str, Any]) -> str:
 def _headline(result: Repeats) -> str:
     settings = result.settings
     converged = int(result.runs.groupby("run")["converged"].all().sum())
-    return textwrap.fill(
+    return text.wrapped(
         f"{settings['runs']:,} runs of {counted(settings['ntree'], 'tree')}, from seed "
         f"{result.seed}; {converged:,} converged (by {settings['by']}, to within "
-        f"{settings['tolerance'] * 100:g}%).",
-        text.WIDTH,
+        f"{settings['tolerance'] * 100:g}%)."
     )
 
 
