@@ -1,6 +1,9 @@
 """All that a stored object tells its user, as plain values that can be compared years apart."""
 
+import copy
 import json
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +12,9 @@ from matplotlib.patches import StepPatch
 import rfconverge as rfc
 
 from released.studies import rows
+
+# Of `check`'s columns, R's and the paper's. The others are our estimates, which may improve.
+FIXED = ["source", "class", "n", "trees", "error", "bandwidth", "density", "bound"]
 
 
 def figures(thing, folder):
@@ -21,6 +27,8 @@ def table(frame):
 
 def _forest(forest, folder):
     return {
+        "summary": _summary(forest.summary(), folder),
+        "importance": table(forest.importance),
         "text": [repr(forest), forest.r_call],
         "settings": forest.settings,
         "err_rate": table(forest.err_rate),
@@ -45,6 +53,7 @@ def _report(report, folder):
     bars = [] if is_regression else report.plot_shares(Figure().add_subplot()).patches
     return {
         "answer": [report.converged, report.trees_needed, report.notes],
+        "verdict": [report.verdict, report.trees_suggested],
         "about": [report.settings, report.versions],
         "curve": table(report.curve([12, report.trees, 900])),
         "path": [
@@ -61,7 +70,44 @@ def _repeats(result, folder):
     return frames | {"about": [result.seed, result.notes, result.settings, result.versions]}
 
 
+def _summary(summary, folder):
+    return [repr(summary), table(summary.to_frame())]
+
+
+def _stream(stream, folder):
+    return [repr(stream), copy.copy(stream).sample(100, 5).tolist()]
+
+
+def _comparison(comparison, folder):
+    document = json.loads(comparison.to_json())
+    del document["headline"], document["versions"]
+    with tempfile.TemporaryDirectory() as scratch:
+        drawn = comparison.plot(Path(scratch, "plot.png")).axes[0].collections[0]
+    return [document, comparison.source, drawn.get_offsets().tolist()]
+
+
+def _estimator(estimator, folder):
+    return {
+        "parameters": estimator.get_params(),
+        "predicted": estimator.predict(rows(folder, "test")[0]).tolist(),
+        "oob": [estimator.oob_score_, estimator.feature_importances_.tolist()],
+    }
+
+
+def _frame(frame, folder):
+    """Of `scores`, `importance` or `predictions`, whose plots need only the frame."""
+    topic = "scores" if "score" in frame else "importance" if "rank" in frame else "predictions"
+    ax = getattr(rfc, f"plot_{topic}")(frame, Figure().add_subplot())
+    return [table(frame), np.asarray(ax.get_lines()[0].get_xydata(), float).tolist()]
+
+
 _READERS = {
+    "Summary": _summary,
+    "Stream": _stream,
+    "Comparison": _comparison,
+    "RandomForestClassifier": _estimator,
+    "RandomForestRegressor": _estimator,
+    "DataFrame": _frame,
     "Forest": _forest,
     "Votes": _votes,
     "Report": _report,

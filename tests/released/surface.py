@@ -5,23 +5,30 @@ import inspect
 import io
 import json
 import re
+import tempfile
+from pathlib import Path
 
 import rfconverge as rfc
 from rfconverge.cli import main
 
+from released.studies import rows
 
-def surface(objects):
+
+def surface(objects, folder):
     """`objects` are results of every kind, by name, whose attributes and columns are listed."""
     functions, attributes = {}, {}
-    for module in (rfc, rfc.theory):
+    for module in (rfc, rfc.theory, rfc.sklearn):
         attributes[module.__name__] = sorted(module.__all__)
         for name in module.__all__:
             if inspect.isfunction(thing := getattr(module, name)):
                 functions[name] = parameters(thing)
-    functions["Votes"] = parameters(rfc.Votes)
+    for kind in (rfc.Votes, rfc.Stream, *map(vars(rfc.sklearn).get, rfc.sklearn.__all__)):
+        functions[kind.__name__] = parameters(kind)
     for thing in objects.values():
+        if not type(thing).__module__.startswith("rfconverge"):
+            continue
         kind = type(thing).__name__
-        attributes[kind] = [name for name in dir(thing) if not name.startswith("_")]
+        attributes[kind] = [name for name in dir(thing) if is_ours(type(thing), name)]
         for name in attributes[kind]:
             if callable(getattr(type(thing), name, None)):
                 functions[f"{kind}.{name}"] = parameters(getattr(thing, name))
@@ -34,15 +41,60 @@ def surface(objects):
         "MseSimulation": objects["mse"].to_frame(),
         **{f"Repeats.{name}": getattr(repeats, name) for name in ("runs", "summary", "paths")},
     }
+    frames |= later_frames(objects["forest"], folder)
+    for name, frame in frames.items():
+        attributes[f"{name}.attrs"] = list(frame.attrs)
     document = json.loads(report.to_json())
-    commands = re.findall(r"^  ([a-z]+)  ", help_text().partition("Commands:")[2], re.M)
+    commands = re.findall(r"^  ([a-z]+)  ", printed("--help").partition("Commands:")[2], re.M)
     return {
         "functions": functions,
         "attributes": attributes,
         "columns": {name: list(frame) for name, frame in frames.items()},
-        "json": {"report": list(document), "settings": list(document["settings"])},
+        "json": {"report": list(document), "settings": list(document["settings"])}
+        | printed_keys(folder),
         "flags": {command: flags(command) for command in commands},
     }
+
+
+def is_ours(kind, name):
+    """What an estimator inherits changes with scikit-learn."""
+    inherited = any(name in vars(base) for base in kind.__mro__ if base.__module__[:7] == "sklearn")
+    return not (name.startswith("_") or name.endswith("_request") or inherited)
+
+
+def later_frames(forest, folder):
+    (X, y), test = rows(folder), rows(folder, "test")
+    comparison = rfc.compare(forest, rfc.fit(X, y, ntree=30, seed=9))
+    with tempfile.TemporaryDirectory() as scratch:
+        script = Path(scratch, "script.R")
+        script.write_text("fit <- randomForest::randomForest(Species ~ ., iris, ntree = 30)")
+        return {
+            "scores": rfc.scores(forest),
+            "importance": rfc.importance(forest, top=2),
+            "predictions": rfc.predictions(forest, test[0], top=5),
+            "Comparison": comparison.to_frame(),
+            "Comparison.settings": comparison.settings,
+            "validate": rfc.validate(X, y, seed=1, ntree=5),
+            "audit": rfc.audit(script),
+            "batch": rfc.batch(folder / "jobs.toml", Path(scratch, "out"), dry_run=True),
+        }
+
+
+def printed_keys(folder):
+    """Of each command's JSON, and of its rows."""
+    train, test, model = (folder / name for name in ("train.csv", "test.csv", "forest.rds"))
+    reading = "--target", "kind", "--drop", "price"
+    commands = {
+        "scores": ["--model", model, train, *reading],
+        "importance": ["--model", model, train, *reading],
+        "predictions": ["--model", model, "--new", test],
+        "compare": [model, model, train, *reading],
+    }
+    keys = {}
+    for command, words in commands.items():
+        document = json.loads(printed(command, *words, "--format", "json"))
+        keys |= {command: list(document), f"{command}.rows": list(document["rows"][0])}
+    return keys
 
 
 def parameters(function):
@@ -56,16 +108,17 @@ def parameters(function):
     ]
 
 
-def help_text(*command):
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        main([*command, "--help"])
-    return printed.getvalue()
+def printed(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        main(list(map(str, words)))
+    return output.getvalue()
 
 
 def flags(command):
     """Whether each takes a value, and whether it is required."""
     found = {}
-    for entry in re.split(r"\n(?=  -)", help_text(command).partition("Options:")[2])[1:]:
+    options = printed(command, "--help").partition("Options:")[2]
+    for entry in re.split(r"\n(?=  -)", options)[1:]:
         words = entry.strip().split("  ")[0].replace(",", " ").split()
         takes_value = not words[-1].startswith("-")
         for word in (word for word in words if word.startswith("-")):

@@ -14,17 +14,24 @@ import pytest
 import rfconverge as rfc
 
 from released import studies
-from released.figures import figures
+from released.figures import FIXED, figures
 from released.surface import surface
 from support import cli, run_python
 
-RELEASES = [Path(__file__).with_name(commit) for commit in ("21baa8a",)]
+RELEASES = [Path(__file__).with_name(commit) for commit in ("21baa8a", "05cdb2b")]
 PICKLES = [file for release in RELEASES for file in sorted(release.glob("*.pickle.gz"))]
+# Estimators and frames pickle as scikit-learn and pandas have it.
+OF_OTHERS = ("classifier", "regressor", "scores", "importance", "predictions")
+VERSIONED = [file for file in PICKLES if file.name.partition(".")[0] not in OF_OTHERS]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
 def name_of(file):
     return file.name.removesuffix(".pickle.gz")
+
+
+def label_of(file):
+    return f"{file.parent.name}-{name_of(file)}"
 
 
 def load(file):
@@ -46,12 +53,21 @@ def assert_holds(found, stored, place=""):
         assert found == stored, place
 
 
-@pytest.mark.parametrize("file", PICKLES, ids=lambda file: f"{file.parent.name}-{name_of(file)}")
+def assert_columns_hold(found, stored):
+    """For figures that are worked out anew: R's and the paper's exactly, and ours by name."""
+    assert list(found)[: len(stored)] == list(stored)
+    assert_holds(found, {name: stored[name] for name in FIXED})
+
+
+@pytest.mark.parametrize("file", PICKLES, ids=label_of)
 def test_a_pickle_gives_its_figures_and_can_be_stored_again(file):
     stored = json.loads(gzip.decompress(file.with_name("figures.json.gz").read_bytes()))
-    thing = load(file)
+    thing, stored = load(file), stored[name_of(file)]
+    checked = stored.pop("frame") if isinstance(thing, rfc.Forest | rfc.Votes) else None
     for copy in (thing, pickle.loads(pickle.dumps(thing))):
-        assert_holds(figures(copy, file.parent), stored[name_of(file)])
+        assert_holds(found := figures(copy, file.parent), stored)
+        if checked:
+            assert_columns_hold(found["frame"], checked)
         assert repr(copy)
 
 
@@ -61,9 +77,12 @@ def test_a_saved_forest_gives_the_json_report(release):
     rows = {"train": studies.rows(release), "holdout": studies.rows(release, "test")}
     from_pickle = rfc.check(load(release / "forest.pickle.gz"), holdout=rows["holdout"])
     found = json.loads(from_pickle.to_json())
-    assert_holds(found, {key: stored[key] for key in stored.keys() - {"notes", "versions"}})
+    assert found.keys() >= stored.keys()
+    assert_holds(found, {key: stored[key] for key in ("format_version", "settings", "seed")})
     from_rds = json.loads(rfc.check(release / "forest.rds", **rows).to_json())
-    assert_holds(from_rds["rows"], stored["rows"])
+    for document in (found, from_rds):
+        for pair in zip(document["rows"], stored["rows"], strict=True):
+            assert_columns_hold(*pair)
 
 
 @each_release
@@ -85,13 +104,15 @@ def test_a_half_done_folder_carries_on_to_a_fresh_runs_result(release, study, ta
     assert kept
     if study != "batch":  # Its jobs are redone under a new version.
         assert {file: file.read_bytes() for file in kept} == kept
-    released = json.loads((release / "surface.json").read_text())["columns"]["Report"]
-    later = set(rfc.check(load(release / "votes.pickle.gz")).to_frame()) - set(released)
+    # The runs that were kept have the estimates of their day.
+    estimates = set(rfc.check(load(release / "votes.pickle.gz")).to_frame()) - set(FIXED)
+    estimates |= {"verdict", "trees_suggested", "sd_estimate"}
     for name in tables:
         ours, theirs = (pd.read_csv(out / name) for out in (old, fresh))
         assert list(ours) == list(theirs)
-        later |= set(ours) & {"verdict", "trees_suggested"}
-        known = [column for column in ours if column.removesuffix("_se") not in later]
+        if "quantity" in ours:
+            ours, theirs = (each[each["quantity"] != "sd_estimate"] for each in (ours, theirs))
+        known = [column for column in ours if column.removesuffix("_se") not in estimates]
         pd.testing.assert_frame_equal(ours[known], theirs[known], rtol=1e-9)
 
 
@@ -104,7 +125,7 @@ def test_the_public_surface_has_only_gained(release):
         "repeats": rfc.repeat(*studies.rows(release), runs=2, ntree=3),
         "beta": rfc.theory.beta_check(opened["forest"]),
     }
-    today = surface(opened | fresh)
+    today = surface(opened | fresh, release)
     for kind in ("attributes", "json"):
         for owner, names in stored[kind].items():
             assert set(names) <= set(today[kind][owner]), owner
@@ -129,7 +150,7 @@ def test_the_public_surface_has_only_gained(release):
         assert all(each["default"] or each["kind"].startswith("VAR") for each in added), name
 
 
-@pytest.mark.parametrize("file", PICKLES, ids=lambda file: f"{file.parent.name}-{name_of(file)}")
+@pytest.mark.parametrize("file", VERSIONED, ids=label_of)
 def test_a_new_pickle_names_its_public_class_alone_and_has_a_version(file):
     thing = load(file)
     texts = {str(text) for _, text, _ in pickletools.genops(pickle.dumps(thing, protocol=2))}
@@ -140,9 +161,10 @@ def test_a_new_pickle_names_its_public_class_alone_and_has_a_version(file):
         thing.__setstate__(state | {"format_version": state["format_version"] + 1})
 
 
-def test_an_old_report_opens_in_a_new_process_without_r(tmp_path):
+@each_release
+def test_an_old_report_opens_in_a_new_process_without_r(release, tmp_path):
     bare = {name: value for name, value in os.environ.items() if not name.startswith("R_")}
     code = "import gzip, pickle; print(pickle.load(gzip.open('report.pickle.gz')))"
-    done = run_python(code, cwd=RELEASES[0], env=bare | {"PATH": str(tmp_path)})
+    done = run_python(code, cwd=release, env=bare | {"PATH": str(tmp_path)})
     assert (done.returncode, done.stderr) == (0, "")
     assert "holdout" in done.stdout

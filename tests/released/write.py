@@ -49,6 +49,7 @@ def objects(folder):
     from scipy import stats
 
     import rfconverge as rfc
+    from rfconverge.sklearn import RandomForestClassifier, RandomForestRegressor
 
     from released.studies import rows
 
@@ -60,7 +61,27 @@ def objects(folder):
     shares = rfc.Votes.from_shares(forest.oob_shares, y, trees=30)
     kinds = np.random.default_rng(1).integers(3, size=(6, 40)).repeat(12, axis=0)
     identical_rows = rfc.Votes(kinds, np.arange(72) // 12 % 3, classes=[0, 1, 2, 3])
+    stream, table = rfc.Stream(3), rfc.read_table(folder / "train.csv")
+    in_r = {"subset": stream.sample(60, 50), "corr_bias": True, "importance": True}
+    formula = rfc.fit(
+        "exp(price) ~ size + I(size^2) + colour", table, ntree=30, seed=stream, **in_r
+    )
+    tested = rfc.fit(X, y, ntree=30, seed=4, xtest=test[0], ytest=test[1], nodesize=20)
+    copied = np.arange(60).repeat(3)
+    leaky = rfc.fit(X.iloc[copied], y.iloc[copied], ntree=30, seed=5)
     return {
+        "forest-of-a-formula": formula,
+        "forest-with-xtest": tested,
+        "stream": stream,
+        "summary": tested.summary(),
+        "summary-of-a-regression": formula.summary(),
+        "comparison": rfc.compare(forest, tested, holdout=test),
+        "classifier": RandomForestClassifier(30, random_state=1).fit(X, y),
+        "regressor": RandomForestRegressor(30, random_state=1).fit(X, prices),
+        "scores": rfc.scores(forest, holdout=test),
+        "importance": rfc.importance(forest, top=2),
+        "predictions": rfc.predictions(forest, test[0], top=5),
+        "report-on-copied-rows": rfc.check(leaky, holdout=test),
         "forest": forest,
         "forest-in-blocks": blocks,
         "votes": forest.votes(),
@@ -109,8 +130,8 @@ def write(folder):
     made["forest"].save(folder / "forest.rds")
     made["report"].to_json(folder / "report.json")
     (folder / "figures.json.gz").write_bytes(gzip.compress(json.dumps(expected).encode(), mtime=0))
-    (folder / "surface.json").write_text(json.dumps(surface(made)) + "\n")
     write_half_done_folders(folder)
+    (folder / "surface.json").write_text(json.dumps(surface(made, folder)) + "\n")
 
 
 if __name__ == "__main__":
