@@ -3,37 +3,37 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rfconverge._old_pickles import find_moved_modules
 from rfconverge._version import __version__
+from rfconverge.compat import MOVED_MODULES
 from rfconverge.errors import InputError, RError, RfconvergeError, RfconvergeWarning
 
 if TYPE_CHECKING:
     from rfconverge import theory
+    from rfconverge.answers.bootstrap import bootstrap
+    from rfconverge.answers.check import check
+    from rfconverge.answers.compare import compare
+    from rfconverge.answers.comparison import Comparison
+    from rfconverge.answers.importance import importance
+    from rfconverge.answers.predictions import predictions
+    from rfconverge.answers.result import Report
+    from rfconverge.answers.scores import scores
     from rfconverge.forest.fit import fit
     from rfconverge.forest.forest import Forest
     from rfconverge.forest.stream import Stream
     from rfconverge.forest.summary import Summary
-    from rfconverge.parity.audit import audit
-    from rfconverge.parity.validate import validate
-    from rfconverge.report.bootstrap import bootstrap
-    from rfconverge.report.check import check
-    from rfconverge.report.compare import compare
-    from rfconverge.report.comparison import Comparison
-    from rfconverge.report.importance import importance
-    from rfconverge.report.predictions import predictions
-    from rfconverge.report.render.plots.answers import (
+    from rfconverge.render.plots.answers import (
         plot_importance,
         plot_predictions,
         plot_scores,
     )
-    from rfconverge.report.result import Report
-    from rfconverge.report.scores import scores
-    from rfconverge.studies.batch.study import batch
-    from rfconverge.studies.grow import grow
-    from rfconverge.studies.repeat.result import Repeats
-    from rfconverge.studies.repeat.study import repeat
     from rfconverge.tables.read import read_table
     from rfconverge.votes import Votes
+    from rfconverge.workflows.audit.audit import audit
+    from rfconverge.workflows.batch.study import batch
+    from rfconverge.workflows.grow import grow
+    from rfconverge.workflows.repeat.result import Repeats
+    from rfconverge.workflows.repeat.study import repeat
+    from rfconverge.workflows.validate.validate import validate
 
 __all__ = [
     "Comparison",
@@ -69,30 +69,28 @@ __all__ = [
 
 # Each name is imported at its first use, so that `--help` does not wait for pandas.
 _HOMES = {
-    "Comparison": "report.comparison",
+    "Comparison": "answers.comparison",
     "Forest": "forest.forest",
-    "Repeats": "studies.repeat.result",
-    "Report": "report.result",
+    "Repeats": "workflows.repeat.result",
+    "Report": "answers.result",
     "Stream": "forest.stream",
     "Summary": "forest.summary",
     "Votes": "votes",
-    "audit": "parity.audit",
-    "batch": "studies.batch.study",
-    "bootstrap": "report.bootstrap",
-    "check": "report.check",
-    "compare": "report.compare",
+    "audit": "workflows.audit.audit",
+    "batch": "workflows.batch.study",
+    "bootstrap": "answers.bootstrap",
+    "check": "answers.check",
+    "compare": "answers.compare",
     "fit": "forest.fit",
-    "grow": "studies.grow",
-    **{name: f"report.{name}" for name in ("scores", "importance", "predictions")},
-    **dict.fromkeys(
-        ("plot_scores", "plot_importance", "plot_predictions"), "report.render.plots.answers"
-    ),
+    "grow": "workflows.grow",
+    **{name: f"answers.{name}" for name in ("scores", "importance", "predictions")},
+    **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.answers"),
     "read_table": "tables.read",
-    "repeat": "studies.repeat.study",
-    "validate": "parity.validate",
+    "repeat": "workflows.repeat.study",
+    "validate": "workflows.validate.validate",
 }
 
-find_moved_modules()
+__path__.append(MOVED_MODULES)
 
 
 def __getattr__(name: str) -> Any:

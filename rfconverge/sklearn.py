@@ -12,7 +12,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest.fit import fit
 from rfconverge.forest.forest import oob_tally
 from rfconverge.stats.error_rate import losses
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin

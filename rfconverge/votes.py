@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rfconverge import _old_pickles, labels
+from rfconverge import labels
 from rfconverge._util.arguments import TASKS, one_of, whole_number
 from rfconverge._util.frames import as_pandas
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge._util.pickling import Versioned
+from rfconverge.compat import unversioned
 from rfconverge.errors import InputError, warn
-from rfconverge.tally import Array, Source, Tally, aggregate_of, array_blocks, spans
+from rfconverge.stats.tally import Array, Source, Tally, aggregate_of, array_blocks, spans
 
 # Shares that were printed to three decimals still add up within this.
 _SHARE_SLACK = 0.005
@@ -200,7 +201,7 @@ class Votes(Versioned, module="rfconverge"):
 
     @staticmethod
     def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
-        state = state if version else _old_pickles.votes_state(state)
+        state = state if version else unversioned.votes_state(state)
         cells, inbag = state["predictions"], state["inbag"]
         blocks = None if cells is None else partial(array_blocks, cells, inbag)
         return vars(votes_of(Tally(**state["tally"], blocks=blocks), cells, inbag, state["index"]))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import rfconverge as rfc
-from rfconverge.report.columns import COLUMNS
-from rfconverge.report.criteria import Criteria
+from rfconverge.answers.columns import COLUMNS
+from rfconverge.answers.criteria import Criteria
 from rfconverge.tables.options import FileFitting, Reading
 
 from support import ROOT

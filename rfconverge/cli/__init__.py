@@ -13,9 +13,9 @@ from typing import Annotated, Any
 import typer
 
 from rfconverge._version import __version__
+from rfconverge.answers.questions import ALSO
 from rfconverge.cli import endings, flags, output
 from rfconverge.errors import RfconvergeWarning
-from rfconverge.report.questions import ALSO
 
 # Each is the function of that name, in the module of that name or in questions.py.
 _COMMANDS = (

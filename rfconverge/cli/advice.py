@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rfconverge._util.faults import Fault, Fix
-from rfconverge.report.criteria import Criteria
+from rfconverge.answers.criteria import Criteria
 
 _NOT_FOR_PREDICTIONS = {"strict": False, "score": True} | {
     name.replace("_", "-"): each.flag is not bool for name, each in Criteria.table().items()

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rfconverge.answers.criteria import Criteria
 from rfconverge.cli import flags, output
-from rfconverge.report.criteria import Criteria
 
 if TYPE_CHECKING:
-    from rfconverge.parity.audit import Audit
+    from rfconverge.workflows.audit.audit import Audit
 
 
 def audit(
@@ -39,7 +39,7 @@ def audit(
     \b
     rfconverge audit analysis.R
     """
-    from rfconverge.parity.audit import audit_script
+    from rfconverge.workflows.audit.audit import audit_script
 
     printed = sys.stdout if form is flags.Form.table else sys.stderr
     found = audit_script(script, args or (), every, Criteria.of(criteria), printed)
@@ -51,7 +51,7 @@ def audit(
 def _show(found: "Audit", form: flags.Form) -> None:
     from rfconverge._util.json import document_of, json_text
     from rfconverge._util.text import printable
-    from rfconverge.report.render.text import summary
+    from rfconverge.render.text import summary
 
     for at, (name, each) in enumerate(found.assessments.items(), 1):
         if form is flags.Form.table:

@@ -9,7 +9,7 @@ from rfconverge.cli import endings, flags, output
 from rfconverge.errors import RfconvergeError
 
 if TYPE_CHECKING:
-    from rfconverge.studies.batch.study import Batch
+    from rfconverge.workflows.batch.study import Batch
 
 
 def batch(
@@ -42,7 +42,7 @@ def batch(
     model = "forest.rds"
     """
     from rfconverge.runner.workers import Workers
-    from rfconverge.studies.batch import study
+    from rfconverge.workflows.batch import study
 
     workers = Workers(jobs, scheduler, apart=True)
     unforeseen: list[Exception] = []

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from rfconverge.answers.criteria import Criteria
 from rfconverge.cli import flags, output
-from rfconverge.report.criteria import Criteria
 from rfconverge.tables.options import Reading
 
 
@@ -34,8 +34,8 @@ def check(
     """
     output.refuse_saving(model, save)
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout, model))
-    from rfconverge.report.experiment import assess_files
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.experiment import assess_files
 
     inputs = Inputs(data, target, holdout, model, Reading.of(reading))
     forest, assessment = assess_files(inputs, fitting, Criteria.of(criteria))

@@ -35,10 +35,10 @@ def compare(
     rfconverge compare forest.rds model.joblib train.csv --target y
     """
     output.refuse_unwritable(plot, None, None, inputs=(a, b, data, holdout))
-    from rfconverge.report.compare import compare as compare_forests
-    from rfconverge.report.comparison import summary
-    from rfconverge.report.experiment import advising
+    from rfconverge.answers.compare import compare as compare_forests
+    from rfconverge.answers.comparison import summary
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.experiment import advising
 
     inputs = Inputs(data, target, holdout, a, Reading.of(reading))
     with advising(inputs, {}):

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import typer
 
 from rfconverge._util.options import Option, Options
-from rfconverge.report.criteria import Criteria
-from rfconverge.report.questions import Questions
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.tables.options import FileFitting, Reading
 
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
-from rfconverge.report.criteria import Criteria
-from rfconverge.report.questions import Questions
 from rfconverge.tables.options import Reading
 
 
@@ -44,10 +44,10 @@ def grow(
     if ntree is not None:
         raise InputError("grow chooses the number of trees itself. Limit it with --max-trees.")
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout))
-    from rfconverge.report.asking import with_permutations
-    from rfconverge.report.experiment import advising, prepare, refitting
-    from rfconverge.studies.grow import grow_until_enough
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.experiment import advising, prepare, refitting
+    from rfconverge.workflows.grow import grow_until_enough
+    from rfconverge.workflows.questions import with_permutations
 
     judging = Criteria.of(criteria | {"tolerance": tolerance})
     goal = Questions.of({"score": score, "top": top, "kind": kind})

@@ -14,8 +14,8 @@ from rfconverge.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rfconverge.answers.assessment import Assessment
     from rfconverge.forest.forest import Forest
-    from rfconverge.report.assessment import Assessment
 
 NO = 1  # The exit code for "done, and the answer is no".
 
@@ -102,8 +102,8 @@ def deliver(
     save: str | None,
 ) -> None:
     """The files come even if nobody reads the output, and the output even if a file fails."""
-    from rfconverge.report.render.text import summary
-    from rfconverge.report.result import Report
+    from rfconverge.answers.result import Report
+    from rfconverge.render.text import summary
 
     report = Report(assessment)
     try:

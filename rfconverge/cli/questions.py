@@ -9,10 +9,10 @@ import typer
 
 from rfconverge._util import files
 from rfconverge._util.options import parse_numbers
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
-from rfconverge.report.criteria import Criteria
-from rfconverge.report.questions import Questions
 from rfconverge.tables.options import Reading
 
 
@@ -153,9 +153,9 @@ def _answer(
     )
     Criteria(tolerance=more.get("tolerance", 0.01))
 
-    from rfconverge.report.asking import subject_of
-    from rfconverge.report.frames import sizes_of
+    from rfconverge.answers.frames import sizes_of
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.questions import subject_of
 
     sizes = None if trees is None else sizes_of(parse_numbers("trees", trees), 1)
     subject = subject_of(Inputs(**where, reading=Reading.of(reading)), fitting, questions)
@@ -175,15 +175,15 @@ def _answer(
 
 def _deliver(frame: Any, to: _Outputs) -> None:
     from rfconverge._util.json import json_text
-    from rfconverge.report.render import answers
+    from rfconverge.render import answers
 
     try:
         if to.plot is not None:
-            from rfconverge.report.render.plots.answers import save_overview
+            from rfconverge.render.plots.answers import save_overview
 
             save_overview(frame, to.plot)
         if to.html is not None:
-            from rfconverge.report.render.page import answer_page
+            from rfconverge.render.page import answer_page
 
             files.write_text(to.html, answer_page(frame))
     finally:

@@ -32,10 +32,10 @@ def repeat(
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
     from rfconverge._util.json import json_text
-    from rfconverge.report.experiment import advising
-    from rfconverge.studies.repeat import study
-    from rfconverge.studies.repeat.result import document, words
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.repeat import study
+    from rfconverge.workflows.repeat.result import document, words
 
     if "split" in fitting and fitting.setdefault("split_seed", seed) is None:
         raise InputError("All runs share one split, so --split needs --seed or --split-seed.")

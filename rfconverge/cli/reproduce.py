@@ -34,7 +34,7 @@ def reproduce(
     rfconverge reproduce --runs 200 --splits 20 --jobs -1 --out paper
     """
     from rfconverge.runner.workers import Workers
-    from rfconverge.studies.paper import study
+    from rfconverge.workflows.paper import study
 
     found = study.reproduce(
         names or (),

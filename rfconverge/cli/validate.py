@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rfconverge.answers.criteria import Criteria
 from rfconverge.cli import flags, output
-from rfconverge.report.criteria import Criteria
 from rfconverge.tables.options import Reading
 
 if TYPE_CHECKING:
@@ -36,9 +36,9 @@ def validate(
     """
     method = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
     criteria = Criteria.of({name: value for name, value in method.items() if value is not None})
-    from rfconverge.parity.validate import compare_with_twin
-    from rfconverge.report.experiment import advising
     from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.validate.validate import compare_with_twin
 
     inputs, fitting = (
         Inputs(data, target, holdout, reading=Reading.of(reading)),

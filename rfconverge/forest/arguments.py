@@ -20,7 +20,7 @@ from rfconverge.forest.predictors import as_series, text_levels
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.stream import Stream, position_of
 from rfconverge.forest.training import Coding, Rows
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 
 def random_of(fitting: Fitting, *, in_blocks: bool) -> Random:

@@ -27,7 +27,7 @@ from rfconverge.forest.training import Rows
 from rfconverge.r import session
 from rfconverge.stats.error_rate import error_path, strengths
 from rfconverge.stats.leaks import mark_leak
-from rfconverge.tally import Array, Tally, array_blocks, per_vote
+from rfconverge.stats.tally import Array, Tally, array_blocks, per_vote
 from rfconverge.votes import Votes, tally_of_arrays, votes_of
 
 _DISK_FULL = "the disk is full, or refuses the file"

@@ -25,7 +25,7 @@ from rfconverge.r import wire
 from rfconverge.r.columns import values_of
 from rfconverge.r.session import call
 from rfconverge.runner.fingerprint import fingerprint
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 # None of these takes a function, reads a file or assigns.
 _OPERATORS = "~ + - * / ^ : ( %in% %% %/% == != < <= > >= & | !"

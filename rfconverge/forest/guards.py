@@ -12,7 +12,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest.arguments import sample_size
 from rfconverge.forest.predictors import Predictor
 from rfconverge.forest.training import Coding, Rows
-from rfconverge.tally import Array, per_vote
+from rfconverge.stats.tally import Array, per_vote
 
 # R redraws a classification tree until its root splits, for ever if need be. A fit goes ahead if
 # one in this many samples would split; with ordinary data the first does.

@@ -9,7 +9,7 @@ from scipy import sparse
 from rfconverge.forest.trees import Trees
 from rfconverge.r.session import call
 from rfconverge.stats.importance import Nodes, impurity_gains
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 
 def recorded_importance(trees: Trees) -> dict[str, Any]:

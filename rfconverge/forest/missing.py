@@ -11,7 +11,7 @@ from rfconverge._util.faults import Fault
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.predictors import Predictor
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 SPARSE = 0.5  # Filling more of a column than this would make up most of it.
 _FEW_ROWS = 0.05  # Up to this share of the rows, leaving them out is the lesser harm.

@@ -20,7 +20,7 @@ from rfconverge.forest.predictors import as_frame, as_series, level_names, r_tab
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.training import Coding, Rows, formula_rows, training_rows
 from rfconverge.runner.fingerprint import fingerprint
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 _BLOCK_SIZE_OF_WORKERS = 50
 

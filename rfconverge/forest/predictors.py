@@ -17,7 +17,7 @@ from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError, warn
 from rfconverge.r import wire
 from rfconverge.r.session import call
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 # A level that training lacked is refused for good, or unless `na` is set; or is taken as missing.
 Unseen = Literal["final", "refuse", "missing"]

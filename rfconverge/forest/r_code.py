@@ -11,7 +11,7 @@ from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import Predictor, is_unnamed
 from rfconverge.forest.r_text import MOST_VALUES, literal, number, quote, vector
 from rfconverge.forest.random_state import Step
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 _GIVEN_APART = (*BY_ROW, "xtest", "ytest")
 _NA_ACTIONS = {"omit": ", na.action = na.omit", "roughfix": ", na.action = na.roughfix"}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 
 @dataclass(frozen=True, eq=False)

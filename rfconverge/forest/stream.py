@@ -16,7 +16,7 @@ from rfconverge.forest.options import RNG_KINDS, Fitting, SeedSource, r_seed
 from rfconverge.forest.predictors import as_series, level_names, text_levels
 from rfconverge.forest.random_state import Random, Step
 from rfconverge.r.session import call
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 
 class Stream(SeedSource, Versioned, module="rfconverge"):

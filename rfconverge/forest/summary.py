@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util.pickling import Versioned
-from rfconverge.tally import Array, per_vote
+from rfconverge.stats.tally import Array, per_vote
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,7 +26,7 @@ from rfconverge.forest.predictors import (
     text_levels,
 )
 from rfconverge.r.session import call
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rfconverge.r.session import Call, call, operation
-from rfconverge.tally import Array, Block, Tally, per_vote, spans
+from rfconverge.stats.tally import Array, Block, Tally, per_vote, spans
 
 # A node takes about as much room as this many cells of inbag counts.
 _CELLS_PER_NODE = 4

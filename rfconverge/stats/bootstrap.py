@@ -6,7 +6,7 @@ import numpy as np
 
 from rfconverge.errors import InputError
 from rfconverge.stats.error_rate import miss_chances
-from rfconverge.tally import Array, Tally, per_vote, spans
+from rfconverge.stats.tally import Array, Tally, per_vote, spans
 
 
 def generator_of(rng: Any) -> np.random.Generator:

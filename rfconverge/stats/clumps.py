@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from rfconverge.stats.contest import Contest
 from rfconverge.stats.spread import Z_95, flip_chances
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally
 
 # A clump that matters raises the correlation above this, so most forests are spared the search.
 TELLING_CORRELATION = 0.02

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rfconverge.stats.contest import against, ranked_rivals
-from rfconverge.stats.density import gaussian
 from rfconverge.stats.error_rate import leaders
 from rfconverge.stats.influence import Influence
+from rfconverge.stats.population.density import gaussian
 from rfconverge.stats.spread import FLIP_WIDTH, Z_95, flip_chances
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally
 
 
 class OfConfusion(NamedTuple):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rfconverge.stats.error_rate import strengths
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.bound import nth_smallest
 from rfconverge.stats.contest import Contest, rival_strengths
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.population.bound import nth_smallest
+from rfconverge.stats.tally import Array, Tally
 
 _UNDECIDED_MARGIN = 0.2  # A share within 0.1 of 1/2.
 _FEWEST_ROWS = 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfconverge.tally import Array, Tally, per_vote, spans
+from rfconverge.stats.tally import Array, Tally, per_vote, spans
 
 # Spans this much smaller than usual stay in the processor's cache.
 _CACHE_FACTOR = 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfconverge.tally import Array, spans
+from rfconverge.stats.tally import Array, spans
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rfconverge.tally import Array, Notes, spans
+from rfconverge.stats.tally import Array, Notes, spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfconverge.stats.gap import wilson_upper
-from rfconverge.tally import Array, Tally, per_vote
+from rfconverge.stats.population.gap import wilson_upper
+from rfconverge.stats.tally import Array, Tally, per_vote
 
 
 @dataclass(frozen=True, eq=False)

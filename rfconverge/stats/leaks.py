@@ -11,7 +11,7 @@ import numpy as np
 
 from rfconverge._util.phrases import format_list
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally
 
 # Drawing a class up to twice its size repeats 63% of its distinct rows.
 _TOO_MANY, _NEARLY_ALL, _FEWEST_REPEATED, _FEWEST_KINDS = 0.4, 0.9, 3, 20

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.influence import shares_of, tree_outputs
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally
 
 _RIVALS, _FARTHEST_LEAD = 3, 8
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rfconverge.tally import Array, spans
+from rfconverge.stats.tally import Array, spans
 
 _CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 200_000, 100, 1000
 _SHRINKING_STEPS, _SHRINKING_DRAWS = 5, 50

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfconverge.stats.gap import population_rows, wilson_upper
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.population.gap import population_rows, wilson_upper
+from rfconverge.stats.tally import Array, Tally
 
 
 @dataclass(frozen=True)

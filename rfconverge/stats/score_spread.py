@@ -9,7 +9,6 @@ import numpy as np
 
 from rfconverge.errors import InputError
 from rfconverge.stats.confusion import OF_LABELS, Flips, confusion, flips_of
-from rfconverge.stats.gap import wilson_upper
 from rfconverge.stats.influence import (
     Influence,
     group_totals,
@@ -17,8 +16,9 @@ from rfconverge.stats.influence import (
     shares_of,
     vote_variances,
 )
+from rfconverge.stats.population.gap import wilson_upper
 from rfconverge.stats.scores import OF_AMOUNTS, OF_CLASSES, Scored, auc_steepening, mse
-from rfconverge.tally import Array, Tally, per_vote
+from rfconverge.stats.tally import Array, Tally, per_vote
 
 _GROUPS, _GROUPS_TO_RESAMPLE, _RESAMPLES, _MOST_CELLS = 8, 250, 200, 2**24
 _SMOOTH = OF_CLASSES | OF_AMOUNTS

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.density import gaussian
-from rfconverge.tally import Array
+from rfconverge.stats.population.density import gaussian
+from rfconverge.stats.tally import Array
 
 _BINS_PER_SD = 8
 

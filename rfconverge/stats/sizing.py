@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 # With fewer votes on a row, the shares are too coarse to show a density.
 FEWEST_VOTES = 10

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rfconverge.stats.bound import nth_smallest
 from rfconverge.stats.contest import Contest
-from rfconverge.stats.density import gaussian
-from rfconverge.tally import Array
+from rfconverge.stats.population.bound import nth_smallest
+from rfconverge.stats.population.density import gaussian
+from rfconverge.stats.tally import Array
 
 # A row z standard errors from its threshold flips with a chance of 2 Phi(z) Phi(-z), which is
 # very nearly a Gaussian bump with this standard deviation.

@@ -13,7 +13,7 @@ from scipy.special import bdtrc
 
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.influence import shares_of, tree_outputs
-from rfconverge.tally import Array, Tally, per_vote
+from rfconverge.stats.tally import Array, Tally, per_vote
 
 PERMUTATIONS = 1999
 # With many trees, blocks of them are permuted.

@@ -14,7 +14,7 @@ from rfconverge._util.phrases import format_list, suggestion
 from rfconverge.errors import InputError
 from rfconverge.forest.formula import read_formula, refuse_unlisted_functions
 from rfconverge.forest.options import BY_ROW
-from rfconverge.sources import other_columns
+from rfconverge.models import other_columns
 from rfconverge.tables.names import fold
 from rfconverge.tables.options import FileFitting, OtherRows, Reading
 from rfconverge.tables.read import read_for_formula, read_like, read_predictors, read_xy

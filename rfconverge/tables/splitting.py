@@ -10,8 +10,8 @@ from rfconverge.errors import InputError
 from rfconverge.forest.arguments import random_of
 from rfconverge.forest.predictors import text_levels
 from rfconverge.forest.stream import Stream, restart
+from rfconverge.stats.tally import Array
 from rfconverge.tables.options import FileFitting
-from rfconverge.tally import Array
 
 
 def draw_split(y: pd.Series, fitting: FileFitting) -> tuple[Array, Any]:

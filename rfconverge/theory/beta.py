@@ -11,11 +11,11 @@ from scipy import stats
 
 from rfconverge._util.pickling import Versioned
 from rfconverge.errors import InputError, warn
-from rfconverge.sources import evidence_of
+from rfconverge.models import evidence_of
 from rfconverge.stats.bootstrap import generator_of
-from rfconverge.stats.bound import bound, class_shares
 from rfconverge.stats.contest import true_contest
-from rfconverge.tally import Array, Tally
+from rfconverge.stats.population.bound import bound, class_shares
+from rfconverge.stats.tally import Array, Tally
 from rfconverge.theory import plots
 
 if TYPE_CHECKING:

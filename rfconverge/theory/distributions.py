@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate, special
 
 from rfconverge.errors import InputError
-from rfconverge.tally import Array
+from rfconverge.stats.tally import Array
 
 _EXAMPLE = "such as scipy.stats.beta(2, 5)"
 

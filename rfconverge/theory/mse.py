@@ -11,9 +11,9 @@ import pandas as pd
 from rfconverge._util.arguments import one_of, positive_number, true_or_false, whole_number
 from rfconverge._util.pickling import Versioned
 from rfconverge.errors import InputError
-from rfconverge.stats.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
 from rfconverge.stats.bootstrap import generator_of
-from rfconverge.tally import Array, spans
+from rfconverge.stats.population.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
+from rfconverge.stats.tally import Array, spans
 from rfconverge.theory import distributions, plots
 
 if TYPE_CHECKING:

@@ -17,9 +17,9 @@ with atheris.instrument_imports(include=["rfconverge"]) if is_fuzzing else nullc
     from rfconverge import RfconvergeError, read_table
     from rfconverge._util.options import parse_numbers
     from rfconverge.r import wire
-    from rfconverge.studies.batch.jobfile import jobs_in
     from rfconverge.tables import spelling
     from rfconverge.tables.content import format_of
+    from rfconverge.workflows.batch.jobfile import jobs_in
 
 _FOLDER = tempfile.TemporaryDirectory()
 _FILE = Path(_FOLDER.name, "input")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from unittest import mock
 
 import rfconverge as rfc
-from rfconverge.studies.paper import datasets
+from rfconverge.workflows.paper import datasets
 
 JOBS = """\
 format_version = 1

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import rfconverge as rfc
-from rfconverge.report.criteria import KERNELS
-from rfconverge.stats.bandwidth import bandwidth_nrd, bandwidth_nrd0
-from rfconverge.stats.density import density_binned, density_exact
+from rfconverge.answers.criteria import KERNELS
+from rfconverge.stats.population.bandwidth import bandwidth_nrd, bandwidth_nrd0
+from rfconverge.stats.population.density import density_binned, density_exact
 
 from simulated import from_shares
 from support import plain_r

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import rfconverge as rfc
-from rfconverge.stats.bandwidth import bandwidth_nrd0
-from rfconverge.stats.bound import Shares, density_upper
-from rfconverge.stats.density import density_exact
+from rfconverge.stats.population.bandwidth import bandwidth_nrd0
+from rfconverge.stats.population.bound import Shares, density_upper
+from rfconverge.stats.population.density import density_exact
 
 from simulated import from_shares, two_classes
 

@@ -92,7 +92,7 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch):
         return rfc.check(votes).to_frame(), rfc.bootstrap(votes, n_resamples=30, rng=1)
 
     whole = both()
-    monkeypatch.setattr("rfconverge.tally.BLOCK_CELLS", 300)
+    monkeypatch.setattr("rfconverge.stats.tally.BLOCK_CELLS", 300)
     for one, other in zip(whole, both(), strict=True):
         assert_same(one, other)
     assert whole[1].sd.to_numpy() == pytest.approx(whole[0].sd, rel=0.6)

@@ -10,7 +10,7 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier
 
 import rfconverge as rfc
-from rfconverge.studies.batch.jobfile import jobs_in
+from rfconverge.workflows.batch.jobfile import jobs_in
 
 
 def warned(match):

@@ -1,0 +1,76 @@
+"""Trees that are copies of others, as in forests that were grown from one seed and then merged.
+
+On easy data different trees agree by chance. So equal trees count as copies only if they are too
+intricate for that, or recur too regularly.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import betaln
+
+from rfconverge.models.matching import error_of
+from rfconverge.stats.hashing import hash_rows
+from rfconverge.stats.tally import Array, Copies, Tally
+
+_INTRICATE_SPLITS = 6
+_IMPOSSIBLE = 1e-6
+_RUN, _SHUFFLES, _STANDARD_ERRORS = 12, 10, 6
+_MOST_ROWS, _EASY_ERROR = 500, 0.05
+
+
+def count_copies(marks: Array, is_unique: Array | bool) -> Copies:
+    """`marks` are equal where trees are, and `is_unique` says which could not recur by chance."""
+    trees = len(marks)
+    _, kinds, counts = np.unique(marks, return_inverse=True, return_counts=True)
+    if len(counts) < trees and not (_recur_equally_often(counts) or _recur_in_step(kinds)):
+        counts = np.bincount(np.where(is_unique, kinds, trees + np.arange(trees)))
+    return Copies(trees, int(trees - np.count_nonzero(counts)), float(counts @ counts) / trees)
+
+
+def _recur_equally_often(counts: Array) -> bool:
+    return bool(math.pow(np.gcd.reduce(counts), 1 - len(counts)) < _IMPOSSIBLE)
+
+
+def _recur_in_step(kinds: Array) -> bool:
+    """Whether far fewer different runs of trees occur than in any other order of them."""
+    if len(kinds) <= _RUN:
+        return False
+
+    def runs(order: Array) -> int:
+        return len(np.unique(hash_rows(np.lib.stride_tricks.sliding_window_view(order, _RUN))))
+
+    rng = np.random.default_rng(0)
+    usual = np.mean([runs(rng.permutation(kinds)) for _ in range(_SHUFFLES)])
+    # The variance of a count of occupied cells is about the lesser of it and the collisions, and
+    # each tree is in many runs.
+    spread = math.sqrt(_RUN * min(usual, len(kinds) - _RUN + 2 - usual))
+    return bool(runs(kinds) < usual - _STANDARD_ERRORS * spread)
+
+
+def is_unique_tree(distinct_splits: Array) -> Array:
+    return np.asarray(distinct_splits >= _INTRICATE_SPLITS)
+
+
+def is_unique_sample(n_rows: int, left_out: Array) -> Array:
+    """Whether there are so many ways to leave out that many rows that no two trees share one."""
+    log_ways = -np.log(n_rows + 1) - betaln(left_out + 1, n_rows - left_out + 1)
+    return np.asarray(log_ways > math.log(len(left_out) ** 2 / _IMPOSSIBLE))
+
+
+def copies_among_votes(tally: Tally) -> Copies:
+    """Where the trees are known only by their predictions and their samples."""
+    if tally.blocks is None:
+        return Copies()
+    rows = np.arange(0, len(tally.truth), -(-len(tally.truth) // _MOST_ROWS))
+    parts = [(hash_rows(said.T, voted.T), voted.sum(axis=0)) for said, voted in tally.blocks(rows)]
+    marks, left_out = map(np.concatenate, zip(*parts, strict=True))
+    is_one_tree = not np.ptp(marks) and not _is_easy(tally)
+    return count_copies(marks, is_one_tree or is_unique_sample(len(rows), left_out))
+
+
+def _is_easy(tally: Tally) -> bool:
+    """Whether different trees might all predict alike for these rows."""
+    if tally.is_regression:
+        return len(np.unique(tally.aggregate)) < _INTRICATE_SPLITS
+    return not error_of(tally) > _EASY_ERROR

@@ -1,0 +1,34 @@
+"""A forest of any origin that can be asked about new rows and about its variables."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from rfconverge.errors import InputError
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.tally import Array, Evidence, Tally
+
+
+class Fitted(Protocol):
+    @property
+    def trees(self) -> int: ...
+
+    @property
+    def about(self) -> Evidence:
+        """Without tallies."""
+
+    def vote(self, X: Any) -> tuple[Tally, Array]:
+        """On rows without answers, and which of them it could take."""
+
+    def importances(self, kind: str | None) -> Importances: ...
+
+
+def without_sds(kind: str, names: list[Any], values: Array, remedy: str) -> Importances:
+    note = f"Without each tree's part, sd and what rests on it are NaN. To get them, {remedy}."
+    return Importances(kind, names, values, np.full(len(names), np.nan), notes=(note,))
+
+
+def lacks_permutation(remedy: str) -> InputError:
+    return InputError(
+        f"This forest has no permutation importance. For it, {remedy}; or ask for kind='impurity'."
+    )

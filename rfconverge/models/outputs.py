@@ -1,0 +1,74 @@
+"""Single trees' outputs, from any library, as a `Tally`."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from rfconverge import labels
+from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.votes import tally_of_arrays
+
+Classes = tuple[Hashable, ...]
+
+_MIXED_LEAVES = (
+    "This forest averages its trees' class probabilities, and some leaves hold more than one "
+    "class. The error and the shares are those of the averages. A probability moves less from tree "
+    "to tree than a vote does, so bound, sd, flips and trees_needed err on the high side."
+)
+
+
+def tally_of_votes(cells: Array, inbag: Array | None, truth: Array, classes: Classes) -> Tally:
+    """`cells` are rows x trees: positions among the classes, or numbers in a regression."""
+    return tally_of_arrays(cells, inbag, truth, classes, labels.cutoff_of(None, classes))
+
+
+def tally_of_probabilities(
+    each_tree: Iterable[Array], trees: int, inbag: Array | None, truth: Array, classes: Classes
+) -> Tally:
+    """For a forest that averages rows x classes probabilities, and picks the first of the largest.
+
+    The totals, the winners and the error after each tree are exactly the forest's. For the
+    correlation each tree casts one vote, drawn from its probabilities: such votes have the same
+    means, and the same covariance between rows, as the probabilities themselves.
+    """
+    shape = len(truth), trees
+    cells = np.empty(shape, np.min_scalar_type(len(classes) - 1), order="F")
+    totals, seen, path = np.zeros((len(truth), len(classes))), np.zeros(len(truth), bool), []
+    rng, mixed = np.random.default_rng(0), None
+    for tree, probabilities in enumerate(each_tree):
+        below = probabilities.cumsum(axis=1)[:, :-1] <= rng.random((len(truth), 1))
+        cells[:, tree] = below.sum(axis=1)
+        if mixed is None and probabilities.max(axis=1).min() < 1:
+            mixed = np.zeros((trees, *totals.shape), np.uint8)
+            np.put_along_axis(mixed[:tree], cells.T[:tree, :, None].astype(int), 255, axis=2)
+        if mixed is not None:
+            mixed[tree] = np.rint(255 * probabilities)
+        voted = np.ones_like(seen) if inbag is None else inbag[:, tree] == 0
+        totals += probabilities * voted[:, None]
+        seen |= voted
+        path.append(_error_rates(totals.argmax(axis=1)[seen], truth[seen], len(classes)))
+    tally = tally_of_votes(cells, inbag, truth, classes)
+    decided = (totals / np.maximum(tally.voters, 1)[:, None]).argmax(axis=1)
+    return replace(
+        tally, aggregate=totals, decided=decided, path=np.array(path), probabilities=mixed
+    )
+
+
+def _error_rates(winners: Array, truth: Array, n_classes: int) -> Array:
+    misses = np.bincount(truth, winners != truth, n_classes)
+    sizes = np.bincount(truth, minlength=n_classes)
+    return per_vote(np.append(misses, misses.sum()), np.append(sizes, sizes.sum()))
+
+
+def mixed_leaf_notes(tallies: Iterable[Tally]) -> tuple[str, ...]:
+    """Where all leaves are pure, averaging is voting and there is nothing to say."""
+    votes = (tally.aggregate for tally in tallies if tally.classes)
+    return (_MIXED_LEAVES,) if any(np.any(each != each.round()) for each in votes) else ()
+
+
+def averages(tally: Tally) -> Array:
+    """Each row's shares, or its mean prediction; NaN for a row without votes."""
+    if tally.is_regression:
+        return tally.aggregate
+    return per_vote(tally.aggregate, tally.voters[:, None])

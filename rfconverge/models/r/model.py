@@ -1,0 +1,118 @@
+"""A model that someone else made, held open in R (see models.R)."""
+
+import os
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rfconverge._util import files
+from rfconverge._util.faults import Fault
+from rfconverge._util.phrases import format_list
+from rfconverge.errors import InputError
+from rfconverge.r import session
+from rfconverge.r.columns import series_of
+from rfconverge.stats.tally import Array
+
+
+@dataclass(frozen=True)
+class Input:
+    """A column that the model reads; `input_column` in models.R explains the kinds."""
+
+    name: str
+    kind: str
+    levels: tuple[Hashable, ...]
+    splits: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What R says of the open model. `facts` also has what only its engine needs."""
+
+    facts: dict[str, Any]
+
+    @property
+    def engine(self) -> str:
+        return str(self.facts["engine"][0])
+
+    @property
+    def trees(self) -> int:
+        return int(self.facts["ntree"][0])
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.facts["n_rows"][0])
+
+    @property
+    def classes(self) -> tuple[Hashable, ...]:
+        return tuple(self.facts["classes"])
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [
+            Input(each["name"][0], each["kind"][0], tuple(each["levels"]), each["splits"])
+            for each in self.facts["inputs"]
+        ]
+
+    @property
+    def routes_gaps(self) -> bool:
+        """Whether its trees take a missing value, as ranger's do from version 0.17."""
+        return bool(self.facts.get("routes_gaps", [False])[0])
+
+    @property
+    def has_other_rows(self) -> bool:
+        """Whether the trees were grown on other rows than the user's training set as a whole."""
+        return self.sampling is not None or (self.engine == "ranger" and self.facts["is_merged"][0])
+
+    @property
+    def sampling(self) -> str | None:
+        """How caret resampled the rows before it grew the forest, if it did."""
+        name = (self.facts["caret"] or {}).get("sampling")
+        return None if name is None else str(name[0])
+
+    def stored_rows(self) -> tuple[pd.DataFrame, pd.Series] | None:
+        """caret's copy of the training rows."""
+        columns = (self.facts["caret"] or {}).get("columns")
+        if columns is None or any("unusable" in column for column in columns):
+            return None
+        *predictors, y = map(series_of, columns)
+        names = [each.name for each in self.inputs]
+        return pd.DataFrame(dict(zip(names, predictors, strict=True))), y
+
+
+@contextmanager
+def open_model(source: Any) -> Iterator[Model]:
+    """The model in a file or an rpy2 object. R serves this thread alone until it is closed."""
+    is_file = isinstance(source, str | os.PathLike)
+    where = _file(os.fspath(source)) if is_file else _live_object(source)
+    with session.operation() as r:
+        try:
+            if "several" in (facts := r("open_model", **where)):
+                first = f"{where['label']}::{facts['several'][0]}"
+                raise Fault(
+                    f"{where['label']} holds several models: {format_list(facts['several'])}. "
+                    f"Name one after the file, as in {first}.",
+                    {"model": first},
+                )
+            yield Model(facts)
+        finally:
+            r("close_model")
+
+
+def _file(given: str) -> dict[str, Any]:
+    name, member = files.split_member(given)
+    with files.reading(name) as stream:
+        if not stream.read(1):
+            raise InputError(f"{name} is damaged: the file is empty. Save or copy it again.")
+    return {"label": name, "path": files.locate(name).absolute(), "name": member}
+
+
+def _live_object(source: Any) -> dict[str, Any]:
+    if not hasattr(source, "rid"):
+        raise InputError(
+            f"This {type(source).__name__} is not an R object: a converter has turned it into "
+            "Python's. Fetch the forest outside the converter's context, or pass an .rds file."
+        )
+    return {"label": "The R object", "bytes": session.live("A live R object").pack(source)}

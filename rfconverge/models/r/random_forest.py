@@ -1,0 +1,171 @@
+"""A saved randomForest's votes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rfconverge import labels
+from rfconverge.errors import InputError
+from rfconverge.forest import trees
+from rfconverge.models import matching
+from rfconverge.models.matching import TRAIN
+from rfconverge.models.native import correction_notes
+from rfconverge.models.native_fitted import forest_importances
+from rfconverge.models.outputs import Classes, averages
+from rfconverge.models.r.model import Model
+from rfconverge.models.r.rows import Coded
+from rfconverge.r.session import call
+from rfconverge.stats.error_rate import strengths
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.votes import tally_of_arrays
+
+# With this many rows that split the vote, no other rows would fit the record by chance.
+_TELLING_ROWS, _SPLIT_VOTE = 5, 0.9
+
+
+class SavedForest:
+    def __init__(self, model: Model, classes: Classes) -> None:
+        facts = model.facts
+        self._classes = classes
+        self._truth = facts["y"].astype(np.int32) - 1 if classes else facts["y"]
+        self._trees = trees.fetch(call, call("hold_engine"))
+        self._cutoff = _cutoff(facts["cutoff"], classes)
+        self._is_corrupt = bool(facts["is_merged"][0]) and not self._adds_up(facts["vote_totals"])
+        self.notes: tuple[str, ...] = ()
+        self._is_merged = bool(facts["is_merged"][0])
+        if self._is_merged:
+            self._trees = replace(self._trees, decided=None)
+        elif classes:
+            self._reconcile_winners()
+        self.notes += correction_notes(self._trees)
+        self._record = self._recorded(None, self._truth)
+        self.oob_error = matching.error_of(self._record)
+        self.typical = float(np.median(self._truth))
+
+    def _adds_up(self, vote_totals: Array | None) -> bool:
+        """Whether a merged forest's totals are right; those of `combine` seldom are."""
+        voters, inbag = self._trees.voters, self._trees.inbag
+        if vote_totals is None:
+            return inbag is not None and np.array_equal(voters, (inbag == 0).sum(axis=1))
+        totals, voters = vote_totals[voters > 0], voters[voters > 0]
+        return bool(np.allclose(totals, voters) or np.allclose(totals, 1))
+
+    def _reconcile_winners(self) -> None:
+        held = self._trees
+        assert held.decided is not None
+        strength = strengths(held.aggregate, self._cutoff)
+        own = strength[np.arange(len(strength)), held.decided]
+        if np.all(own >= strength.max(axis=1) * (1 - 1e-6)):
+            return
+        if not held.slices:
+            raise InputError(_UNKNOWN_CUTOFF)
+        self._trees = replace(held, decided=None, path=None)
+        self.notes += (
+            "The cutoff was changed after the fit. The figures are for the cutoff that predict() "
+            "uses now, so the out-of-bag error differs from the one that R prints.",
+        )
+
+    def _recorded(self, x: Array | None, truth: Array) -> Tally:
+        return trees.oob_tally(self._trees, x, truth, self._classes, self._cutoff)
+
+    def _tally(self, rows: Coded, inbag: Array | None, centre: float) -> Tally:
+        cells = trees.prediction_matrix(self._trees, rows.x, len(self._classes), centre)
+        return tally_of_arrays(cells, inbag, rows.truth, self._classes, self._cutoff)
+
+    def holdout(self, rows: Coded) -> Tally:
+        return self._tally(rows, None, centre=0)
+
+    @property
+    def has_trees(self) -> bool:
+        return bool(self._trees.slices)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `out_of_bag` can hold every vote against the record."""
+        return self._trees.inbag is not None and not self._is_corrupt
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether rows that `out_of_bag` accepts can only be the training rows."""
+        if not self._classes:
+            return True
+        split = np.nan_to_num(averages(self._record), nan=1).max(axis=1) < _SPLIT_VOTE
+        return not self._is_corrupt and int(split.sum()) >= _TELLING_ROWS
+
+    def refuse_other_labels(self, truth: Array) -> None:
+        slack = 0 if self._classes else 1e-9 * np.abs(self._truth).max()
+        matching.refuse_rows(np.abs(truth - self._truth) > slack, "the target differs from its own")
+
+    def out_of_bag(self, rows: Coded | None) -> tuple[Tally | None, tuple[str, ...]]:
+        """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
+        if rows is not None:
+            self.refuse_other_labels(rows.truth)
+        if rows is None or self._trees.inbag is None:
+            doubts = () if rows is None else self._loose_check(rows)
+            tally, notes = self.from_totals(has_rows=rows is not None)
+            return tally, doubts + notes
+        rebuilt = self._tally(rows, self._trees.inbag, float(self._truth.mean()))
+        if self._is_corrupt:
+            self._loose_check(rows)
+            return rebuilt, (f"{_CORRUPT} They were rebuilt from the trees and the inbag counts.",)
+        gaps = matching.gaps(averages(rebuilt), averages(self._record), rows.truth)
+        return self._recorded(rows.x, rows.truth), matching.gap_notes(gaps)
+
+    def _loose_check(self, rows: Coded) -> tuple[str, ...]:
+        everyone = self._tally(rows, None, float(self._truth.mean()))
+        matching.refuse_poor_fit(everyone, self.oob_error)
+        if self._is_corrupt or not self._classes:
+            return ()
+        # The out-of-bag votes are among the votes of all trees.
+        excess = np.maximum(self._record.aggregate - everyone.aggregate, 0).sum(axis=1)
+        return matching.gap_notes(np.nan_to_num(per_vote(excess, self._record.voters)))
+
+    def from_totals(self, *, has_rows: bool) -> tuple[Tally | None, tuple[str, ...]]:
+        """R's own totals unless they are corrupt, and what it would take to have single votes."""
+        if self._is_corrupt:
+            return None, (f"{_CORRUPT} To have them rebuilt, {self._remedy(has_rows)}.",)
+        gain = "gap, correlation and the whole of sd" if self._classes else "sd and a verdict"
+        return self._record, (f"For the out-of-bag {gain}, {self._remedy(has_rows)}.",)
+
+    def importances(self, kind: str | None, rows: Coded | None) -> Importances:
+        can_tell = rows is not None and self.has_trees and self._trees.inbag is not None
+        given = (
+            (rows.x, rows.truth, len(self._classes))
+            if rows and can_tell
+            else self._remedy(rows is not None)
+        )
+        found = forest_importances(self._trees, kind, given, "importance=TRUE")
+        if self._is_merged and found.kind == "permutation":
+            return replace(found, notes=(*found.notes, _MERGED_SD))
+        return found
+
+    def _remedy(self, has_rows: bool) -> str:
+        lacking = {"keep.inbag": self._trees.inbag is None, "keep.forest": not self.has_trees}
+        options = " and ".join(f"{name}=TRUE" for name, lacks in lacking.items() if lacks)
+        steps = [f"grow the forest with {options}"] if options else []
+        if not has_rows:
+            steps.append(f"supply the training rows with {TRAIN}")
+        return " and ".join(steps)
+
+
+_CORRUPT = (
+    "This forest was merged by combine() or grow(), which add up the out-of-bag "
+    "predictions wrongly."
+)
+_MERGED_SD = (
+    "If this forest was merged by combine(), R has kept the sd of one part, and not that of the "
+    "whole. It is then too high, by the root of the number of parts."
+)
+_UNKNOWN_CUTOFF = (
+    "The forest was grown with a cutoff that it does not keep, for R stores the cutoff with the "
+    "trees. Grow it with keep.forest=TRUE."
+)
+
+
+def _cutoff(stored: Array, classes: Classes) -> Array:
+    if not classes or not len(stored):
+        return labels.cutoff_of(None, classes)
+    if np.isnan(stored).any():
+        raise InputError(_UNKNOWN_CUTOFF)
+    return labels.cutoff_of(stored, classes)

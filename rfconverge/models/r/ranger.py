@@ -1,0 +1,148 @@
+"""A saved ranger's votes. It keeps no vote counts, so they all come from its trees."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rfconverge import labels
+from rfconverge.models import matching
+from rfconverge.models.matching import TRAIN
+from rfconverge.models.outputs import Classes, averages, tally_of_probabilities, tally_of_votes
+from rfconverge.models.r.model import Model
+from rfconverge.models.r.ranger_importance import ranger_importances
+from rfconverge.models.r.rows import Coded
+from rfconverge.r.session import call
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.tally import Array, Tally, spans
+
+
+class SavedRanger:
+    has_trees = True
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, model: Model, classes: Classes) -> None:
+        facts = model.facts
+        self._classes, self._count = classes, model.trees
+        self._averages, self._has_inbag = bool(facts["averages"][0]), bool(facts["has_inbag"][0])
+        self._keeps_averages = self._averages or not classes
+        self._out_of_bag_chance = _out_of_bag_chance(facts["settings"])
+        self._record: Array | None = facts["predicted"]
+        self._error = float(facts["error"][0]) if self._record is not None else math.nan
+        # A probability forest records a Brier score.
+        self.oob_error = math.nan if self._averages else self._error
+        self.is_exact = self._has_inbag and self._record is not None
+        self.is_telling = self._record is not None and self._keeps_averages
+        self.is_telling &= self.is_exact or not classes
+        known = None if classes or self._record is None else self._record[self._recorded_rows()]
+        self.typical = float(np.median(known)) if known is not None and len(known) else math.nan
+
+    def _recorded_rows(self) -> Array:
+        assert self._record is not None
+        return np.asarray(~np.isnan(self._record.reshape(len(self._record), -1)).any(axis=1))
+
+    def _outputs(self, x: Array) -> Iterator[Array]:
+        for part in spans(self._count, len(x) * max(len(self._classes), 1)):
+            yield call("ranger_outputs", x=x, first=part.start + 1, last=part.stop)
+
+    def _tally(self, rows: Coded, inbag: Array | None) -> Tally:
+        blocks = self._outputs(rows.x)
+        if not self._averages:
+            return tally_of_votes(np.hstack(list(blocks)), inbag, rows.truth, self._classes)
+        each = (block[:, tree] for block in blocks for tree in range(block.shape[1]))
+        return tally_of_probabilities(each, self._count, inbag, rows.truth, self._classes)
+
+    def _inbag(self, n_rows: int) -> Array:
+        parts = spans(self._count, n_rows)
+        inbag = np.hstack([call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts])
+        if self._record is not None:
+            # Under holdout=TRUE only rows of weight 0 are scored.
+            inbag[~self._recorded_rows()] = 1
+        return inbag
+
+    def holdout(self, rows: Coded) -> Tally:
+        return self._tally(rows, None)
+
+    def importances(self, kind: str | None, rows: Coded | None) -> Importances:
+        given = rows if rows and self._has_inbag else self._remedy(rows)
+        return ranger_importances(kind, given, self._count, len(self._classes))
+
+    def _remedy(self, rows: Coded | None) -> str:
+        steps = [] if self._has_inbag else ["grow the forest with keep.inbag=TRUE"]
+        steps += [f"supply the training rows with {TRAIN}"] if rows is None else []
+        return " and ".join(steps)
+
+    def out_of_bag(self, rows: Coded | None) -> tuple[Tally | None, tuple[str, ...]]:
+        """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
+        if rows is not None and self._record is not None:
+            error = self._error_of_record(rows.truth)
+            if not self._has_inbag:
+                matching.refuse_poor_fit(self.holdout(rows), error)
+        if rows and not self._has_inbag and self._record is not None and self._keeps_averages:
+            return self._from_record(rows.truth), (_ASSUMED_COUNTS,)
+        if rows is None or not self._has_inbag:
+            return None, (f"ranger keeps no out-of-bag votes. For them, {self._remedy(rows)}.",)
+        tally = self._tally(rows, self._inbag(len(rows.x)))
+        if self._record is None:
+            return tally, (_UNVERIFIED,)
+        if self._keeps_averages:
+            gaps = matching.gaps(averages(tally), self._record, rows.truth)
+            return tally, matching.gap_notes(gaps)
+        return self._with_recorded_winners(tally), ()
+
+    def _from_record(self, truth: Array) -> Tally:
+        assert self._record is not None
+        voters = self._recorded_rows() * max(round(self._count * self._out_of_bag_chance), 1)
+        totals = np.nan_to_num(self._record) * voters[:, None] if self._classes else self._record
+        decided = totals.argmax(axis=1) if self._classes else None
+        cutoff = labels.cutoff_of(None, self._classes)
+        return Tally(
+            "oob", self._count, self._classes, truth, voters, totals, cutoff, None, decided
+        )
+
+    def _error_of_record(self, truth: Array) -> float:
+        """The out-of-bag error. ranger does not keep the target, but its score depends on it."""
+        assert self._record is not None
+        scored = self._recorded_rows()
+        if not scored.any():
+            return math.nan
+        record, truth = self._record[scored], truth[scored]
+        if self._averages:
+            error = np.mean(record.argmax(axis=1) != truth)
+            score = np.mean((1 - record[np.arange(len(truth)), truth]) ** 2)
+        else:
+            error = score = np.mean(record != truth if self._classes else (record - truth) ** 2)
+        if not math.isclose(score, self._error, rel_tol=1e-6, abs_tol=1e-12):
+            raise matching.MismatchError(
+                f"this target gives a prediction error of {score:.4g}, where the forest recorded "
+                f"{self._error:.4g}"
+            )
+        return float(error)
+
+    def _with_recorded_winners(self, tally: Tally) -> Tally:
+        assert self._record is not None
+        decided = np.nan_to_num(self._record).astype(np.int32)
+        behind = tally.aggregate.max(axis=1) - tally.aggregate[np.arange(len(decided)), decided]
+        # One vote that rounding has moved puts the winner two behind.
+        matching.refuse_rows(behind > 2, "the trees do not elect their recorded out-of-bag class")
+        return replace(tally, decided=decided)
+
+
+def _out_of_bag_chance(settings: dict[str, Any]) -> float:
+    drawn, replaces = settings.get("sample.fraction"), settings.get("replace", [True])[0]
+    if drawn is None or drawn.dtype.kind != "f":
+        return math.exp(-1)  # With or without replacement, by ranger's defaults.
+    return math.exp(-drawn.sum()) if replaces else 1 - float(drawn.sum())
+
+
+_ASSUMED_COUNTS = (
+    "ranger keeps each row's out-of-bag prediction, but not how many trees made it. Each row is "
+    "assumed to have the average count. For the true counts, gap and the whole of sd, grow the "
+    "forest with keep.inbag=TRUE."
+)
+_UNVERIFIED = (
+    "The forest was grown with oob.error=FALSE, so only the number of training rows could be "
+    "checked. The out-of-bag figures hold only if these are the same rows in the same order."
+)

@@ -1,0 +1,96 @@
+"""A ranger's variable importance. It keeps only the mean, so its trees are walked here."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rfconverge.errors import InputError
+from rfconverge.models.fitted import without_sds
+from rfconverge.models.r.rows import Coded
+from rfconverge.r.session import call
+from rfconverge.stats.importance import (
+    Importances,
+    Nodes,
+    from_trees,
+    impurity_gains,
+    permutation_losses,
+)
+from rfconverge.stats.tally import Array
+
+
+def ranger_importances(
+    kind: str | None, rows: Coded | str, trees: int, n_classes: int
+) -> Importances:
+    """`rows` are the training rows, or else how to get what is lacking."""
+    found = call("ranger_importance")
+    names, mode = list(found["names"]), str(found["mode"][0])
+    if mode not in ("none", "impurity", "permutation") and kind is None:
+        remedy = "grow the forest with importance='impurity' or 'permutation', or name a kind"
+        return without_sds(mode, names, found["values"], remedy)
+    kind = kind or ("permutation" if mode == "permutation" else "impurity")
+    is_recorded = mode == kind and not (kind == "permutation" and found["is_scaled"][0])
+    values = found["values"] if is_recorded else None
+    if isinstance(rows, str):
+        if values is None:
+            raise InputError(
+                f"This ranger keeps no unscaled {kind} importance. Grow it with "
+                f"importance='{kind}'; or, to have it computed here, {rows}."
+            )
+        return without_sds(kind, names, values, rows)
+    rng = np.random.default_rng(0)
+    of_tree = partial(_tree_importance, kind, rows, found["is_ordered"], n_classes, rng)
+    of_trees = sparse.vstack([of_tree(call("ranger_tree", tree=tree + 1)) for tree in range(trees)])
+    result = from_trees(kind, names, of_trees, values, rescale=kind == "impurity")
+    note = f"The forest keeps no unscaled {kind} importance, so it was computed from its trees."
+    return result if is_recorded else replace(result, notes=(note,))
+
+
+def _tree_importance(
+    kind: str,
+    rows: Coded,
+    is_ordered: Array,
+    n_classes: int,
+    rng: np.random.Generator,
+    tree: dict[str, Any],
+) -> Any:
+    left, right = (
+        np.where(tree["left"] > 0, tree[side], -1).astype(int) for side in ("left", "right")
+    )
+    nodes = Nodes(np.zeros(1, int), left, right, tree["variables"].astype(int))
+    leaves_of, inbag = (
+        partial(_leaves, nodes, tree["values"], tree["gaps"], is_ordered),
+        tree["inbag"],
+    )
+    if kind == "impurity":
+        width = n_classes, rows.x.shape[1]
+        return impurity_gains(nodes, leaves_of(rows.x)[:, None], inbag[:, None], rows.truth, width)
+    truth, outputs = rows.truth[inbag == 0], tree["outputs"]
+
+    def loss_of(leaves: Array, at: Array) -> Array:
+        if outputs.ndim == 2:  # A probability forest goes by the Brier score of the true class.
+            return np.asarray((1 - outputs[leaves, truth[at]]) ** 2)
+        misses = outputs[leaves] - truth[at]
+        return np.asarray(misses != 0 if n_classes else misses**2, float)
+
+    return sparse.csr_array(
+        permutation_losses(nodes, leaves_of, loss_of, rows.x[inbag == 0], rng)[None]
+    )
+
+
+def _leaves(nodes: Nodes, splits: Array, gaps: Array | None, is_ordered: Array, x: Array) -> Array:
+    """`gaps` has each node's child for a missing value, or 0 for the left one."""
+    leaves, rows = np.zeros(len(x), int), np.arange(len(x))
+    while len(rows := rows[nodes.left[leaves[rows]] >= 0]):
+        at = leaves[rows]
+        values, split = x[rows, nodes.variables[at]], splits[at]
+        goes_right = values > split
+        # A partitioned factor's split has a bit for each level that goes right.
+        if (by_level := ~is_ordered[nodes.variables[at]]).any():
+            goes_right[by_level] = np.floor(split[by_level] / 2 ** (values[by_level] - 1)) % 2
+        leaves[rows] = np.where(goes_right, nodes.right[at], nodes.left[at])
+        if gaps is not None:
+            leaves[rows] = np.where(np.isnan(values) & (gaps[at] > 0), gaps[at], leaves[rows])
+    return leaves

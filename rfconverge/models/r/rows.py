@@ -1,0 +1,292 @@
+"""A user's rows as a saved R model takes them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge._util.phrases import format_list, pluralize
+from rfconverge.errors import InputError
+from rfconverge.forest.predictors import Predictor, align, encode, r_table, text_levels
+from rfconverge.forest.training import pair_rows, roughfix_values
+from rfconverge.models.matching import TRAIN, MismatchError, refuse_other_count
+from rfconverge.models.r.model import Input, Model
+from rfconverge.r import wire
+from rfconverge.r.columns import series_of
+from rfconverge.r.session import call
+from rfconverge.stats.tally import Array
+
+Role = Literal["training", "holdout", "part"]  # Any part of the rows to be predicted.
+
+_ROWS_PER_LEVEL = 5
+_TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Rows for the model's engine, and how they came to be so."""
+
+    x: Array
+    truth: Array
+    columns: tuple[Predictor, ...] = ()  # Empty for rows that the model itself kept.
+    guessed: tuple[str, ...] = ()  # Columns whose levels the model does not keep.
+    fills: Array | None = None
+    notes: tuple[str, ...] = ()
+    raw: Array | None = None  # The user's columns, as `columns` code them.
+    usable: Array | None = None  # Which of the user's rows these are.
+
+
+def user_classes(model: Model, *pairs: Any) -> tuple[Hashable, ...]:
+    """The model's classes as the user spells them: R keeps 1 and True as text."""
+    for pair in filter(None, pairs):
+        given = labels.distinct(labels.as_column(pair[1]))
+        codes = labels.positions(pd.Series(given, dtype=object), model.classes)
+        if sorted(codes) == list(range(len(model.classes))):
+            return labels.check_classes(tuple(given[at] for at in np.argsort(codes)))
+    return labels.check_classes(model.classes)
+
+
+def training_rows(model: Model, X: Any, y: Any, typical: float) -> Coded:
+    """Without the rows that the fit left out, or with the gaps that it filled."""
+    frame, target = _rows_in_fit(model, *_table(model, X, y))
+    columns, guessed = _columns(model.inputs, frame, "training")
+    raw, fills = encode(columns, frame), None
+    x, keeps_gaps = _prepare(columns, raw), model.facts.get("learned_gaps", [False])[0]
+    if np.isnan(x).any() and np.isnan(raw).any() and not keeps_gaps:
+        fills = roughfix_values(columns, raw)
+        x = _prepare(columns, np.where(np.isnan(raw), fills, raw))
+    if np.isnan(x).any() and not keeps_gaps:
+        raise MismatchError("its formula or preprocessing gives missing values on them")
+    return Coded(x, _truth(model, target, typical)[0], columns, guessed, fills)
+
+
+def kept_training_rows(model: Model) -> Coded:
+    """A workflow's, as its recipe left them."""
+    found = call("kept_training_rows")
+    return Coded(np.array(found["x"]), _codes_or_responses(model, series_of(found["y"])))
+
+
+def training_target(model: Model, X: Any, y: Any, typical: float) -> Array:
+    return _truth(model, _rows_in_fit(model, *_table(model, X, y))[1], typical)[0]
+
+
+def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | None) -> Coded:
+    """Coded as the training rows were; rows with a gap that the model cannot take are left out."""
+    frame, target = pair_rows(X, y)
+    labelled = target.notna().to_numpy()
+    new = new_rows(model, frame[labelled], train, "holdout") if labelled.any() else None
+    if new is None or not len(new.x):
+        raise InputError("Every hold-out row has a missing value. Fill them in first.")
+    truth, notes = _truth(model, target[labelled][new.usable], typical)
+    if left_out := len(frame) - len(truth):
+        notes += (
+            f"Left out of the hold-out set: {pluralize(left_out, 'row')} with missing values.",
+        )
+    return replace(new, truth=truth, notes=notes + _on_ranks(model, new, train))
+
+
+def new_rows(model: Model, frame: pd.DataFrame, train: Coded | None, role: Role) -> Coded:
+    """Without answers, and only those that the model can take."""
+    frame = _inputs(model, frame)
+    columns, guessed = _columns(model.inputs, frame, role, () if train is None else train.columns)
+    raw, fills = encode(columns, frame), None if train is None else train.fills
+    raw = raw if fills is None else np.where(np.isnan(raw), fills, raw)
+    x = _prepare(columns, raw)
+    usable = np.asarray(model.routes_gaps | ~np.isnan(x).any(axis=1))
+    truth = np.zeros(usable.sum(), int)
+    return Coded(x[usable], truth, columns, guessed, fills, raw=raw[usable], usable=usable)
+
+
+def own_predictions(model: Model, rows: Coded) -> dict[str, Any]:
+    """What the model's own predict() says of rows from `new_rows`."""
+    assert rows.raw is not None
+    table, classes = r_table(rows.columns, rows.raw), wire.texts(map(str, model.classes))
+    return dict(call("own_predictions", table=table, classes=classes))
+
+
+def _on_ranks(model: Model, new: Coded, train: Coded | None) -> tuple[str, ...]:
+    """R's predict() ranks a character column anew, among the rows that it is given."""
+    assert new.raw is not None
+    shifted = [
+        column.name
+        for each, column, codes in zip(model.inputs, new.columns, new.raw.T, strict=True)
+        if each.kind in ("text", "ranks") and column.levels and codes.max() > len(set(codes))
+    ]
+    note = (
+        f"The hold-out set lacks some values of the text column {format_list(shifted)}. They are "
+        "ranked here as in training. R's predict() would rank them among these rows alone, and "
+        "so give another, wrong, error."
+    )
+    return (note,) if shifted and train is not None else ()
+
+
+def _table(model: Model, X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
+    frame, target = pair_rows(X, y)
+    return _inputs(model, frame), target
+
+
+def _inputs(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    names = [each.name for each in model.inputs]
+    frame = align(names, with_r_names(frame, names)).set_axis(names, axis="columns")
+    for each in model.inputs:
+        if each.kind in ("strings", "date"):
+            frame[each.name] = frame[each.name].astype(object).map(labels.r_text, "ignore")
+        elif (
+            not each.levels
+            and each.kind not in ("levels", "ranks")
+            and _is_logical_text(frame[each.name])
+        ):
+            frame[each.name] = frame[each.name].astype(object).map(_TRUTH_VALUES).astype(float)
+    return frame
+
+
+def with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """R's read.csv turns a header such as "leaf width" into leaf.width."""
+    absent = set(names) - set(frame.columns)
+    if not absent:
+        return frame
+    in_r = zip(*call("read_csv_names", header=wire.texts(frame.columns)), strict=True)
+    renamed = [
+        next((new for new in spellings if new in absent), old)
+        for old, spellings in zip(frame.columns, in_r, strict=True)
+    ]
+    return frame.set_axis(renamed, axis="columns")
+
+
+def _is_logical_text(values: pd.Series) -> bool:
+    return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
+
+
+def _rows_in_fit(model: Model, frame: pd.DataFrame, y: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+    recorded = np.ones(len(y), bool)
+    if len(y) == model.n_rows + len(model.facts["omitted"]):
+        recorded[model.facts["omitted"] - 1] = False
+    labelled = y.notna().to_numpy()
+    complete = labelled & frame.notna().all(axis=1).to_numpy()
+    if model.has_other_rows:  # Then the number of rows in the fit says nothing.
+        return frame[complete], y[complete]
+    for kept in (recorded & labelled, complete):
+        if kept.sum() == model.n_rows:
+            return frame[kept], y[kept]
+    refuse_other_count(len(y), model.n_rows)
+    if not labelled.any():
+        raise MismatchError("the target is missing in every row")
+    # In a formula, na.roughfix fills the target too.
+    if model.classes or not labels.is_numeric(y):
+        return frame, y.fillna(y.mode()[0])
+    return frame, y.astype(float).fillna(y.median())
+
+
+def _columns(
+    inputs: Sequence[Input], frame: pd.DataFrame, role: Role, known: Sequence[Predictor] = ()
+) -> tuple[tuple[Predictor, ...], tuple[str, ...]]:
+    """How to code each column, and the names of those whose levels come from these rows."""
+    columns, guessed = [], []
+    for at, each in enumerate(inputs):
+        values = frame[each.name]
+        if each.kind in ("strings", "date"):
+            columns.append(Predictor(each.name, "factor", labels.distinct(values)))
+        elif known:
+            columns.append(known[at])
+        elif each.levels:
+            kind: Any = each.kind
+            columns.append(Predictor(each.name, kind, each.levels))
+        elif _had_levels(each, values):
+            columns.append(Predictor(each.name, "factor", _levels(each, values, role)))
+            guessed.append(each.name)
+        else:
+            columns.append(Predictor(each.name))
+    return tuple(columns), tuple(guessed)
+
+
+def _had_levels(column: Input, values: pd.Series) -> bool:
+    if column.kind in ("numeric", "logical", "levels", "ranks"):
+        return column.kind in ("levels", "ranks")
+    if column.kind == "any" and isinstance(values.dtype, pd.CategoricalDtype):
+        return True
+    known = values.dropna()
+    numbers = known if known.dtype.kind in "biuf" else pd.to_numeric(known.astype(object), "coerce")
+    if numbers.isna().any():
+        return True
+    # A split lies between two training values, unless those were labels and it is on their codes.
+    splits = column.splits
+    if splits is None or numbers.nunique() < 2:
+        return False
+    could_be_codes = splits[1] < numbers.nunique()
+    if could_be_codes and _is_text(values):
+        return True
+    passed_by = splits[0] < numbers.min() or splits[1] > numbers.max()
+    shows_every_level = could_be_codes and numbers.nunique() <= len(numbers) / _ROWS_PER_LEVEL
+    return bool(splits[1] < numbers.min() or (passed_by and shows_every_level))
+
+
+def _is_text(values: pd.Series) -> bool:
+    return bool(pd.api.types.infer_dtype(values) == "string")
+
+
+def _levels(column: Input, values: pd.Series, role: Role) -> tuple[Hashable, ...]:
+    """A categorical's own levels, or else those that R's factor() finds in the training rows.
+
+    A whole hold-out set may stand in for those, as it does in R, if the trees know no more levels.
+    """
+    was_text = column.kind in ("text", "ranks")
+    if isinstance(values.dtype, pd.CategoricalDtype) and not was_text:
+        return labels.distinct(values)
+    lacks_some = column.splits is not None and column.splits[1] >= values.nunique()
+    is_rankable = role == "holdout" and not lacks_some and (was_text or _is_text(values))
+    if role != "training" and (not is_rankable or column.kind == "levels" or _is_stray(values)):
+        found = sorted(values.dropna().unique(), key=lambda value: str(value)[:1].isdigit())
+        raise InputError(
+            f"Column {column.name!r} holds {format_list(found, 3)}, and the model does not keep "
+            f"which number it gave to each. Supply the training rows with {TRAIN}; or, if the "
+            "column should hold amounts, correct it."
+        )
+    if labels.is_numeric(values) and not was_text:
+        return labels.distinct(values)
+    return text_levels(values.astype(object).map(labels.r_text, na_action="ignore"))
+
+
+def _is_stray(values: pd.Series) -> bool:
+    """Whether these are amounts with a word among them."""
+    numbers = pd.to_numeric(values.dropna().astype(object), "coerce")
+    return bool(0.5 < numbers.notna().mean() < 1)
+
+
+def _prepare(columns: Sequence[Predictor], raw: Array) -> Array:
+    x = np.array(call("prepared_rows", table=r_table(columns, raw)), order="F")
+    x[~np.isfinite(x)] = np.nan
+    return x
+
+
+def _truth(model: Model, y: pd.Series, typical: float) -> tuple[Array, tuple[str, ...]]:
+    """For a formula such as log(price) ~ ., `y` may be the prices or their logarithms."""
+    if model.facts["bakes_target"][0]:
+        baked = call("transformed_response", values=labels.responses(y))
+        note = "The target was transformed as by the recipe, so the errors are on that scale."
+        return labels.responses(pd.Series(baked)), (note,)
+    other = _transform(model, y)
+    notes: tuple[str, ...] = ()
+    if other is not None and _misfit(model, other, typical) < _misfit(model, y, typical):
+        y, notes = other, (f"The target was taken as {model.facts['response'][0]}, as in the fit.",)
+    return _codes_or_responses(model, y), notes
+
+
+def _codes_or_responses(model: Model, y: pd.Series) -> Array:
+    return labels.class_codes(y, model.classes) if model.classes else labels.responses(y)
+
+
+def _transform(model: Model, y: pd.Series) -> pd.Series | None:
+    if model.facts["response"] is None:
+        return None
+    values = y.to_numpy(float) if labels.is_numeric(y) else wire.texts(map(labels.r_text, y))
+    found = call("transformed_response", values=values)
+    return None if found is None else pd.Series(found)
+
+
+def _misfit(model: Model, y: pd.Series, typical: float) -> float:
+    if model.classes:
+        return float((labels.positions(y, model.classes) < 0).sum())
+    return abs(float(y.median()) - typical) if labels.is_numeric(y) else np.inf

@@ -1,0 +1,138 @@
+"""Which rows each member of a scikit-learn ensemble saw, and whether they are the rows given."""
+
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from rfconverge.models import matching
+from rfconverge.models.matching import MismatchError
+from rfconverge.models.outputs import averages
+from rfconverge.models.sklearn.ensemble import Ensemble, MemberRows, explaining_errors
+from rfconverge.r.install import version_tuple
+from rfconverge.stats.tally import Array, Tally
+
+# A row escapes all of this many bootstrap samples once in 500 million.
+_TREES_CHECKED = 20
+# Rounding in a pipeline's steps can send a row down another branch.
+_STRAY_SHARE = 0.002
+# Before 1.8, some rows with a gap were counted in another leaf than they are predicted by.
+_MISPLACES_GAPS = version_tuple(sklearn.__version__) < (1, 8)
+_MEAN_CRITERIA = ("squared_error", "friedman_mse", "poisson")
+
+_UNVERIFIED = (
+    "The members are not trees, so only the number of training rows could be checked. The "
+    "out-of-bag figures hold only if these are the same rows in the same order; with "
+    "oob_score=True that is checked too."
+)
+
+
+def inbag_counts(ensemble: Ensemble, n_rows: int) -> Array | None:
+    """Rows x members, with counts above 255 cut to that; None if some samples are forgotten."""
+    samples = (
+        _balanced_samples(ensemble) if ensemble.samplers else ensemble.model.estimators_samples_
+    )
+    if len(samples) != ensemble.trees:
+        return None
+    _refuse_other_count(ensemble, samples, n_rows)
+    inbag = np.empty((n_rows, len(samples)), np.uint8, order="F")
+    for member, sample in enumerate(samples):
+        inbag[:, member] = np.minimum(np.bincount(sample, minlength=n_rows), 255)
+    return inbag
+
+
+def _balanced_samples(ensemble: Ensemble) -> list[Array]:
+    """imbalanced-learn's: each tree's sampler draws rows, and the tree may bootstrap those."""
+    samples = []
+    for sampler, tree in zip(ensemble.samplers, ensemble.model.estimators_, strict=True):
+        rows = sampler.sample_indices_
+        if ensemble.model.bootstrap:
+            drawn = round(tree.tree_.weighted_n_node_samples[0])
+            rows = rows[np.random.RandomState(tree.random_state).randint(0, len(rows), drawn)]
+        samples.append(rows)
+    return samples
+
+
+def _refuse_other_count(ensemble: Ensemble, samples: list[Array], n_rows: int) -> None:
+    reached = 1 + max(int(sample.max()) for sample in samples)
+    if ensemble.record is not None:
+        grown_on = len(ensemble.record)
+    elif ensemble.samplers:  # It keeps no count, and need not draw every row.
+        grown_on = n_rows
+    else:
+        grown_on = ensemble.model._n_samples  # From which it draws `estimators_samples_` anew.
+    matching.refuse_other_count(n_rows, max(grown_on, reached))
+
+
+def verify(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> tuple[Tally, tuple[str, ...]]:
+    """The out-of-bag votes and any doubts; a `MismatchError` if these are not the training rows."""
+    has_trees = hasattr(ensemble.model.estimators_[0], "tree_")
+    if has_trees:
+        refuse_other_rows(ensemble, rows, inbag)
+    tally = ensemble.tally(rows, inbag)
+    if ensemble.record is None:
+        return tally, () if has_trees else (_UNVERIFIED,)
+    return tally, matching.gap_notes(matching.gaps(averages(tally), ensemble.record, rows.truth))
+
+
+def refuse_other_rows(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> None:
+    members = ensemble.model.estimators_
+    for at in np.unique(np.linspace(0, len(members) - 1, _TREES_CHECKED).astype(int)):
+        drawn = np.flatnonzero(inbag[:, at])
+        x = ensemble.seen_by(at, rows.x[drawn])
+        has_gaps = isinstance(x, np.ndarray) and x.dtype.kind == "f" and np.isnan(x).any()
+        refuse = _refuse_other_values if has_gaps and _MISPLACES_GAPS else _refuse_other_leaves
+        refuse(members[at], x, rows.truth[drawn], inbag[drawn, at])
+
+
+def _refuse_other_values(member: Any, x: Array, truth: Array, counts: Array) -> None:
+    """A looser check: a tree fits its own sample much better than its root does."""
+    values, leaves = member.tree_.value[:, 0], member.apply(x)
+    if hasattr(member, "classes_"):
+        values = values / values.sum(axis=1, keepdims=True)
+    answers = truth[:, None] == member.classes_ if hasattr(member, "classes_") else truth[:, None]
+    found = counts @ np.sum((values[leaves] - values[0]) * (answers - values[0]), axis=1)
+    if found < counts @ np.sum((values[leaves] - values[0]) ** 2, axis=1) / 2:
+        raise MismatchError("the target is not the one that the trees' leaves hold")
+
+
+def _refuse_other_leaves(member: Any, x: Any, truth: Array, counts: Array) -> None:
+    """A tree keeps how many rows of its sample reached each leaf, and what they said there."""
+    tree = member.tree_
+    with explaining_errors():
+        leaves = member.apply(x)
+    is_leaf = tree.children_left < 0
+    distinct, drawn = (np.bincount(leaves, w, tree.node_count) for w in (None, counts))
+    # Rows of weight 0 are not counted, so a leaf may hold more than it says.
+    found = distinct if tree.n_node_samples[0] <= len(leaves) else drawn
+    if np.maximum(tree.n_node_samples - found, 0)[is_leaf].sum() > _STRAY_SHARE * len(leaves):
+        raise MismatchError("they do not fill the trees' leaves as the training rows did")
+    if getattr(member, "monotonic_cst", None) is not None:
+        return  # The leaves' values are clipped.
+    filled = is_leaf & (found == tree.n_node_samples)
+    unweighted = np.array_equal(drawn[filled], tree.weighted_n_node_samples[filled])
+    check = _shares_differ if hasattr(member, "classes_") else _means_differ
+    if check(member, leaves, truth, counts, unweighted)[filled].any():
+        raise MismatchError("the target is not the one that the trees' leaves hold")
+
+
+def _shares_differ(member: Any, leaves: Array, truth: Array, counts: Array, exact: bool) -> Array:
+    values = member.tree_.value[:, 0]
+    found = np.zeros((len(values), max(truth.max(), int(member.classes_.max())) + 1))
+    np.add.at(found, (leaves, truth), counts)
+    found = found[:, member.classes_.astype(int)] / np.maximum(found.sum(axis=1, keepdims=True), 1)
+    if exact:
+        return np.asarray(~np.isclose(found, values / values.sum(axis=1)[:, None]).all(axis=1))
+    return np.asarray(((values > 1e-12) & (found == 0)).any(axis=1))
+
+
+def _means_differ(member: Any, leaves: Array, truth: Array, counts: Array, exact: bool) -> Array:
+    values = member.tree_.value[:, 0, 0]
+    slack = 1e-6 * np.abs(truth).max()
+    if exact and member.criterion in _MEAN_CRITERIA:
+        totals, sizes = (np.bincount(leaves, w, len(values)) for w in (truth * counts, counts))
+        return np.asarray(np.abs(totals - values * sizes) > slack * sizes)
+    lowest, highest = np.full(len(values), np.inf), np.full(len(values), -np.inf)
+    np.minimum.at(lowest, leaves, truth)
+    np.maximum.at(highest, leaves, truth)
+    return np.asarray((values < lowest - slack) | (values > highest + slack))

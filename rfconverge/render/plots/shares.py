@@ -1,0 +1,122 @@
+"""The vote shares: a histogram for each class, one under another, around their threshold."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch, Rectangle
+
+from rfconverge._util import style
+from rfconverge.answers.findings import Finding
+from rfconverge.answers.notes import SOURCE_WORDS
+from rfconverge.stats.population.bound import Shares
+from rfconverge.stats.population.density import kernel_half_width
+from rfconverge.stats.tally import Array
+
+_MOST_CLASSES = 30
+_INCHES_PER_CLASS, _INCHES_AROUND = 0.21, 1.3
+_LABEL_CELLS = 20
+# Of a class's strip. Beside a thousand unanimous rows, one near the threshold must still show.
+_TALLEST, _SHORTEST = 0.84, 0.03
+_LEGEND_POINTS = 20
+_WINDOW: dict[str, Any] = {"color": style.ORANGE, "alpha": 0.28, "linewidth": 0}
+
+
+def shares_height(findings: Sequence[Finding]) -> float:
+    return _INCHES_AROUND + _INCHES_PER_CLASS * min(len(findings) - 1, _MOST_CLASSES)
+
+
+def draw_shares(ax: Axes, findings: Sequence[Finding]) -> Axes:
+    """`findings` are those of one source, of which the last is for all rows."""
+    *classes, overall = findings
+    shown, threshold = _most_telling(classes), overall.estimates.bound.threshold
+    for floor, finding in enumerate(reversed(shown)):
+        ax.axhline(floor, color=style.GREY, linewidth=0.4)
+        if finding.shares is None:
+            ax.text(0.01, floor + 0.1, "no rows", color=style.GREY, fontsize="small")
+        else:
+            _histogram(ax, finding, finding.shares, floor)
+            _window(ax, finding, finding.shares, floor)
+    ax.vlines(threshold, 0, len(shown), color=style.ink(), linewidth=1)
+    title = f"{SOURCE_WORDS[overall.tally.source].capitalize()} votes, by true class"
+    if len(shown) < len(classes):
+        title += f" (the slowest {len(shown)} of {len(classes):,})"
+    style.entitle(ax, title)
+    _frame(ax, shown, threshold)
+    return style.choose_fonts(ax)
+
+
+def _most_telling(classes: Sequence[Finding]) -> list[Finding]:
+    """Those that need the most trees, in their own order."""
+    needs = np.nan_to_num([finding.trees_needed for finding in classes])
+    return [classes[i] for i in np.sort(np.argsort(-needs, kind="stable")[:_MOST_CLASSES])]
+
+
+def _histogram(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
+    """Bins run outward from the threshold, so that each lies on one side of it."""
+    width = _bin_width(shares)
+    leads = np.round(shares.values.clip(0, 1) - shares.threshold, 9)
+    ends = {-1: shares.threshold, 1: 1 - shares.threshold}
+    counts = {side: _counts(side * leads, width, end) for side, end in ends.items()}
+    tallest = max(each.max() for each in counts.values())
+    # With two classes the shares are the second one's, so the first is right below the threshold.
+    classes = finding.tally.classes
+    right_side = -1 if len(classes) == 2 and finding.label == classes[0] else 1
+    for side, rows in counts.items():
+        edges = shares.threshold + side * np.append(width * np.arange(len(rows)), ends[side])
+        heights = np.maximum(_TALLEST * rows / tallest, _SHORTEST * (rows > 0))
+        colour = style.SILVER if side == right_side else style.RED
+        ax.stairs(floor + heights, edges, baseline=floor, fill=True, color=colour, linewidth=0)
+
+
+def _bin_width(shares: Shares) -> float:
+    """A whole number of votes, lest some bins hold more of the possible shares than others."""
+    wanted, votes = (0.025 if len(shares.values) >= 80 else 0.05), float(shares.voters.mean())
+    return max(round(wanted * votes), 1) / votes if votes >= 10 else 0.1
+
+
+def _counts(leads: Array, width: float, end: float) -> Array:
+    """Of the rows on the positive side. A tie counts half on each side, as a fair draw would."""
+    n_bins = max(round(end / width), 1)  # The last takes in what would be a sliver.
+    bins = np.ceil(leads[leads > 0] / width - 1e-6).astype(int).clip(1, n_bins) - 1
+    counts = np.bincount(bins, minlength=n_bins).astype(float)
+    counts[0] += np.count_nonzero(leads == 0) / 2
+    return counts
+
+
+def _window(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
+    reach = kernel_half_width(finding.criteria.kernel, finding.estimates.bound.bandwidth)
+    if math.isnan(reach):
+        words = "no window"
+    else:
+        corner = shares.threshold - reach, floor
+        ax.add_patch(Rectangle(corner, 2 * reach, 0.94, **_WINDOW, zorder=0.5))
+        inside = np.count_nonzero(np.abs(shares.values - shares.threshold) < reach)
+        words = f"{inside:,} of {finding.n:,}"
+    ax.text(1.02, floor + 0.45, words, va="center", fontsize="small")
+
+
+def _frame(ax: Axes, shown: Sequence[Finding], threshold: float) -> None:
+    classes = shown[0].tally.classes
+    names = [style.plain(finding.label, _LABEL_CELLS) for finding in reversed(shown)]
+    ax.set_yticks(np.arange(len(shown)) + 0.45, names)
+    ax.tick_params("y", length=0, labelsize="medium" if len(shown) <= 12 else "small")
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    # The legend sits inside the axes, so that it needs no help from the layout of a user's figure.
+    points = 72 * ax.bbox.height / ax.figure.dpi
+    ax.set(xlim=(0, 1), ylim=(0, len(shown) / max(1 - _LEGEND_POINTS / points, 0.7)))
+    ax.xaxis.set_major_formatter(style.percent_tick)
+    ax.set_xlabel(
+        f"share of a row's votes for {style.plain(classes[1], 30)}"
+        if len(classes) == 2
+        else "true class against its strongest rival, as a two-class vote"
+    )
+    ax.text(1.02, len(shown), "rows in\nwindow", va="bottom", fontsize="small", color=style.GREY)
+    keys = {
+        "right": Patch(color=style.SILVER),
+        "wrong": Patch(color=style.RED),
+        f"kernel window at {style.percent_tick(threshold)}": Patch(**_WINDOW),
+    }
+    ax.legend(keys.values(), keys, loc="upper center", ncols=3, handlelength=1.2, **style.LEGEND)

@@ -1,0 +1,78 @@
+"""The paper's bound (Theorem 1), and an upper confidence limit for it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from rfconverge.stats.contest import Contest
+from rfconverge.stats.population.bandwidth import BOX_HALF_WIDTH
+from rfconverge.stats.tally import Array, Tally
+
+CONFIDENCE = 0.95
+ROWS_WANTED = 30
+WIDEST_HALF_WIDTH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """The vote shares of one class's rows, and where the decision changes."""
+
+    values: Array
+    threshold: float
+    voters: Array
+
+
+def class_shares(tally: Tally, contest: Contest) -> Shares:
+    """With two classes the paper's shares, those of the second level.
+
+    With more, each contest becomes the two-class vote that is as many standard errors from 1/2.
+    """
+    if len(tally.classes) == 2:
+        threshold = float(tally.cutoff[1] / tally.cutoff.sum())
+        return Shares(tally.aggregate[contest.rows, 1] / contest.voters, threshold, contest.voters)
+    a = contest.thresholds
+    leads = (contest.shares - a) * np.sqrt(contest.votes / contest.voters / (a * (1 - a)))
+    return Shares(0.5 + leads / 2, 0.5, contest.voters)
+
+
+def bound(density: float, threshold: float, trees: float) -> float:
+    """Theorem 1: f(1/2) / (2 sqrt(t)), at any threshold."""
+    return math.sqrt(threshold * (1 - threshold) / trees) * density
+
+
+def density_upper(shares: Shares, bandwidth: float) -> float:
+    """An upper confidence limit for the density at the threshold, from the rows in a window."""
+    distances = np.abs(shares.values - shares.threshold)
+    half_width = _half_width(shares, distances, bandwidth) + 1e-12
+    inside = int(np.count_nonzero(distances <= half_width))
+    return clopper_pearson_upper(inside, len(distances)) / _width(shares, half_width)
+
+
+def clopper_pearson_upper(successes: int, trials: int) -> float:
+    if successes == trials:
+        return 1.0
+    return float(betaincinv(successes + 1, trials - successes, CONFIDENCE))
+
+
+def nth_smallest(values: Array, n: int) -> float:
+    """Infinite if there are fewer values."""
+    return float(np.partition(values, n - 1)[n - 1]) if len(values) >= n else math.inf
+
+
+def _half_width(shares: Shares, distances: Array, bandwidth: float) -> float:
+    one_vote = 1 / float(shares.voters.mean())
+    wanted = max(BOX_HALF_WIDTH * bandwidth, nth_smallest(distances, ROWS_WANTED), one_vote)
+    # Under a cutoff, a wider window would take in the unanimous rows.
+    return min(wanted, WIDEST_HALF_WIDTH, shares.threshold / 2, (1 - shares.threshold) / 2)
+
+
+def _width(shares: Shares, half_width: float) -> float:
+    """Where all rows have as many votes, the window stands only for the shares that can occur."""
+    if np.ptp(shares.voters):
+        return 2 * half_width
+    votes = int(shares.voters[0])
+    lowest = math.ceil((shares.threshold - half_width) * votes)
+    highest = math.floor((shares.threshold + half_width) * votes)
+    return min(2 * half_width, max(highest - lowest + 1, 1) / votes)

@@ -1,0 +1,1 @@
+"""Whatever reads files or grows forests."""

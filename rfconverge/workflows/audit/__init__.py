@@ -1,0 +1,1 @@
+"""The forests of an R script, which runs as it is."""

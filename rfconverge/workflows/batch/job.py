@@ -1,0 +1,183 @@
+"""One job: its options, checked as far as they can be without data, and its work."""
+
+import re
+from collections.abc import Container, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rfconverge._util import files
+from rfconverge._util.scratch import scratch_folder
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
+from rfconverge.errors import InputError
+from rfconverge.forest.forest import Forest
+from rfconverge.render import answers
+from rfconverge.tables.content import is_package_data, package_data
+from rfconverge.tables.inputs import Inputs
+from rfconverge.tables.options import FileFitting, Reading, name_or_number
+from rfconverge.workflows.experiment import assess_files
+from rfconverge.workflows.questions import subject_of, with_permutations
+
+_UNPACKED = "rfconverge-job-"
+_UNPACKED_FOLDER = re.compile(rf"[^\s'\"]*{_UNPACKED}\w+[/\\][a-z]+[/\\]")
+
+
+FILES = ("data", "holdout", "model", "new")
+# Workers serve whole jobs.
+FITTING = tuple(name for name in FileFitting.written() if name != "jobs")
+TABLE = FileFitting.written() | Criteria.table() | Reading.table() | Questions.table()
+OPTIONS = (*FILES, "target", *(name for name in TABLE if name != "jobs"))
+
+
+def check_option(name: str, value: Any, home: Path) -> None:
+    """One value by itself; `home` is the folder that paths start from."""
+    if name in FILES:
+        _refuse_unreadable(name, value, home)
+    elif name == "target":
+        name_or_number(name, value)
+    else:
+        value, check = TABLE[name].read(name, value), TABLE[name].check_written
+        if check is not None:
+            check(name, value)
+
+
+def _refuse_unreadable(name: str, value: Any, home: Path) -> None:
+    if not isinstance(value, str):
+        raise InputError(f"{name} takes the path of a file, in quotes; got {value!r}.")
+    if is_package_data(value, home) and name != "model":
+        package_data(value)
+        return
+    try:
+        file = home / files.locate(files.split_member(value, home)[0])
+        if not file.is_file():
+            raise InputError(
+                f"{name}: there is no file {str(file)!r}. Paths start from the job file's folder."
+            )
+        file.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{name}: {value!r} cannot be read ({error}).") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str  # Fit to name a file.
+    options: Mapping[str, Any]  # As the job file gives them.
+    home: Path
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {
+            role: Path(path)
+            if is_package_data(path, self.home)
+            else self.home / files.as_path(path)
+            for role, path in self._among(FILES).items()
+        }
+
+    @property
+    def inputs(self) -> Inputs:
+        reading = Reading.of(self._among(Reading.table()))
+        return Inputs(**self.paths, target=self.options.get("target"), reading=reading)
+
+    @property
+    def fitting(self) -> dict[str, Any]:
+        return self._among(FITTING)
+
+    @property
+    def criteria(self) -> Criteria:
+        return Criteria.of(self._among(Criteria.table()))
+
+    @property
+    def questions(self) -> Questions:
+        return Questions.of(self._among(Questions.table()))
+
+    def with_options(self, **options: Any) -> "Job":
+        return replace(self, options={**self.options, **options})
+
+    def _among(self, names: Container[str]) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class PackedJob:
+    job: Job
+    contents: Mapping[str, bytes] = field(default_factory=dict)  # For a worker without our disk.
+
+
+@dataclass(frozen=True, eq=False)
+class JobWithFiles:
+    """Arrives as a `PackedJob`. Its files are read as it is sent, to keep few in memory."""
+
+    job: Job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        contents = {}
+        for role, path in self.job.paths.items():
+            with suppress(OSError):  # Gone since it was checked: the job will fail and say so.
+                contents[role] = b"".join(chunks_of(path))
+        return PackedJob, (self.job, contents)
+
+
+def chunks_of(path: Path) -> Iterator[bytes]:
+    """The content behind one of a job's paths."""
+    if is_package_data(path):
+        yield package_data(str(path))
+        return
+    with Path(files.split_member(str(path))[0]).open("rb") as file:
+        while chunk := file.read(2**20):
+            yield chunk
+
+
+def perform(wants_page: bool, task: PackedJob) -> tuple[dict[str, Any], dict[str, str]]:
+    """The job's report as JSON holds it, and its other files' texts by their suffixes."""
+    with scratch_folder(_UNPACKED) as folder:
+        job = _unpack(task, folder)
+        inputs, questions = job.inputs, job.questions
+        fitting = job.fitting if inputs.model else with_permutations(job.fitting, questions)
+        forest, assessment = assess_files(inputs, fitting, job.criteria)
+        frames = _further_answers(job, inputs, forest) if questions.also else {}
+    record = assessment.document() | {
+        topic: answers.summary_of(each) for topic, each in frames.items()
+    }
+    texts = {f".{topic}.csv": files.csv_text(answers.flat(each)) for topic, each in frames.items()}
+    if wants_page:
+        from rfconverge.render.page import answer_page, page
+
+        texts |= {f".{topic}.html": answer_page(each) for topic, each in frames.items()}
+        texts[".html"] = page(assessment)
+    return record, texts
+
+
+def _further_answers(job: Job, inputs: Inputs, forest: Forest | None) -> dict[str, pd.DataFrame]:
+    """The job's tolerance is a score's too, and its top is that of the variables."""
+    questions = job.questions
+    topics = questions.also or ()
+    new = (inputs.new or inputs.holdout) if "predictions" in topics else None
+    fitting = job.fitting if forest is None else job.fitting | {"seed": forest.seed}  # One split.
+    subject = subject_of(replace(inputs, new=new), fitting, questions, forest)
+    more = {"scores": {"tolerance": job.criteria.tolerance}}
+    return {
+        topic: subject.ask(
+            topic,
+            replace(questions, top=None) if topic == "predictions" else questions,
+            **more.get(topic, {}),
+        )
+        for topic in topics
+    }
+
+
+def _unpack(task: PackedJob, folder: Path) -> Job:
+    copies = {role: folder / role / task.job.paths[role].name for role in task.contents}
+    for role, copy in copies.items():
+        copy.parent.mkdir()
+        name = copy.name.partition("::")[0] if role == "model" else copy.name
+        copy.with_name(name).write_bytes(task.contents[role])
+    return task.job.with_options(**copies)
+
+
+def in_users_terms(message: str) -> str:
+    """A worker's message, without the folder that it unpacked the files in."""
+    return _UNPACKED_FOLDER.sub("", message)

@@ -1,0 +1,115 @@
+"""Each job's JSON file, which alone says that the job is done, and the summary of them all."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rfconverge._util import files
+from rfconverge._util.json import FORMAT_VERSION, json_text
+from rfconverge._version import __version__
+from rfconverge.answers.columns import COLUMNS
+from rfconverge.answers.questions import ALSO
+from rfconverge.runner.fingerprint import fingerprint
+from rfconverge.workflows.batch.job import FILES, OPTIONS, Job, chunks_of
+
+Record = dict[str, Any]
+
+REPORTS, SUMMARY = "reports", "summary.csv"
+DONE, FAILED, PENDING = "done", "failed", "pending"
+_OF_THE_JOB = ("verdict", "trees_suggested")
+_ALWAYS = ("data", "holdout", "model", "target", "seed")
+_SUFFIXES = (".html", *(f".{topic}.{form}" for topic in ALSO for form in ("csv", "html")))
+
+
+def _content_digest(path: Path) -> str:
+    digest = hashlib.sha256(str(files.split_member(str(path))[1] or "").encode())
+    for chunk in chunks_of(path):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+class Records:
+    def __init__(self, out: Path, jobs: Sequence[Job]) -> None:
+        self.out = out
+        paths = {path for job in jobs for path in job.paths.values()}
+        contents = {path: _content_digest(path) for path in paths}
+        # With our version, this is all that decides each job's report.
+        self._identities = {
+            job.name: {**job.options, **{role: contents[p] for role, p in job.paths.items()}}
+            for job in jobs
+        }
+
+    def _digest(self, job: Job, version: str = __version__) -> str:
+        return fingerprint(version, self._identities[job.name])
+
+    def seed_drawn_earlier(self, job: Job) -> int | None:
+        """If another version did this very job, so that it is redone on the same forest."""
+        if job.options.keys() & {"seed", "model"}:
+            return None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = json.loads(self._file(job, ".json").read_bytes())
+            if record["digest"] == self._digest(job, record["versions"]["rfconverge"]):
+                return int(record["seed"])
+        return None
+
+    def of(self, job: Job) -> Record:
+        """Pending if the file is absent, damaged, or of other data or settings."""
+        try:
+            record: Record = json.loads(self._file(job, ".json").read_bytes())
+            if record["digest"] == self._digest(job) and record["status"] in (DONE, FAILED):
+                return record
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        return {"status": PENDING}
+
+    def has_page(self, job: Job) -> bool:
+        return self._file(job, ".html").is_file()
+
+    def keep(
+        self, job: Job, status: str, content: Record, texts: Mapping[str, str] | None = None
+    ) -> None:
+        """The record goes first and comes last, so that no kill pairs it with another's files."""
+        file = self._file(job, ".json")
+        file.parent.mkdir(exist_ok=True)
+        file.unlink(missing_ok=True)
+        for suffix in _SUFFIXES:
+            if texts and suffix in texts:
+                files.write_text(self._file(job, suffix), texts[suffix])
+            else:
+                self._file(job, suffix).unlink(missing_ok=True)
+        head = {"format_version": FORMAT_VERSION, "job": job.name, "status": status, "cause": None}
+        record = head | {"converged": None, "trees_needed": None, "rows": []}
+        record |= dict.fromkeys(_OF_THE_JOB) if status == FAILED else {}
+        record |= content
+        record |= {"options": job.options, "digest": self._digest(job)}
+        files.write_text(file, json_text(record))
+
+    def _file(self, job: Job, suffix: str) -> Path:
+        return self.out / REPORTS / (job.name + suffix)
+
+
+def summary_of(jobs: Sequence[Job], records: Iterable[Record]) -> pd.DataFrame:
+    """Each report's rows after its job's options; one row for a job that has no report."""
+    used = {name for job in jobs for name in job.options}
+    names = [*_ALWAYS, *(name for name in OPTIONS if name in used and name not in _ALWAYS)]
+    figures = [column.name for column in COLUMNS]
+    figures.insert(figures.index("converged") + 1, "cause")  # Newer columns come after it.
+    figures += _OF_THE_JOB
+    rows = []
+    for job, record in zip(jobs, records, strict=True):
+        # What a job leaves out is shown as it was used, such as a drawn seed or R's own mtry.
+        settings = {k: v for k, v in record.get("settings", {}).items() if k not in FILES}
+        options = [_cell((settings | dict(job.options)).get(name)) for name in names]
+        for row in record.get("rows") or [{}]:
+            cells = {name: record.get(name) for name in ("cause", *_OF_THE_JOB)} | row
+            rows.append([job.name, record["status"], *options, *map(cells.get, figures)])
+    return pd.DataFrame(rows, columns=["job", "status", *names, *figures], dtype=object)
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

@@ -1,0 +1,199 @@
+"""`grow`: a forest with just enough trees."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfconverge._util.arguments import XY, whole_number
+from rfconverge._util.phrases import pluralize
+from rfconverge.answers.assessment import Assessment
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.importance import importance_of
+from rfconverge.answers.questions import Questions
+from rfconverge.answers.result import Report
+from rfconverge.answers.scores import score_names, scores_of
+from rfconverge.errors import InputError, RfconvergeWarning
+from rfconverge.forest.fit import move_past
+from rfconverge.forest.plan import rows_given
+from rfconverge.forest.stream import Stream
+from rfconverge.workflows.experiment import Grower, Trial, prepare, refitting
+from rfconverge.workflows.questions import with_permutations
+
+_PILOT_TREES = 50
+# The pilot is enlarged until it is about this part of the size that it predicts.
+_PILOT_PART = 0.2
+_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.55
+_WARM_MARGIN = 0.1  # Where trees can be added, falling short costs little.
+_MOST_STEP = 40
+
+
+def grow(
+    X: Any = None,
+    y: Any = None,
+    *,
+    tolerance: float,
+    by: str | None = None,
+    max_trees: int = 50_000,
+    seed: int | Stream | None = None,
+    holdout: XY | None = None,
+    score: Any = None,
+    top: int | None = None,
+    kind: str | None = None,
+    estimator: Any = None,
+    **options: Any,
+) -> tuple[Any, Report]:
+    """Grow a small pilot, then refit at the size that it predicts, until there are enough trees.
+
+    The forest is exactly that of ``fit(X, y, ntree=forest.ntree, seed=forest.seed, ...)``.
+    The report's first note says whether the tolerance or `max_trees` stopped the growth.
+
+    Parameters
+    ----------
+    X, y, seed
+        As in `fit`. Every forest starts from where a `Stream` stands, and only the last moves it.
+    tolerance, by, holdout
+        As in `check`.
+    score : str, callable or a list of them, optional
+        Stop once the `sd` of each, as in `scores`, is within the tolerance.
+    top, kind : optional
+        Stop once another seed changes no more than the part `tolerance` of the `top` variables,
+        as in `importance`. With `score` or `top`, the report's own verdict is on the error, at
+        the default tolerance.
+    estimator : scikit-learn forest, optional
+        Grow a copy of it with `warm_start`, and not R's forest; R is then not needed. It may be
+        the last step of a Pipeline, and `seed` is its `random_state`.
+    max_trees : int
+        The largest forest to grow.
+    **options
+        Any other argument of `fit` but `ntree`, or of `check`.
+
+    Returns
+    -------
+    forest : Forest, or the fitted copy of `estimator`
+    report : Report
+        Its `settings["sizes_grown"]` lists every forest that was grown on the way, and
+        `settings["reached"]` says whether the tolerance was reached. With `score` or `top`,
+        `settings["goal"]` is the headline of `scores` or `importance`.
+    """
+    if "ntree" in options:
+        raise InputError("grow chooses ntree itself. Limit it with max_trees, or use fit.")
+    train = rows_given(X, y, options)
+    criteria = replace(Criteria.take_from(options), tolerance=tolerance, by=by)
+    goal = Questions(score=score, top=top, kind=kind)
+    if estimator is not None:
+        from rfconverge.workflows.warm_start import warm_start
+
+        grower = warm_start(estimator, train, holdout, seed, options, criteria)
+        model, assessment = grow_until_enough(grower, max_trees, goal)
+        return model, Report(assessment)
+    experiment = prepare(
+        train, holdout, with_permutations(options | {"seed": seed}, goal), criteria
+    )
+    forest, assessment = grow_until_enough(refitting(experiment), max_trees, goal)
+    move_past(seed, forest)
+    return forest, Report(assessment)
+
+
+class _Progress(NamedTuple):
+    needed: int | None
+    margin: float  # How far to grow past that, since one more refit would cost far more.
+    is_hopeless: bool
+    words: str = ""
+
+
+def grow_until_enough(grower: Grower, max_trees: int, goal: Questions) -> tuple[Any, Assessment]:
+    max_trees, criteria = whole_number("max_trees", max_trees), grower.criteria
+    _refuse_unclear(goal, grower)
+    has_goal = goal.score is not None or goal.top is not None
+    judging = replace(criteria, tolerance=Criteria.tolerance) if has_goal else criteria
+    sizes = [min(_PILOT_TREES, max_trees)]
+    while True:
+        trial = grower.trial(sizes[-1], judging)
+        progress = _towards(goal, trial, grower) if has_goal else _towards_convergence(trial)
+        progress = progress._replace(margin=_WARM_MARGIN) if grower.adds_trees else progress
+        reached = progress.needed is not None and progress.needed <= sizes[-1]
+        if reached or sizes[-1] == max_trees or progress.is_hopeless:
+            found = trial.assessment
+            settings = {
+                **found.settings,
+                "max_trees": max_trees,
+                "sizes_grown": sizes,
+                "reached": reached,
+                **({"goal": progress.words} if has_goal else {}),
+            }
+            notes = (_ending(progress, sizes, max_trees, reached=reached), *found.notes)
+            return trial.forest, replace(found, notes=notes, settings=settings)
+        sizes.append(_next_size(progress, sizes[-1], max_trees))
+        del trial  # Two large forests need not be in memory together.
+
+
+def _refuse_unclear(goal: Questions, grower: Grower) -> None:
+    given = {"by": grower.criteria.by, "score": goal.score, "top": goal.top}
+    if len(named := [name for name, value in given.items() if value is not None]) > 1:
+        raise InputError(f"grow has one tolerance, so give only one of {' and '.join(named)}.")
+    if goal.kind is not None and goal.top is None:
+        raise InputError("kind is that of the importance, so it needs top, as in top=10.")
+    score_names(goal.score, is_regression=grower.is_regression)
+
+
+def _towards_convergence(trial: Trial) -> _Progress:
+    found = trial.assessment
+    return _Progress(found.trees_needed, _margin(found), _is_hopeless(trial))
+
+
+def _towards(goal: Questions, trial: Trial, grower: Grower) -> _Progress:
+    criteria = grower.criteria
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RfconvergeWarning)  # The report has them as notes.
+        if goal.top is None:
+            about = scores_of(trial.evidence, goal.score, None, criteria).attrs
+        else:
+            about = importance_of(
+                trial.forest, grower.train, goal.kind, goal.top, None, 1 - criteria.tolerance
+            ).attrs
+    # Variables that look alike on few trees may yet be told apart.
+    is_hopeless = about["trees_needed"] is None and goal.top is None
+    return _Progress(about["trees_needed"], _LEAST_MARGIN, is_hopeless, about["headline"])
+
+
+def _is_hopeless(trial: Trial) -> bool:
+    """Whether a figure is NaN for a cause that more trees cannot fix."""
+    tallies = (tally for tally in trial.evidence.tallies if tally.classes)
+    lacks_rows = any(np.bincount(t.truth, minlength=len(t.classes)).min() < 2 for t in tallies)
+    is_leaky = any(each.tally.flaw for each in trial.assessment.verdict.findings)
+    return trial.assessment.trees_needed is None and (
+        is_leaky or lacks_rows or trial.assessment.trees > _PILOT_TREES
+    )
+
+
+def _next_size(progress: _Progress, today: int, max_trees: int) -> int:
+    needed = min(progress.needed or 4 * today, 2 * max_trees)
+    if progress.words:  # A small pilot's guess at a ranking can be off by any factor.
+        needed = min(needed, _MOST_STEP * today)
+    pilot = math.ceil(_PILOT_PART * needed)
+    if pilot >= 2 * today and needed < 2 * max_trees:
+        return pilot
+    return min(math.ceil((1 + progress.margin) * needed), max_trees)
+
+
+def _margin(found: Assessment) -> float:
+    """The size predicted is the less certain, the fewer rows lie within 0.1 of the threshold."""
+    slowest = max(found.verdict.findings, key=lambda finding: finding.trees_needed)
+    undecided = 0.2 * slowest.estimates.bound.density_upper * slowest.n
+    margin = 3 / math.sqrt(undecided) if undecided > 0 else 0
+    return min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+
+
+def _ending(progress: _Progress, sizes: list[int], max_trees: int, *, reached: bool) -> str:
+    path = f"Forests grown: {', '.join(f'{size:,}' for size in sizes)} trees."
+    if reached:
+        return f"The tolerance stopped the growth, at {pluralize(sizes[-1], 'tree')}. {path}"
+    if progress.needed is None and (progress.is_hopeless or not progress.words):
+        return f"The growth stopped because trees_needed is NaN; the other notes say why. {path}"
+    return (
+        f"The cap of {pluralize(max_trees, 'tree')} stopped the growth before the tolerance was "
+        f"reached. Raise max_trees (--max-trees). {path}"
+    )

@@ -1,0 +1,69 @@
+"""Table 1 from the forests' figures, beside the published one."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.workflows.paper.published import published_table
+from rfconverge.workflows.repeat.summary import Estimate, mean, sd
+
+# Forests on each split for the ranges. Splits differ far more than seeds do, so a few will do.
+_RUNS_PER_SPLIT = 3
+
+CASE = ["dataset", "class"]
+BOUNDS = ("holdout_bound", "oob_bound")
+RANGED = ("error", *BOUNDS)
+
+
+def runs_per_split(runs: int) -> int:
+    return min(runs, _RUNS_PER_SPLIT)
+
+
+def table_of(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each data set, class and quantity, from a row for each forest and class.
+
+    `value` and its Monte Carlo standard error `se` are of the first split.
+    """
+    rows = [
+        (*case, quantity, *estimate)
+        for case, forests in runs[runs["split"] == 1].groupby(CASE)
+        for quantity, estimate in _estimates(forests).items()
+    ]
+    table = pd.DataFrame(rows, columns=[*CASE, "quantity", "value", "se"])
+    table = table.join(_long(published_table()).rename("published"), on=[*CASE, "quantity"])
+    table = table.join(_ranges(runs), on=[*CASE, "quantity"])
+    inside = table["published"].between(table["low"], table["high"])
+    return table.assign(inside=inside.astype("boolean").mask(table["low"].isna()))
+
+
+def _estimates(forests: pd.DataFrame) -> dict[str, Estimate]:
+    return {
+        "error": mean(forests["error"]),
+        "sd": sd(forests["error"]),
+        "sd_estimate": mean(forests["sd_estimate"]),
+        "holdout_bound": mean(forests["holdout_bound"]),
+        "holdout_bound_sd": sd(forests["holdout_bound"]),
+        "oob_bound": mean(forests["oob_bound"]),
+        "oob_bound_sd": sd(forests["oob_bound"]),
+        "holdout_rows": (forests["holdout_rows"].iloc[0], math.nan),
+        "train_rows": (forests["train_rows"].iloc[0], math.nan),
+    }
+
+
+def _ranges(runs: pd.DataFrame) -> pd.DataFrame:
+    """The least and the greatest of the splits' means; NaN if there is only one split."""
+    means = runs[runs["run"] <= _RUNS_PER_SPLIT].groupby([*CASE, "split"])[list(RANGED)].mean()
+    over_splits = (means if runs["split"].max() > 1 else means * np.nan).groupby(CASE)
+    return pd.DataFrame({"low": _long(over_splits.min()), "high": _long(over_splits.max())})
+
+
+def _long(wide: pd.DataFrame) -> pd.Series:
+    long = wide.melt(var_name="quantity", ignore_index=False)
+    return long.set_index("quantity", append=True)["value"]
+
+
+def bounds_hold(table: pd.DataFrame) -> pd.Series:
+    """For each data set and class, whether both bounds exceed the true sd."""
+    values = table.pivot(index=CASE, columns="quantity", values="value")
+    return values[list(BOUNDS)].gt(values["sd"], axis=0).all(axis=1)

@@ -1,0 +1,128 @@
+"""`Repeats`: what many refits showed, as frames and in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge._util import text
+from rfconverge._util.json import document_of
+from rfconverge._util.phrases import pluralize
+from rfconverge._util.pickling import Versioned
+from rfconverge.stats.tally import Array
+
+_SHOWN = {
+    "classification": (
+        "error",
+        "true_sd",
+        "true_sd_se",
+        "sd",
+        "gap",
+        "bound",
+        "true_flips",
+        "flips",
+    ),
+    "regression": ("error", "error_se", "true_sd", "true_sd_se", "sd", "gap"),
+}
+_MEANINGS = {
+    "error": "the mean over the runs",
+    "true_sd": "how far the error moved from run to run; +- is the standard error",
+    "sd": "the mean of the estimates of it, each from one forest",
+    "gap": "the mean limit on the distance from an infinite forest's error",
+    "bound": "the mean of the bounds on the sd of the population's error",
+    "true_flips": "the share of hold-out predictions on which two runs differed",
+    "flips": "the mean of the estimates of it",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Repeats(Versioned, module="rfconverge"):
+    """What `repeat` found. Print it, or take its frames.
+
+    Attributes
+    ----------
+    runs : DataFrame
+        The frame of `check` for each run, after its number `run` and its R `seed`.
+    summary : DataFrame
+        A row for each source and class: `true_sd` and `true_flips` as seen between the runs, and
+        the means of the runs' figures. Each has its Monte Carlo standard error as `*_se`.
+    seed : int
+        The seed of the whole study, as given or as drawn.
+    notes : tuple of str
+    settings, versions : dict
+        As in a `Report`.
+    """
+
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    seed: int
+    notes: tuple[str, ...]
+    settings: Mapping[str, Any]
+    versions: Mapping[str, str]
+    _path_keys: pd.DataFrame  # Apart from `runs`, which its user may sort in place.
+    _paths: Array  # For each of those rows, the error after each tree.
+    _verdicts: tuple[str | None, ...] = ()  # Of each run, where known.
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """The `error` after each number of `trees`, for each `run`, `source` and `class`."""
+        count, trees = self._paths.shape
+        keys = self._path_keys.take(np.arange(count).repeat(trees)).reset_index(drop=True)
+        sizes = np.tile(np.arange(1, trees + 1), count)
+        return keys.assign(trees=sizes, error=np.array(self._paths).ravel())
+
+    def __repr__(self) -> str:
+        return "\n\n".join(filter(None, [words(self), text.format_notes(self.notes)]))
+
+
+def words(result: Repeats) -> str:
+    """All of the printed result but its notes."""
+    settings, summary = result.settings, result.summary
+    names = [
+        name for name in _SHOWN[settings["task"]] if name in summary and summary[name].notna().any()
+    ]
+    if "true_flips" not in names:
+        names = [name for name in names if name != "flips"]
+    shown = _plain if settings["task"] == "regression" else text.percent
+    header = ["source", "class", "n", *("+-" if name.endswith("_se") else name for name in names)]
+    rows = [
+        [row["source"], text.printable(str(row["class"])), f"{row['n']:,}"]
+        + [shown(row[name]) for name in names]
+        for row in summary.to_dict("records")
+    ]
+    meanings = [f"{name:<12}{_meaning(name, settings)}" for name in names if name in _MEANINGS]
+    return "\n\n".join([_headline(result), text.align_table([header, *rows]), "\n".join(meanings)])
+
+
+def _plain(figure: float) -> str:
+    return text.number(figure, ".4g")
+
+
+def _meaning(name: str, settings: Mapping[str, Any]) -> str:
+    if name == "sd" and settings["test_size"] is not None:
+        return f"the mean estimate for test_size={settings['test_size']}, not for these rows"
+    return _MEANINGS[name]
+
+
+def _headline(result: Repeats) -> str:
+    settings = result.settings
+    passes = result.runs.groupby("run")["converged"].all()
+    verdicts = [word or "enough" * ok for ok, word in zip_longest(passes, result._verdicts)]
+    converged, probably = verdicts.count("enough"), verdicts.count("probably enough")
+    more = f", and {probably:,} had probably enough trees" if probably else ""
+    more += f"; {verdicts.count('unknown'):,} could not be judged" * ("unknown" in verdicts)
+    return text.wrap(
+        f"{settings['runs']:,} runs of {pluralize(settings['ntree'], 'tree')}, from seed "
+        f"{result.seed}; {converged:,} converged (by {settings['by']}, to within "
+        f"{settings['tolerance'] * 100:g}%){more}."
+    )
+
+
+def document(result: Repeats) -> dict[str, Any]:
+    """The summary, with all that is needed to make it again."""
+    about = ("notes", "settings", "seed", "versions")
+    return document_of(result.summary, tail={name: getattr(result, name) for name in about})

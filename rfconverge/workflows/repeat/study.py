@@ -1,0 +1,110 @@
+"""`repeat`: many real refits, the truth that the estimates are held against."""
+
+from typing import Any
+
+from rfconverge._util import files
+from rfconverge._util.arguments import XY, whole_number
+from rfconverge.answers.criteria import Criteria
+from rfconverge.errors import InputError
+from rfconverge.forest.fit import safe_cap
+from rfconverge.forest.options import BY_ROW, Fitting
+from rfconverge.forest.plan import rows_given
+from rfconverge.forest.stream import Stream
+from rfconverge.runner import store
+from rfconverge.runner.fingerprint import fingerprint
+from rfconverge.runner.workers import Workers
+from rfconverge.workflows.experiment import Experiment, prepare
+from rfconverge.workflows.repeat import saved
+from rfconverge.workflows.repeat.result import Repeats
+from rfconverge.workflows.repeat.run import one_run, run_seeds
+
+_STUDY = "repeat"
+_ARRAYS = (*BY_ROW, "xtest", "ytest")
+_MOST_RUNS = 1_000_000
+
+
+def repeat(
+    X: Any = None,
+    y: Any = None,
+    *,
+    holdout: XY | None = None,
+    runs: int,
+    ntree: int = 500,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: files.PathLike | None = None,
+    **options: Any,
+) -> Repeats:
+    """Grow the forest again and again, and see how far its figures really move.
+
+    Parameters
+    ----------
+    X, y
+        As for `fit`.
+    holdout : (X, y), optional
+        Rows that no forest sees. They are reported beside the out-of-bag rows.
+    runs : int
+        How many forests to grow. The true sd has a standard error of about 1 / sqrt(2 runs) of
+        itself.
+    ntree : int
+    seed : int, optional
+        Decides each run's own R seed, whatever the number of runs or workers. Without one, that
+        of `out` is taken, or else one is drawn.
+    jobs : int
+        Worker processes, or -1 for one on each core. At 1 an enclosing `joblib.parallel_config`
+        is heeded: its `n_jobs`, or the workers of its Dask backend.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers do the runs.
+    out : path, optional
+        A folder that keeps each run as it ends, so that the same call carries on after a kill or
+        adds more runs. The three frames are written there as CSV.
+    **options
+        Those of `fit`, such as `mtry`, and those of `check`, such as `tolerance`.
+
+    Returns
+    -------
+    Repeats
+
+    Raises
+    ------
+    InputError
+        Before any long work; also if `out` holds runs on other data or with other settings.
+
+    Examples
+    --------
+    >>> X, y = [[0.1], [0.2], [0.8], [0.9]], ["low", "low", "high", "high"]
+    >>> repeat(X, y, runs=3, ntree=11, seed=1).runs["seed"].nunique()
+    3
+    """
+    runs = whole_number("runs", runs, least=2, most=_MOST_RUNS)
+    workers = Workers(jobs, scheduler)
+    criteria = Criteria.take_from(options)
+    if isinstance(seed, Stream):
+        raise InputError("Each run of repeat has a seed of its own. Give a number, not a Stream.")
+    if seed is None:
+        seed = store.read_identity(out, _STUDY).get("seed")
+    train = rows_given(X, y, options)
+    experiment = prepare(train, holdout, options | {"ntree": ntree, "seed": seed}, criteria)
+    plan = experiment.plan
+    settings = plan.settings() | criteria.settings(is_regression=not plan.coding.classes)
+    shared = experiment, safe_cap(plan, 1, min(workers.count_here, runs))
+    seeds = {f"run-{run}": each for run, each in enumerate(run_seeds(plan.random.seed, runs), 1)}
+    identity, defaults = settings | _digests(experiment), vars(Fitting()) | vars(Criteria())
+    with store.open_folder(out, _STUDY, identity, writes=saved.FILES, defaults=defaults) as folder:
+        folder.run_missing(one_run, shared, seeds, workers, "Runs")
+        result = saved.gather_runs(folder, list(seeds), plan.coding.classes, settings)
+        if out is not None:
+            saved.write_tables(result, folder.path)
+    return result
+
+
+def _digests(experiment: Experiment) -> dict[str, str | None]:
+    """Of the data as R sees them, so that another file with the same table is the same data."""
+    plan, new = experiment.plan, experiment.holdout
+    predictors = [(each.name, each.kind, each.levels) for each in plan.coding.columns]
+    return {
+        "data": fingerprint(predictors, plan.coding.classes, plan.rows.x, plan.rows.truth),
+        "holdout": None if new is None else fingerprint(new.rows.x, new.rows.truth),
+        **{name: fingerprint(plan.options[name]) for name in _ARRAYS if name in plan.options},
+    }

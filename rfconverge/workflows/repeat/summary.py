@@ -1,0 +1,83 @@
+"""What the runs show together, each figure with its Monte Carlo standard error."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.answers.columns import COLUMNS
+from rfconverge.stats.tally import Array, per_vote
+
+Estimate = tuple[float, float]  # A value and its standard error.
+
+_UNKNOWN = math.nan, math.nan
+
+
+def summary_of(runs: pd.DataFrame, flips: Mapping[int, Estimate]) -> pd.DataFrame:
+    """A row for each source and class; `flips` has the hold-out set's, by class position."""
+    groups = runs.groupby(["source", "class"], sort=False)
+    return pd.DataFrame(
+        {"source": source, "class": code}
+        | _figures(rows, flips.get(code, _UNKNOWN) if source == "holdout" else _UNKNOWN)
+        for (source, code), rows in groups
+    )
+
+
+def _figures(runs: pd.DataFrame, true_flips: Estimate) -> dict[str, Any]:
+    estimates = {
+        "error": mean(runs["error"]),
+        "true_sd": sd(runs["error"]),
+        "sd": mean(runs["sd"]),
+        "true_flips": true_flips,
+        "flips": mean(runs["flips"]),
+    }
+    estimates |= {each.name: mean(runs[each.name]) for each in COLUMNS if each.is_averaged}
+    figures = {"n": runs["n"].max(), "trees": runs["trees"].max(), "runs": len(runs)}
+    for name, (value, standard_error) in estimates.items():
+        figures |= {name: value, f"{name}_se": standard_error}
+    return figures
+
+
+def mean(column: Any) -> Estimate:
+    """NaN if any run's figure is: the mean of the others would be that of the easier runs."""
+    values = np.asarray(column, float)
+    if len(values) < 2 or not np.isfinite(values).all():
+        return _UNKNOWN
+    return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
+
+
+def sd(column: Any) -> Estimate:
+    """The standard error rests on the fourth moment, since errors on few rows are not normal."""
+    values, n = np.asarray(column, float), len(column)
+    if n < 2 or not np.isfinite(values).all():
+        return _UNKNOWN
+    if not np.ptp(values):
+        return 0.0, 0.0
+    spread = float(values.std(ddof=1))
+    kurtosis = np.mean(((values - values.mean()) / spread) ** 4)
+    return spread, spread / 2 * math.sqrt((kurtosis - (n - 3) / (n - 1)) / n)
+
+
+def true_flips(
+    predictions: Callable[[], Iterable[Array]], truth: Array, n_classes: int
+) -> dict[int, Estimate]:
+    """The share of rows on which two runs differ, over all pairs of runs: by class, then for all.
+
+    `predictions` gives each run's in turn. It is read twice, so that no more than one is held.
+    """
+    rows, counts = np.arange(len(truth)), np.zeros((len(truth), n_classes))
+    for predicted in predictions():
+        counts[rows, predicted] += 1
+    runs, sizes = counts[0].sum(), np.append(np.bincount(truth, minlength=n_classes), len(truth))
+
+    def against_the_others(predicted: Array) -> Array:
+        differing = np.bincount(truth, (runs - counts[rows, predicted]) / (runs - 1), n_classes)
+        return per_vote(np.append(differing, differing.sum()), sizes)
+
+    shares = np.array([against_the_others(predicted) for predicted in predictions()])
+    # The jackknife of a mean over pairs, in closed form. Two runs are a single pair.
+    factor = 2 * (runs - 1) / (runs - 2) if runs > 2 else math.nan
+    means = enumerate(map(mean, shares.T))
+    return {code: (value, float(factor * error)) for code, (value, error) in means}
