@@ -8,7 +8,8 @@ import pytest
 import rfconverge as rfc
 from rfconverge.answers.columns import COLUMNS
 from rfconverge.answers.criteria import Criteria
-from rfconverge.tables.options import FileFitting, Reading
+from rfconverge.tables.options import Reading
+from rfconverge.workflows.options import FileFitting
 
 from support import ROOT
 

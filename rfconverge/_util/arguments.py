@@ -54,6 +54,12 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    if not (isinstance(value, int | float) and 0 <= value < 1):
+        raise InputError(f"{name} is a share from 0 to below 1, such as 0.5; got {value!r}.")
+    return float(value)
+
+
 def true_or_false(name: str, value: Any) -> bool:
     if not (isinstance(value, Real) or type(value).__name__ in ("bool", "bool_")) or (
         value not in (0, 1)

@@ -34,8 +34,8 @@ def check(
     """
     output.refuse_saving(model, save)
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout, model))
-    from rfconverge.tables.inputs import Inputs
     from rfconverge.workflows.experiment import assess_files
+    from rfconverge.workflows.inputs import Inputs
 
     inputs = Inputs(data, target, holdout, model, Reading.of(reading))
     forest, assessment = assess_files(inputs, fitting, Criteria.of(criteria))

@@ -37,8 +37,8 @@ def compare(
     output.refuse_unwritable(plot, None, None, inputs=(a, b, data, holdout))
     from rfconverge.answers.compare import compare as compare_forests
     from rfconverge.answers.comparison import summary
-    from rfconverge.tables.inputs import Inputs
     from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.inputs import Inputs
 
     inputs = Inputs(data, target, holdout, a, Reading.of(reading))
     with advising(inputs, {}):

@@ -14,7 +14,8 @@ import typer
 from rfconverge._util.options import Option, Options
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
-from rfconverge.tables.options import FileFitting, Reading
+from rfconverge.tables.options import Reading
+from rfconverge.workflows.options import FileFitting
 
 
 class Form(str, Enum):

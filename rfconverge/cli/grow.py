@@ -44,9 +44,9 @@ def grow(
     if ntree is not None:
         raise InputError("grow chooses the number of trees itself. Limit it with --max-trees.")
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout))
-    from rfconverge.tables.inputs import Inputs
     from rfconverge.workflows.experiment import advising, prepare, refitting
     from rfconverge.workflows.grow import grow_until_enough
+    from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.questions import with_permutations
 
     judging = Criteria.of(criteria | {"tolerance": tolerance})

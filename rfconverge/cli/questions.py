@@ -154,7 +154,7 @@ def _answer(
     Criteria(tolerance=more.get("tolerance", 0.01))
 
     from rfconverge.answers.frames import sizes_of
-    from rfconverge.tables.inputs import Inputs
+    from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.questions import subject_of
 
     sizes = None if trees is None else sizes_of(parse_numbers("trees", trees), 1)

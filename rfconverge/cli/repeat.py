@@ -32,8 +32,8 @@ def repeat(
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
     from rfconverge._util.json import json_text
-    from rfconverge.tables.inputs import Inputs
     from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.repeat import study
     from rfconverge.workflows.repeat.result import document, words
 

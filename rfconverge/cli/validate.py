@@ -36,8 +36,8 @@ def validate(
     """
     method = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
     criteria = Criteria.of({name: value for name, value in method.items() if value is not None})
-    from rfconverge.tables.inputs import Inputs
     from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.validate.validate import compare_with_twin
 
     inputs, fitting = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from rfconverge._util.arguments import TASKS, job_count, positive_number, whole_number
+from rfconverge._util.arguments import TASKS, job_count, positive_number, share, whole_number
 from rfconverge._util.options import Options, choice, count, option, parse_numbers, switch
 from rfconverge.errors import InputError
 
@@ -32,12 +32,6 @@ def _seed(name: str, value: Any) -> Any:
 def _mtry(name: str, value: Any) -> float:
     number = positive_number(name, value)
     return _size(name, value) if number.is_integer() else number
-
-
-def share(name: str, value: Any) -> float:
-    if not (isinstance(value, int | float) and 0 <= value < 1):
-        raise InputError(f"{name} is a share from 0 to below 1, such as 0.5; got {value!r}.")
-    return float(value)
 
 
 def _trace(name: str, value: Any) -> int:

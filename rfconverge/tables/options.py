@@ -1,4 +1,4 @@
-"""The options that override a guess about a file, and those that say how to fit its rows."""
+"""The options that override a guess about a file."""
 
 import codecs
 from collections.abc import Iterable
@@ -7,10 +7,9 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from rfconverge._util.arguments import positive_number, whole_number
+from rfconverge._util.arguments import share, whole_number
 from rfconverge._util.options import Options, choice, count, option, parse_number, switch
 from rfconverge.errors import InputError
-from rfconverge.forest.options import Fitting, r_seed, share
 
 ColumnKey = str | int  # A name, or a number counted from 1.
 ColumnKeys = tuple[ColumnKey, ...] | None
@@ -90,38 +89,3 @@ class Reading(Options):
 
 class OtherRows(Reading):
     """The same, for a hold-out set or rows to predict: `holdout_sheet` goes before `sheet`."""
-
-
-SPLITS = ("sample", "sample2", "runif", "createDataPartition", "sample.split")
-
-
-def _code(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{name} takes R code, in quotes; got {value!r}.")
-    return value
-
-
-def _harmless(name: str, value: Any) -> None:
-    from rfconverge.forest.formula import refuse_unlisted_functions
-
-    refuse_unlisted_functions(name, value)
-
-
-_r_code = partial(option, check=_code, check_written=_harmless, metavar="CODE")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FileFitting(Fitting):
-    """`fit`'s options as flags and job files give them, with the steps of a script before it."""
-
-    formula: str | None = _r_code("An R formula in place of --target, as in 'y ~ . - id'")
-    subset: str | None = _r_code("The formula's rows, as in 'age > 30'")
-    split: float | None = option(
-        "Train on this part or number of the rows, drawn by R; hold out the rest",
-        check=positive_number,
-        parse=parse_number,
-        metavar="X",
-    )
-    split_by: str | None = choice(f"{', '.join(SPLITS)} (default: sample)", SPLITS)
-    split_seed: int | None = count("A seed for the split alone; the fit starts anew", check=r_seed)
-    xtest: bool | None = switch("Pass the hold-out rows as R's xtest; changes a classification")

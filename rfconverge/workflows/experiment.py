@@ -19,7 +19,7 @@ from rfconverge.models import evidence_of
 from rfconverge.models.native import Holdout, code_holdout, forest_evidence
 from rfconverge.stats.tally import Evidence
 from rfconverge.tables.content import reading_again
-from rfconverge.tables.inputs import Inputs
+from rfconverge.workflows.inputs import Inputs
 
 
 class Trial(NamedTuple):

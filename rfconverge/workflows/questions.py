@@ -14,8 +14,8 @@ from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import score_names, scores
 from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
-from rfconverge.tables.inputs import Inputs
 from rfconverge.workflows.experiment import advising, prepare, refuse_fitting
+from rfconverge.workflows.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,10 @@ from rfconverge.errors import InputError
 from rfconverge.forest.forest import Forest
 from rfconverge.render import answers
 from rfconverge.tables.content import is_package_data, package_data
-from rfconverge.tables.inputs import Inputs
-from rfconverge.tables.options import FileFitting, Reading, name_or_number
+from rfconverge.tables.options import Reading, name_or_number
 from rfconverge.workflows.experiment import assess_files
+from rfconverge.workflows.inputs import Inputs
+from rfconverge.workflows.options import FileFitting
 from rfconverge.workflows.questions import subject_of, with_permutations
 
 _UNPACKED = "rfconverge-job-"

@@ -16,9 +16,10 @@ from rfconverge.forest.formula import read_formula, refuse_unlisted_functions
 from rfconverge.forest.options import BY_ROW
 from rfconverge.models import other_columns
 from rfconverge.tables.names import fold
-from rfconverge.tables.options import FileFitting, OtherRows, Reading
+from rfconverge.tables.options import OtherRows, Reading
 from rfconverge.tables.read import read_for_formula, read_like, read_predictors, read_xy
-from rfconverge.tables.splitting import draw_split, with_all_levels
+from rfconverge.workflows.options import FileFitting
+from rfconverge.workflows.splitting import draw_split, with_all_levels
 
 _SPENT_HERE = ("formula", "split", "split_by", "split_seed", "xtest")
 

@@ -11,7 +11,7 @@ from rfconverge.forest.arguments import random_of
 from rfconverge.forest.predictors import text_levels
 from rfconverge.forest.stream import Stream, restart
 from rfconverge.stats.tally import Array
-from rfconverge.tables.options import FileFitting
+from rfconverge.workflows.options import FileFitting
 
 
 def draw_split(y: pd.Series, fitting: FileFitting) -> tuple[Array, Any]:
