@@ -17,6 +17,7 @@ from rfconverge.errors import InputError
 
 # In the column `class` of a frame, the row for all classes together.
 ALL = "(all)"
+MOST_LEVELS = 53  # Of a factor that R splits: each is one bit of a double.
 
 # Up to this many distinct whole numbers may as well be classes as counts.
 _FEW_WHOLE_NUMBERS = 30

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 def library_of(values: Any) -> str:
@@ -25,3 +27,11 @@ def _series(column: Any) -> pd.Series:
     if type(column.dtype).__name__ == "Enum":
         values = pd.Categorical(values, column.dtype.categories.to_list())
     return pd.Series(values, name=column.name or None)
+
+
+def plain_numbers(frame: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which columns numpy holds as numbers. A wide table takes too long column by column."""
+    kinds = frame.dtypes.tolist()
+    return np.array(
+        [isinstance(k, np.dtype) and k.kind in "biuf" and k.isnative for k in kinds], bool
+    )

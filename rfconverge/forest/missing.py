@@ -1,40 +1,20 @@
 """Missing values: how many there are, and what each way of handling them would cost."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from rfconverge._util.faults import Fault
 from rfconverge._util.phrases import format_list, pluralize
-from rfconverge.errors import InputError, warn
+from rfconverge.errors import warn
 from rfconverge.forest.predictors import Predictor
 from rfconverge.stats.tally import Array
+from rfconverge.tables.sparse import format_shares
 
 SPARSE = 0.5  # Filling more of a column than this would make up most of it.
 _FEW_ROWS = 0.05  # Up to this share of the rows, leaving them out is the lesser harm.
-_MOST_SHOWN = 8
-
-
-def without_sparse(
-    frame: pd.DataFrame, most: float | None, kept: Collection[object] = ()
-) -> pd.DataFrame:
-    if most is None:
-        return frame
-    shares = frame.isna().mean()
-    is_sparse = (shares > most).to_numpy() & ~frame.columns.isin(list(kept))
-    if is_sparse.all():
-        raise InputError(
-            f"Every column has over {most:.0%} missing. Raise max_missing (--max-missing)."
-        )
-    if is_sparse.any():
-        warn(
-            f"Left out, with over {most:.0%} missing: {pluralize(int(is_sparse.sum()), 'column')} "
-            f"of {len(shares):,}, {_shares(list(frame.columns), shares.to_numpy() * is_sparse)}."
-        )
-    return frame.loc[:, ~is_sparse]
 
 
 def gaps_fault(
@@ -46,8 +26,8 @@ def gaps_fault(
     lost = np.asarray(gaps.any(axis=1))
     finding = (
         f"Values are missing (NA){'' if is_training else ' among the new rows'} in "
-        f"{_shares(names, shares)}: {_where(lost)}. na='roughfix' (--na roughfix) fills those "
-        f"{pluralize(int(gaps.sum()), 'cell')} with medians and commonest levels."
+        f"{format_shares(names, shares)}: {_where(lost)}. na='roughfix' (--na roughfix) fills "
+        f"those {pluralize(int(gaps.sum()), 'cell')} with medians and commonest levels."
     )
     if (left := int(np.sum(~(lost | unlabelled)))) > is_training:
         finding += f" na='omit' (--na omit) leaves {left:,} of the {len(lost):,} rows."
@@ -66,7 +46,7 @@ def _sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
     is_sparse = shares > SPARSE
     finding = (
         f"Most values are missing (NA) in {pluralize(int(is_sparse.sum()), 'column')}: "
-        f"{_shares([column.name for column in columns], shares * is_sparse)}. "
+        f"{format_shares([column.name for column in columns], shares * is_sparse)}. "
         f"max_missing={SPARSE} (--max-missing {SPARSE}) leaves out such columns."
     )
     if labelled := [column.name for column in compress(columns, is_sparse) if column.levels]:
@@ -82,7 +62,7 @@ def warn_of_invented_columns(columns: Sequence[Predictor], gaps: Array) -> None:
         names = [column.name for column in columns]
         advice = f" max_missing={SPARSE} (--max-missing {SPARSE}) leaves out such columns."
         warn(
-            f"roughfix makes up most of {_shares(names, shares * (shares > SPARSE))}."
+            f"roughfix makes up most of {format_shares(names, shares * (shares > SPARSE))}."
             f"{advice if (shares <= SPARSE).any() else ''}"
         )
 
@@ -90,12 +70,3 @@ def warn_of_invented_columns(columns: Sequence[Predictor], gaps: Array) -> None:
 def _where(rows: Array) -> str:
     first = f"data row {np.argmax(rows) + 1:,} (counted from 1, without a header)"
     return f"{pluralize(int(rows.sum()), 'row')}, first in {first}"
-
-
-def _shares(names: Sequence[str], shares: Array) -> str:
-    """The columns that lack any, the emptiest first."""
-    order = [at for at in np.argsort(-shares, kind="stable") if shares[at]]
-    shown = [f"{names[at]!r} ({100 * shares[at]:.3g}%)" for at in order[:_MOST_SHOWN]]
-    if rest := order[_MOST_SHOWN:]:
-        shown.append(f"and {len(rest):,} more ({100 * shares[rest[0]]:.3g}% or less)")
-    return ", ".join(shown)

@@ -14,13 +14,13 @@ from rfconverge.errors import InputError
 from rfconverge.forest import guards
 from rfconverge.forest.arguments import r_options_of, random_of, refuse_in_blocks
 from rfconverge.forest.formula import ModelFrame, model_frame
-from rfconverge.forest.missing import without_sparse
 from rfconverge.forest.options import BY_ROW, Fitting
 from rfconverge.forest.predictors import as_frame, as_series, level_names, r_table
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.training import Coding, Rows, formula_rows, training_rows
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.stats.tally import Array
+from rfconverge.tables.sparse import without_sparse
 
 _BLOCK_SIZE_OF_WORKERS = 50
 

@@ -12,9 +12,10 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge._util.arguments import refuse_absent, refuse_other_width
 from rfconverge._util.faults import Fault, collecting, raise_together
-from rfconverge._util.frames import as_pandas
+from rfconverge._util.frames import as_pandas, plain_numbers
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError, warn
+from rfconverge.labels import MOST_LEVELS
 from rfconverge.r import wire
 from rfconverge.r.session import call
 from rfconverge.stats.tally import Array
@@ -23,7 +24,6 @@ from rfconverge.stats.tally import Array
 Unseen = Literal["final", "refuse", "missing"]
 PredictorKind = Literal["numeric", "factor", "ordered", "ranks"]
 
-MOST_LEVELS = 53
 _TIMES = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
 
 
@@ -118,14 +118,6 @@ def describe(frame: pd.DataFrame, strings: str) -> tuple[Predictor, ...]:
             )
     raise_together(faults)
     return tuple(columns)
-
-
-def plain_numbers(frame: pd.DataFrame) -> Array:
-    """Which columns numpy holds as numbers. A wide table takes too long column by column."""
-    kinds = frame.dtypes.tolist()
-    return np.array(
-        [isinstance(k, np.dtype) and k.kind in "biuf" and k.isnative for k in kinds], bool
-    )
 
 
 def _describe(name: str, values: pd.Series, strings: str) -> Predictor:

@@ -13,11 +13,10 @@ from rfconverge._util.faults import Fault, Fix, merged, surveying
 from rfconverge._util.files import PathLike
 from rfconverge._util.phrases import format_list, nearest, suggestion
 from rfconverge.errors import InputError, warn
-from rfconverge.forest.formula import read_formula
-from rfconverge.forest.missing import without_sparse
 from rfconverge.tables.content import reading_again
 from rfconverge.tables.names import flag, fold, positions
 from rfconverge.tables.options import ColumnKey, Reading, name_or_number
+from rfconverge.tables.sparse import without_sparse
 from rfconverge.tables.suspicions import bare_label, check_training
 from rfconverge.tables.table import Table, table_of
 from rfconverge.tables.values import Kind, typed_frame
@@ -90,7 +89,7 @@ def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
 
 def _whole_table(path: PathLike, reading: Reading) -> pd.DataFrame:
     table = table_of(path, reading)
-    kinds = _kinds(table, reading, strict=True)
+    kinds = column_kinds(table, reading, strict=True)
     _check_names(table, kinds)
     if table.grid.doubt:
         warn(table.grid.doubt)
@@ -100,12 +99,12 @@ def _whole_table(path: PathLike, reading: Reading) -> pd.DataFrame:
 def read_xy(path: PathLike, target: ColumnKey, reading: Reading) -> XY:
     """Training data, with identifiers, dates and misspelt labels named."""
     table = table_of(path, reading)
-    kinds = _kinds(table, reading, strict=True)
+    kinds = column_kinds(table, reading, strict=True)
     at = _target(table, target, kinds)
     _check_names(table, kinds)
     if table.grid.doubt and fold(str(target)) != fold(table.names[at]):
         warn(table.grid.doubt)
-    X, y = _split(_with_target(table, kinds, reading, table.names[at]), table.names[at])
+    X, y = split_target(_with_target(table, kinds, reading, table.names[at]), table.names[at])
     X = without_sparse(X, reading.max_missing, table.literal)
     check_training(table.source, X, y, table.literal)
     return X, y
@@ -120,37 +119,19 @@ def _with_target(table: Table, kinds: dict[int, Kind], reading: Reading, name: s
         raise Fault(fault.findings) from None  # The target cannot be left out.
 
 
-def read_for_formula(
-    path: PathLike, formula: str, subset: str | None, reading: Reading, also: Iterable[str]
-) -> tuple[pd.DataFrame, XY]:
-    """The table, and the raw columns behind the terms. Nothing in the others is held against it."""
-    table = table_of(path, reading)
-    kinds = _kinds(table, reading, strict=True)
-    names = np.array([table.names[at] for at in kinds], object)
-    read = read_formula(formula, subset, list(names), dropped=table.names)
-    is_used = read["in_terms"] | read["in_response"]
-    typed = {fold(name) for name in (*names[is_used | read["in_subset"]], *also)}
-    kinds = {at: kind if fold(table.names[at]) in typed else "text" for at, kind in kinds.items()}
-    spared = {*table.literal, *names[read["in_response"]]}
-    frame = without_sparse(typed_frame(table, kinds, reading), reading.max_missing, spared)
-    X, y = _split(frame.filter(list(names[is_used])), names[read["in_response"]][0])
-    check_training(table.source, X, y, table.literal)
-    return frame, (X, y)
-
-
 def read_like(path: PathLike, target: ColumnKey, reading: Reading, like: XY | None = None) -> XY:
     """Rows for a forest that exists: with the columns, names and types of `like`, if given."""
     table = table_of(path, reading, strict=False)
     if like is None:
-        kinds = _kinds(table, reading, strict=False)
+        kinds = column_kinds(table, reading, strict=False)
         at = _target(table, target, kinds)
-        return _split(typed_frame(table, kinds, reading), table.names[at])
+        return split_target(typed_frame(table, kinds, reading), table.names[at])
     X, y = like
     name = table.names[table.position(target)] if y.name is None else y.name
     present = set(map(fold, table.names))
     if fold(name) not in present and present >= set(map(fold, X.columns)):
         raise _without_answers(table, name)
-    X, answers = _split(_typed_like(table, {**dict(X.items()), name: y}, reading), name)
+    X, answers = split_target(_typed_like(table, {**dict(X.items()), name: y}, reading), name)
     if answers.isna().all():
         raise _without_answers(table, name)
     return X, answers
@@ -169,7 +150,7 @@ def read_predictors(path: PathLike, reading: Reading, like: pd.DataFrame | None)
     """Rows that need no answers: with the columns, names and types of `like`, if given."""
     table = table_of(path, reading, strict=False)
     if like is None:
-        return typed_frame(table, _kinds(table, reading, strict=False), reading)
+        return typed_frame(table, column_kinds(table, reading, strict=False), reading)
     return _typed_like(table, dict(like.items()), reading)
 
 
@@ -200,11 +181,11 @@ def _spelled_like(source: str, values: pd.Series, model: pd.Series) -> pd.Series
     return values.map(lambda label: same.get(label, label)).astype(object)
 
 
-def _split(frame: pd.DataFrame, target: object) -> XY:
+def split_target(frame: pd.DataFrame, target: object) -> XY:
     return frame.drop(columns=[target]), frame[target]
 
 
-def _kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, Kind]:
+def column_kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, Kind]:
     """How to read each column that is not dropped."""
 
     def chosen(wanted: Iterable[ColumnKey] | None) -> set[int]:

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rfconverge._util.faults import Fault, raise_together
+from rfconverge._util.frames import plain_numbers
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
-from rfconverge.forest.predictors import MOST_LEVELS, plain_numbers
+from rfconverge.labels import MOST_LEVELS
 from rfconverge.tables.names import flag, fold
 from rfconverge.tables.spelling import is_date
 

@@ -1,10 +1,11 @@
 """The files of one check, as the commands and batch jobs name them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rfconverge._util.arguments import XY
@@ -17,7 +18,11 @@ from rfconverge.forest.options import BY_ROW
 from rfconverge.models import other_columns
 from rfconverge.tables.names import fold
 from rfconverge.tables.options import OtherRows, Reading
-from rfconverge.tables.read import read_for_formula, read_like, read_predictors, read_xy
+from rfconverge.tables.read import column_kinds, read_like, read_predictors, read_xy, split_target
+from rfconverge.tables.sparse import without_sparse
+from rfconverge.tables.suspicions import check_training
+from rfconverge.tables.table import table_of
+from rfconverge.tables.values import typed_frame
 from rfconverge.workflows.options import FileFitting
 from rfconverge.workflows.splitting import draw_split, with_all_levels
 
@@ -180,3 +185,21 @@ def _column(option: str, name: str, columns: pd.DataFrame) -> pd.Series:
             f"{suggestion(name, columns)} The columns are {format_list(columns)}."
         )
     return columns[name if name in columns else alike[0]]
+
+
+def read_for_formula(
+    path: PathLike, formula: str, subset: str | None, reading: Reading, also: Iterable[str]
+) -> tuple[pd.DataFrame, XY]:
+    """The table, and the raw columns behind the terms. Nothing in the others is held against it."""
+    table = table_of(path, reading)
+    kinds = column_kinds(table, reading, strict=True)
+    names = np.array([table.names[at] for at in kinds], object)
+    read = read_formula(formula, subset, list(names), dropped=table.names)
+    is_used = read["in_terms"] | read["in_response"]
+    typed = {fold(name) for name in (*names[is_used | read["in_subset"]], *also)}
+    kinds = {at: kind if fold(table.names[at]) in typed else "text" for at, kind in kinds.items()}
+    spared = {*table.literal, *names[read["in_response"]]}
+    frame = without_sparse(typed_frame(table, kinds, reading), reading.max_missing, spared)
+    X, y = split_target(frame.filter(list(names[is_used])), names[read["in_response"]][0])
+    check_training(table.source, X, y, table.literal)
+    return frame, (X, y)
