@@ -15,7 +15,8 @@ from rfconverge.answers.findings import Finding, findings_of
 from rfconverge.answers.notes import IMPORTANCE, notes_on
 from rfconverge.answers.verdict import Verdict, verdict_of
 from rfconverge.errors import RError
-from rfconverge.stats.tally import Evidence, Notes, with_votes
+from rfconverge.models.model import Model
+from rfconverge.stats.tally import Notes, with_votes
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Assessment:
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     r_call: str | None
-    subject: Mapping[str, Any] = field(default_factory=dict)  # See `Evidence`.
+    subject: Mapping[str, Any] = field(default_factory=dict)  # See `Origin`.
 
     @property
     def trees(self) -> int:
@@ -67,27 +68,27 @@ class Assessment:
         )
 
 
-def assess(evidence: Evidence, criteria: Criteria) -> Assessment:
-    tallies = with_votes(evidence.tallies)
-    notes = list(evidence.copies.notes)
-    if len(tallies) < len(evidence.tallies):
+def assess(model: Model, criteria: Criteria) -> Assessment:
+    tallies = with_votes(model.tallies)
+    notes = list(model.doubts.copies.notes)
+    if len(tallies) < len(model.tallies):
         notes.append("No row was ever out of bag, so only the hold-out set is reported.")
     if criteria.binned and criteria.grid is None:
         criteria = replace(criteria, grid=_installed_grid(notes))
     settings = criteria.settings(is_regression=tallies[0].is_regression)
     findings: list[Finding] = []
     for tally in tallies:
-        of_source = findings_of(tally, criteria, evidence.copies)
+        of_source = findings_of(tally, criteria, model.doubts.copies)
         findings += of_source
-        notes += notes_on(tally, of_source, evidence.sampling, is_alone=len(tallies) == 1)
-    notes += [*evidence.notes, *[IMPORTANCE] * evidence.has_importance]
+        notes += notes_on(tally, of_source, model.sampling, is_alone=len(tallies) == 1)
+    notes += [*model.doubts.notes, *model.notes, *[IMPORTANCE] * model.has_importance]
     return Assessment(
         notes=tuple(dict.fromkeys(notes)),
         findings=tuple(findings),
-        settings={**evidence.settings, **settings},
-        versions={"rfconverge": __version__, **evidence.versions},
-        r_call=evidence.r_call,
-        subject={"rows": len(tallies[0].truth), **evidence.subject},
+        settings={**model.origin.settings, **settings},
+        versions={"rfconverge": __version__, **model.origin.versions},
+        r_call=model.origin.r_call,
+        subject={"rows": len(tallies[0].truth), **model.origin.subject},
     )
 
 

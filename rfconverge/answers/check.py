@@ -6,7 +6,7 @@ from rfconverge._util.arguments import XY
 from rfconverge.answers.assessment import assess
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.result import Report
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
 
 
 @Criteria.in_signature
@@ -64,4 +64,5 @@ def check(
     False
     """
     criteria = Criteria.of(options)
-    return Report(assess(evidence_of(source, train, holdout), criteria))
+    with open_model(source, train, holdout) as model:
+        return Report(assess(model, criteria))

@@ -19,11 +19,12 @@ from rfconverge.answers.notes import SOURCE_WORDS
 from rfconverge.answers.scores import scores_of
 from rfconverge.answers.settings import Difference, differences
 from rfconverge.errors import InputError, RfconvergeWarning, warn
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
 from rfconverge.render.opening import describe
 from rfconverge.stats import two_forests
 from rfconverge.stats.influence import shares_of
-from rfconverge.stats.tally import Array, Block, Evidence, Notes, Tally
+from rfconverge.stats.tally import Array, Block, Notes, Tally
 from rfconverge.stats.two_forests import Deviations, Layout, Test
 from rfconverge.votes import Votes
 
@@ -66,13 +67,13 @@ def compare(
     True
     """
     generator = _generator(rng)
-    evidence = [_evidence(name, source, train, holdout) for name, source in (("a", a), ("b", b))]
-    tallies = _aligned(*(_tally(name, each) for name, each in zip("ab", evidence, strict=True)))
+    models = [_model(name, source, train, holdout) for name, source in (("a", a), ("b", b))]
+    tallies = _aligned(*(_tally(name, each) for name, each in zip("ab", models, strict=True)))
     layout = two_forests.layout_of(*tallies)
     if not len(layout.rows):
         raise InputError("No row is out of bag in both forests. Compare them on a hold-out set.")
-    (side_a, of_a), (side_b, of_b) = map(partial(_measure, layout), evidence, tallies)
-    obstacle = _obstacle(evidence, of_a, of_b)
+    (side_a, of_a), (side_b, of_b) = map(partial(_measure, layout), models, tallies)
+    obstacle = _obstacle(models, of_a, of_b)
     test, notes = (_NO_TEST, ()) if obstacle else _test(of_a, of_b, generator)
     if obstacle:
         warn(obstacle)
@@ -80,8 +81,8 @@ def compare(
         test.p_value,
         test.ratio,
         tallies[0].source,
-        (*_cutoffs(*tallies), *differences(*evidence)),
-        (*notes, *_doubts(evidence)),
+        (*_cutoffs(*tallies), *differences(*(each.origin for each in models))),
+        (*notes, *_doubts(models)),
         obstacle,
         side_a,
         side_b,
@@ -96,18 +97,19 @@ def _generator(rng: Any) -> np.random.Generator:
         raise InputError(f"rng must be a seed from 0 up, or a Generator; got {rng!r}.") from None
 
 
-def _evidence(name: str, source: Any, train: XY | None, holdout: XY | None) -> Evidence:
+def _model(name: str, source: Any, train: XY | None, holdout: XY | None) -> Model:
     try:
-        return evidence_of(source, *(() if isinstance(source, Votes) else (train, holdout)))
+        with open_model(source, *(() if isinstance(source, Votes) else (train, holdout))) as model:
+            return model.with_tallies(model.tallies)
     except InputError as error:
         raise InputError(f"Forest {name}: {getattr(error, 'listing', error)}") from error
 
 
-def _tally(name: str, evidence: Evidence) -> Tally:
-    tally = evidence.tallies[-1]
+def _tally(name: str, model: Model) -> Tally:
+    tally = model.tallies[-1]
     if tally.blocks is None:
         raise InputError(
-            f"Forest {name}: compare needs single trees' votes. {' '.join(evidence.notes)} Or "
+            f"Forest {name}: compare needs single trees' votes. {' '.join(model.notes)} Or "
             "compare them on new rows, with holdout= (--holdout)."
         )
     if tally.trees < _FEWEST_TREES:
@@ -168,15 +170,15 @@ def _in_order(tally: Tally, codes: Array, like: Tally) -> Tally:
     )
 
 
-def _measure(layout: Layout, evidence: Evidence, tally: Tally) -> tuple[Side, Deviations]:
+def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviations]:
     tally = tally.in_memory()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RfconvergeWarning)  # They are about the number of trees.
-        scores = scores_of(replace(evidence, tallies=(tally,)), None, None, Criteria(by="sd"))
+        scores = scores_of(model.with_tallies([tally]), None, None, Criteria(by="sd"))
     shown = layout.rows[:: math.ceil(len(layout.rows) / _MOST_POINTS)]
     own_class = tally.truth[shown] if tally.classes else 0
     side = Side(
-        describe(evidence.subject, evidence.settings, evidence.versions),
+        describe(model.origin.subject, model.origin.settings, model.origin.versions),
         tally.trees,
         {row.score: (row.value, row.sd) for row in scores.itertuples()},
         shares_of(tally)[shown, own_class],
@@ -184,13 +186,16 @@ def _measure(layout: Layout, evidence: Evidence, tally: Tally) -> tuple[Side, De
     return side, two_forests.deviations(tally, layout)
 
 
-def _doubts(evidence: list[Evidence]) -> Iterator[str]:
-    for name, each in zip("ab", evidence, strict=True):
-        yield from (f"Forest {name}: {note}" for note in (*each.copies.notes, *each.on_holdout))
+def _doubts(models: list[Model]) -> Iterator[str]:
+    for name, each in zip("ab", models, strict=True):
+        yield from (
+            f"Forest {name}: {note}"
+            for note in (*each.doubts.copies.notes, *each.holdout_notes, *each.doubts.notes)
+        )
 
 
-def _obstacle(evidence: list[Evidence], a: Deviations, b: Deviations) -> str:
-    if any(each.copies.are_many for each in evidence):
+def _obstacle(models: list[Model], a: Deviations, b: Deviations) -> str:
+    if any(each.doubts.copies.are_many for each in models):
         return "Cannot tell: one of these forests holds many copies of its own trees."
     if shared := two_forests.shared_trees(a.marks, b.marks):
         is_same = shared == len(a.marks) == len(b.marks)

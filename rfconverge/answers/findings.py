@@ -11,6 +11,7 @@ from rfconverge.answers.bound import BoundEstimate, class_bound, overall_bound
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.estimates import Estimates, MeanEstimates, VoteEstimates
 from rfconverge.labels import ALL
+from rfconverge.models.doubts import Copies
 from rfconverge.stats import sizing
 from rfconverge.stats.clumps import TELLING_CORRELATION, Clumps, clumps_of, vote_patterns
 from rfconverge.stats.contest import Contest, leading_contest, true_contest
@@ -21,7 +22,7 @@ from rfconverge.stats.population.bound import Shares, class_shares
 from rfconverge.stats.population.gap import local_density, population_rows
 from rfconverge.stats.regression import squared_error_spread
 from rfconverge.stats.spread import NewRows, ObservedRows, margin_density
-from rfconverge.stats.tally import Array, Copies, Source, Tally
+from rfconverge.stats.tally import Array, Source, Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ import pandas as pd
 from rfconverge._util.arguments import whole_number
 from rfconverge._version import __version__
 from rfconverge.errors import InputError, warn
-from rfconverge.stats.tally import Array, Evidence
+from rfconverge.models.model import Model
+from rfconverge.stats.tally import Array
 
 _ROUGH_BELOW = 30  # Trees; that leaves a row about ten out-of-bag votes.
 _FEW_TREES = "So few trees show little of their own spread. Grow 100 or more, and ask again."
@@ -35,7 +36,7 @@ def sizes_to_plot(today: int, needed: float | None) -> Array:
 
 def annotate(
     frame: pd.DataFrame,
-    about: Evidence,
+    model: Model,
     *,
     headline: str,
     notes: Iterable[str],
@@ -43,16 +44,16 @@ def annotate(
     **more: Any,
 ) -> pd.DataFrame:
     """A frame shows no notes, so `doubts`, which void some of its figures, are also warnings."""
-    doubts = (*about.copies.notes, *doubts)
+    doubts = (*model.doubts.copies.notes, *doubts)
     rough = [_FEW_TREES] * (more["trees"] < _ROUGH_BELOW)
     for doubt in doubts:
         warn(doubt)
     frame.attrs = {
         "headline": headline,
         **more,
-        "notes": list(dict.fromkeys([*doubts, *rough, *notes])),
-        "subject": dict(about.subject),
-        "settings": dict(about.settings),
-        "versions": {"rfconverge": __version__, **about.versions},
+        "notes": list(dict.fromkeys([*doubts, *rough, *model.doubts.notes, *notes])),
+        "subject": dict(model.origin.subject),
+        "settings": dict(model.origin.settings),
+        "versions": {"rfconverge": __version__, **model.origin.versions},
     }
     return frame

@@ -10,7 +10,8 @@ from rfconverge._util.arguments import XY, whole_number
 from rfconverge._util.phrases import pluralize, round_up
 from rfconverge.answers.frames import annotate, sizes_of
 from rfconverge.answers.questions import Questions
-from rfconverge.models import open_fitted
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
 from rfconverge.stats import ranking, sizing
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.ranking import Reruns
@@ -58,18 +59,18 @@ def importance(
     ['V1', 'V2']
     """
     kind, top = Questions(kind=kind).kind, whole_number("top", top)
-    return importance_of(source, train, kind, top, trees, KEPT)
+    with open_model(source, train) as model:
+        return importance_of(model, kind, top, trees, KEPT)
 
 
 def importance_of(
-    source: Any, train: XY | None, kind: str | None, top: int, trees: Any, wanted: float
+    model: Model, kind: str | None, top: int, trees: Any, wanted: float
 ) -> pd.DataFrame:
     """`wanted` is the share of the top that two seeds should have in common."""
-    with open_fitted(source, train) as fitted:
-        about, today = fitted.about, fitted.trees
-        sizes, found = sizes_of(trees, today), fitted.importances(kind)
+    today = model.trees
+    sizes, found = sizes_of(trees, today), model.importances(kind)
     top, can_tell = min(top, len(found.names)), not np.isnan(found.sds).any()
-    reruns = _reruns(found) if can_tell and not about.copies.are_many else None
+    reruns = _reruns(found) if can_tell and not model.doubts.copies.are_many else None
     frames = [_frame(found, reruns, top, size, today) for size in sizes]
     stability = (
         []
@@ -81,9 +82,9 @@ def importance_of(
     needed = None if reruns is None else _trees_to_keep(reruns, top, wanted, today)
     return annotate(
         pd.concat(frames, ignore_index=True),
-        about,
+        model,
         headline=_headline(found, reruns, top, today, needed, wanted),
-        notes=(*found.notes, *about.notes),
+        notes=(*found.notes, *model.fit_notes),
         doubts=() if can_tell else found.notes,
         kind=found.kind,
         top=top,

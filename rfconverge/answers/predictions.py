@@ -16,11 +16,12 @@ from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.frames import annotate, sizes_of, sizes_to_plot
 from rfconverge.answers.questions import Questions
 from rfconverge.errors import InputError
-from rfconverge.models import evidence_of, open_fitted
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
 from rfconverge.models.new_rows import sliceable, votes_in_parts
 from rfconverge.stats import ranking, sizing
 from rfconverge.stats.predictions import flip_chance, row_spread, sizes_to_settle, unsettled_chance
-from rfconverge.stats.tally import Array, Evidence, Tally
+from rfconverge.stats.tally import Array, Tally
 from rfconverge.votes import Votes
 
 _CELLS_AT_ONCE = 2**23
@@ -77,9 +78,27 @@ def predictions(
         list(trees) if isinstance(trees, Iterator) else trees,
     )
     sizes_of(trees, 1)
-    about, rows = _predict(source, X, train, tolerance, wants_order=top is not None)
+    if X is None and not isinstance(source, Votes):
+        raise InputError("Give the rows to predict, as in predictions(forest, X).")
+    with open_model(source, train) as model:
+        index = source.y.index if X is None else None
+        return predictions_of(model, X, top, trees, tolerance, unsettled=unsettled, index=index)
+
+
+def predictions_of(
+    model: Model,
+    X: Any,
+    top: int | None,
+    trees: Any,
+    tolerance: float,
+    *,
+    unsettled: bool = False,
+    index: pd.Index | None = None,
+) -> pd.DataFrame:
+    """Without `X`, for the model's own rows, which have that `index`."""
+    rows = _predict(model, X, index, tolerance, wants_order=top is not None)
     today, sizes = rows.trees, sizes_of(trees, rows.trees)
-    needed = np.full(len(rows.sds), np.nan) if about.copies.are_many else rows.trees_needed()
+    needed = np.full(len(rows.sds), np.nan) if model.doubts.copies.are_many else rows.trees_needed()
     frames, stability = [], {}
     for size in dict.fromkeys([today, *sizes]):
         stability[size] = rows.stability(size, top)
@@ -92,9 +111,9 @@ def predictions(
     gaps = f"Missing values or votes leave {pluralize(missing, 'row')} without a prediction."
     return annotate(
         pd.concat(frames),
-        about,
-        headline=_headline(rows, stability[today], most, is_flawed=about.copies.are_many),
-        notes=about.notes,
+        model,
+        headline=_headline(rows, stability[today], most, is_flawed=model.doubts.copies.are_many),
+        notes=model.fit_notes,
         doubts=[gaps] * bool(missing) + [_NO_SD] * bool(np.isnan(rows.sds[rows.kept]).any()),
         trees=today,
         trees_needed=most,
@@ -213,28 +232,25 @@ class _Predictions:
 
 
 def _predict(
-    source: Any, X: Any, train: XY | None, tolerance: float, *, wants_order: bool
-) -> tuple[Evidence, _Predictions]:
-    if isinstance(source, Votes) and X is None:
-        about, index = evidence_of(source, train), source.y.index
-        (tally,) = about.tallies
+    model: Model, X: Any, index: pd.Index | None, tolerance: float, *, wants_order: bool
+) -> _Predictions:
+    if index is not None:
+        (tally,) = model.tallies
         _refuse_unordered(tally, wants_order)
         parts: list[tuple[Array, ...]] = [(tally.voters > 0, *row_spread(tally))]
-    elif X is None:
-        raise InputError("Give the rows to predict, as in predictions(forest, X).")
     else:
         X, parts = sliceable(X), []
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(X.shape[0])
-        with open_fitted(source, train) as fitted, progress("Predicting", len(index)) as advance:
-            about, step = fitted.about, max(_CELLS_AT_ONCE // max(fitted.trees, X.shape[1]), 1)
-            for tally, kept in votes_in_parts(fitted, X, step):
+        with progress("Predicting", len(index)) as advance:
+            step = max(_CELLS_AT_ONCE // max(model.trees, X.shape[1]), 1)
+            for tally, kept in votes_in_parts(model, X, step):
                 _refuse_unordered(tally, wants_order)
                 parts.append((kept, *row_spread(tally)))
                 advance(len(kept))
     kept, *spread = map(np.concatenate, zip(*parts, strict=True))
     if not kept.any():
         raise InputError("Every row has a missing value, or no vote. Fill them in first.")
-    return about, _Predictions(tally.classes, tally.trees, tolerance, index, kept, *spread)
+    return _Predictions(tally.classes, tally.trees, tolerance, index, kept, *spread)
 
 
 def _refuse_unordered(tally: Tally, wants_order: bool) -> None:

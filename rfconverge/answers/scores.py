@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +17,11 @@ from rfconverge.answers.frames import annotate, sizes_of, sizes_to_plot
 from rfconverge.answers.notes import SOURCE_WORDS, leak_note
 from rfconverge.answers.questions import CLASS_SCORES, REGRESSION_SCORES, Questions
 from rfconverge.errors import InputError
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
 from rfconverge.stats import sizing
 from rfconverge.stats.score_spread import ScoreSpread, score_spreads
-from rfconverge.stats.tally import Evidence, Tally, with_votes
+from rfconverge.stats.tally import Tally, with_votes
 
 _IN_UNITS_OF_Y = ("error", "rmse", "mae")
 
@@ -65,7 +66,8 @@ def scores(
     [1.0]
     """
     chosen, criteria = Questions(score=names).score, Criteria(tolerance=tolerance, by="sd")
-    return scores_of(evidence_of(source, train, holdout), chosen, trees, criteria)
+    with open_model(source, train, holdout) as model:
+        return scores_of(model, chosen, trees, criteria)
 
 
 def score_names(chosen: Sequence[Any] | None, *, is_regression: bool) -> Sequence[Any]:
@@ -128,15 +130,15 @@ class _Score:
 
 
 def scores_of(
-    evidence: Evidence, chosen: Sequence[Any] | None, trees: Any, criteria: Criteria
+    model: Model, chosen: Sequence[Any] | None, trees: Any, criteria: Criteria
 ) -> pd.DataFrame:
-    tallies, found = [tally.in_memory() for tally in with_votes(evidence.tallies)], []
+    tallies, found = [tally.in_memory() for tally in with_votes(model.tallies)], []
     names = score_names(chosen, is_regression=tallies[0].is_regression)
     for tally in tallies:
         spreads = score_spreads(tally, names)
         if "error" in names:
-            spreads["error"] = _as_in_check(spreads["error"], tally, evidence)
-        is_flawed = bool(tally.leak) or evidence.copies.are_many
+            spreads["error"] = _as_in_check(spreads["error"], tally, model)
+        is_flawed = bool(tally.leak) or model.doubts.copies.are_many
         found += [
             _Score(tally, _name(name), spreads[name], criteria.tolerance, is_flawed)
             for name in names
@@ -154,12 +156,11 @@ def scores_of(
     needed = (
         None if slowest is None or math.isnan(slowest.trees_needed) else int(slowest.trees_needed)
     )
-    about = replace(evidence, subject={"rows": len(tallies[0].truth), **evidence.subject})
-    return annotate(
+    frame = annotate(
         frame,
-        about,
+        model,
         headline=_headline(slowest, today),
-        notes=evidence.notes,
+        notes=model.notes,
         doubts=_doubts(tallies, found),
         trees=today,
         trees_needed=needed,
@@ -167,6 +168,8 @@ def scores_of(
         slowest=None if slowest is None else [slowest.tally.source, slowest.name],
         curves=[each.curve() for each in found],
     )
+    frame.attrs["subject"] = {"rows": len(tallies[0].truth), **model.origin.subject}
+    return frame
 
 
 def _name(score: Any) -> str:
@@ -177,8 +180,8 @@ def _name(score: Any) -> str:
     )
 
 
-def _as_in_check(spread: ScoreSpread, tally: Tally, evidence: Evidence) -> ScoreSpread:
-    overall = findings_of(tally, Criteria(by="sd"), evidence.copies)[-1]
+def _as_in_check(spread: ScoreSpread, tally: Tally, model: Model) -> ScoreSpread:
+    overall = findings_of(tally, Criteria(by="sd"), model.doubts.copies)[-1]
     return spread._replace(
         value=overall.error_at, sd=overall.estimates.sd, sd_upper=overall.estimates.sd_upper
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rfconverge.stats.tally import UNKNOWN_SETTING, Evidence
+from rfconverge.models.origin import UNKNOWN_SETTING, Origin
 
 # Of a bootstrap sample's draws, this share are different rows.
 _DISTINCT = 0.632
@@ -34,7 +34,7 @@ class _NodeSize(NamedTuple):
 Read = Callable[..., Setting | None]
 
 
-def differences(a: Evidence, b: Evidence) -> list[Difference]:
+def differences(a: Origin, b: Origin) -> list[Difference]:
     """Only those that are known on both sides."""
     ours, theirs = _settings(a), _settings(b)
     return [
@@ -50,8 +50,8 @@ def _act_alike(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def _settings(evidence: Evidence) -> dict[str, Setting | None]:
-    given = evidence.settings
+def _settings(origin: Origin) -> dict[str, Setting | None]:
+    given = origin.settings
     if "task" not in given:
         return {}
 
@@ -63,7 +63,7 @@ def _settings(evidence: Evidence) -> dict[str, Setting | None]:
 
     library = given.get("model", "randomForest")
     reader = {"randomForest": _random_forest, "ranger": _ranger}.get(library, _scikit_learn)
-    count = evidence.subject.get("predictors")
+    count = origin.subject.get("predictors")
     common = {
         "predictors": Setting(count, str(count)) if count else None,
         **dict.fromkeys(("pruning", "least gain of a split"), Setting(0, "none")),

@@ -1,7 +1,7 @@
-"""Forests of any origin, as the `Evidence` that a report rests on."""
+"""Forests of any origin, each as one `Model`."""
 
 import os
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -13,17 +13,23 @@ from rfconverge._util.arguments import pair
 from rfconverge.errors import InputError
 from rfconverge.forest.forest import Forest
 from rfconverge.models import pickles
-from rfconverge.models.fitted import Fitted
-from rfconverge.stats.tally import Evidence
+from rfconverge.models.fitted import Evidence, Fitted
+from rfconverge.models.model import Model
 from rfconverge.votes import Votes
 
 # By the package that an object's class comes from, so that none is imported only to be asked.
 _READERS = {"rpy2": "r.reader", "sklearn": "sklearn.reader"}
 
 
-def evidence_of(source: Any, train: Any = None, holdout: Any = None) -> Evidence:
+def open_model(
+    source: Any, train: Any = None, holdout: Any = None
+) -> AbstractContextManager[Model]:
+    return closing(Model(lambda: _evidence(source, train, holdout), lambda: _fitted(source, train)))
+
+
+def _evidence(source: Any, train: Any = None, holdout: Any = None) -> Evidence:
     if pickles.is_pickle(source):
-        found = evidence_of(pickles.load(source), train, holdout)
+        found = _evidence(pickles.load(source), train, holdout)
         return replace(found, subject={**found.subject, "model": Path(source).name})
     reader = import_module(f"{__name__}.{_reader_of(source)}")
     evidence: Evidence = reader.evidence(
@@ -32,7 +38,7 @@ def evidence_of(source: Any, train: Any = None, holdout: Any = None) -> Evidence
     return evidence
 
 
-def open_fitted(source: Any, train: Any = None) -> AbstractContextManager[Fitted]:
+def _fitted(source: Any, train: Any = None) -> AbstractContextManager[Fitted]:
     source = pickles.load(source) if pickles.is_pickle(source) else source
     name = _reader_of(source)
     reader = import_module(f"{__name__}.{'native_fitted' if name == 'native' else name}")

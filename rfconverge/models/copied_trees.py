@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy.special import betaln
 
+from rfconverge.models.doubts import Copies
 from rfconverge.models.matching import error_of
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.tally import Array, Copies, Tally
+from rfconverge.stats.tally import Array, Tally
 
 _INTRICATE_SPLITS = 6
 _IMPOSSIBLE = 1e-6

@@ -1,12 +1,31 @@
 """A forest of any origin that can be asked about new rows and about its variables."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from rfconverge.errors import InputError
+from rfconverge.models.doubts import Copies
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Evidence, Tally
+from rfconverge.stats.tally import Array, Notes, Tally
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a source of forests hands to the report."""
+
+    tallies: tuple[Tally, ...]
+    notes: Notes = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)  # Must be fit for JSON.
+    versions: Mapping[str, str] = field(default_factory=dict)
+    r_call: str | None = None
+    subject: Mapping[str, Any] = field(default_factory=dict)  # The data and target, for JSON.
+    has_importance: bool = False
+    copies: Copies = Copies()
+    sampling: str = "sampsize or weights"  # Its library's words for what decides a tree's sample.
+    on_holdout: Notes = ()  # Those of the notes that are about the hold-out rows.
 
 
 class Fitted(Protocol):

@@ -21,9 +21,10 @@ from rfconverge.forest.training import Rows
 from rfconverge.forest.trees import Trees
 from rfconverge.models import matching
 from rfconverge.models.copied_trees import copies_among_votes
+from rfconverge.models.fitted import Evidence
 from rfconverge.models.overlap import overlap_notes
 from rfconverge.models.training_rows import screen
-from rfconverge.stats.tally import Evidence, Notes
+from rfconverge.stats.tally import Notes
 from rfconverge.votes import Votes, tally_of
 
 

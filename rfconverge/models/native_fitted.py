@@ -13,9 +13,10 @@ from rfconverge.forest.forest import Forest, plan_of, trees_of
 from rfconverge.forest.importance import recorded_importance, tree_gains
 from rfconverge.forest.trees import Trees, prediction_matrix
 from rfconverge.models import native
-from rfconverge.models.fitted import Fitted, lacks_permutation, without_sds
+from rfconverge.models.fitted import Evidence, Fitted, lacks_permutation, without_sds
+from rfconverge.models.model import Model
 from rfconverge.stats.importance import Importances, from_trees
-from rfconverge.stats.tally import Array, Evidence, Tally
+from rfconverge.stats.tally import Array, Tally
 from rfconverge.votes import Votes, tally_of_arrays
 
 
@@ -28,6 +29,11 @@ def open_fitted(source: Forest | Votes, train: XY | None) -> Iterator[Fitted]:
         )
     native.refuse_other_rows(plan_of(source), train)
     yield _Fitted(source)
+
+
+def forest_model(forest: Forest, holdout: native.Holdout | None) -> Model:
+    """With a hold-out set that was coded before the fit. It needs no closing."""
+    return Model(lambda: native.forest_evidence(forest, holdout), lambda: open_fitted(forest, None))
 
 
 @dataclass(frozen=True)

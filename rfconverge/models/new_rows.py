@@ -10,7 +10,7 @@ from scipy import sparse
 from rfconverge import labels
 from rfconverge._util.frames import as_pandas
 from rfconverge.errors import InputError
-from rfconverge.models.fitted import Fitted
+from rfconverge.models.model import Model
 from rfconverge.stats.tally import Array, Tally
 
 
@@ -27,10 +27,10 @@ def sliceable(X: Any) -> Any:
     return X
 
 
-def votes_in_parts(fitted: Fitted, X: Any, step: int) -> Iterator[tuple[Tally, Array]]:
+def votes_in_parts(model: Model, X: Any, step: int) -> Iterator[tuple[Tally, Array]]:
     for start in range(0, X.shape[0], step):
         try:
-            yield fitted.vote(getattr(X, "iloc", X)[start : start + step])
+            yield model.tally_on(getattr(X, "iloc", X)[start : start + step])
         except InputError as error:
             if not start:
                 raise

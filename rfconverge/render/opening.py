@@ -12,7 +12,7 @@ from rfconverge.answers.findings import Finding
 from rfconverge.answers.notes import SOURCE_WORDS
 from rfconverge.answers.verdict import deciding
 from rfconverge.forest.options import Fitting
-from rfconverge.stats.tally import UNKNOWN_SETTING
+from rfconverge.models.origin import UNKNOWN_SETTING
 
 _LONGEST_LABEL, _LONGEST_SETTING = 24, 60
 _SAID_ELSEWHERE = (

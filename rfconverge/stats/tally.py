@@ -1,7 +1,7 @@
 """What the statistics read of a forest's votes, wherever the forest came from."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -16,8 +16,6 @@ Source = Literal["oob", "holdout"]
 
 # Some trees' predictions for some rows, and which of those count as votes: both rows x trees.
 Block = tuple[Array, Array]
-
-UNKNOWN_SETTING = "?"  # For an argument that a saved model names without its value.
 
 # The most cells to work on at once, so that memory does not grow with the forest.
 BLOCK_CELLS = 2**21
@@ -60,46 +58,6 @@ class Tally:
             trees = slice(start, start := start + voted.shape[1])
             said[:, trees], unseen[:, trees] = cells, ~voted
         return replace(self, blocks=partial(array_blocks, said, unseen))
-
-
-@dataclass(frozen=True)
-class Copies:
-    """How many of a forest's trees repeat others."""
-
-    trees: int = 0
-    count: int = 0
-    inflation: float = 1.0  # The variance between seeds, over that of as many different trees.
-
-    @property
-    def are_many(self) -> bool:
-        return self.inflation > 1.25
-
-    @property
-    def notes(self) -> Notes:
-        if self.inflation < 1.02:
-            return ()
-        effect = "so it cannot be judged" if self.are_many else f"by {1 - self.inflation**-0.5:.0%}"
-        return (
-            f"{self.count:,} of the {self.trees:,} trees are copies of others, as when forests "
-            f"from one seed are merged. The whole looks steadier than it is, {effect}. Check one "
-            "part by itself, or grow each from an unrelated seed (for ranger, not 1, 2, 3).",
-        )
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """All that a source of forests hands to the report."""
-
-    tallies: tuple[Tally, ...]
-    notes: Notes = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)  # Must be fit for JSON.
-    versions: Mapping[str, str] = field(default_factory=dict)
-    r_call: str | None = None
-    subject: Mapping[str, Any] = field(default_factory=dict)  # The data and target, for JSON.
-    has_importance: bool = False
-    copies: Copies = Copies()
-    sampling: str = "sampsize or weights"  # Its library's words for what decides a tree's sample.
-    on_holdout: Notes = ()  # Those of the notes that are about the hold-out rows.
 
 
 def with_votes(tallies: Iterable[Tally]) -> list[Tally]:

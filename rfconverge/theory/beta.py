@@ -11,7 +11,7 @@ from scipy import stats
 
 from rfconverge._util.pickling import Versioned
 from rfconverge.errors import InputError, warn
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
 from rfconverge.stats.bootstrap import generator_of
 from rfconverge.stats.contest import true_contest
 from rfconverge.stats.population.bound import bound, class_shares
@@ -97,7 +97,9 @@ def beta_check(
         For a class whose shares no Beta distribution fits; its figures are NaN.
     """
     generator, records, points = generator_of(rng), [], []
-    for tally in evidence_of(source, train, holdout).tallies:
+    with open_model(source, train, holdout) as model:
+        tallies = model.tallies
+    for tally in tallies:
         if tally.is_regression:
             raise InputError("A regression has no vote shares. Give a classification's votes.")
         for code, label in enumerate(tally.classes):

@@ -1,4 +1,4 @@
-"""The one path from rows to an assessment: plan, hold-out set, forest, evidence."""
+"""The one path from rows to an assessment: plan, hold-out set, forest, model."""
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -15,16 +15,17 @@ from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.plan import Plan, make_plan
-from rfconverge.models import evidence_of
-from rfconverge.models.native import Holdout, code_holdout, forest_evidence
-from rfconverge.stats.tally import Evidence
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
+from rfconverge.models.native import Holdout, code_holdout
+from rfconverge.models.native_fitted import forest_model
 from rfconverge.tables.content import reading_again
 from rfconverge.workflows.inputs import Inputs
 
 
 class Trial(NamedTuple):
     forest: Any  # A `Forest`, unless `grow` was given an estimator.
-    evidence: Evidence
+    model: Model
     assessment: Assessment
 
 
@@ -41,8 +42,8 @@ class Experiment:
         return self.judge(grow_forest(self.plan, self.jobs))
 
     def judge(self, forest: Forest) -> Trial:
-        evidence = forest_evidence(forest, self.holdout)
-        return Trial(forest, evidence, assess(evidence, self.criteria))
+        model = forest_model(forest, self.holdout)
+        return Trial(forest, model, assess(model, self.criteria))
 
 
 class Grower(NamedTuple):
@@ -51,7 +52,6 @@ class Grower(NamedTuple):
     trial: Callable[[int, Criteria], Trial]
     criteria: Criteria
     is_regression: bool
-    train: XY | None = None  # For a forest that does not keep its rows.
     adds_trees: bool = False
 
 
@@ -85,9 +85,9 @@ def assess_files(
         forest, _, assessment = experiment.run()
         return forest, assessment.naming(inputs.names)
     refuse_fitting(fitting)
-    with advising(inputs, fitting):
-        evidence = evidence_of(inputs.model, *inputs.read_for_model())
-    return None, assess(evidence, criteria).naming(inputs.names)
+    with advising(inputs, fitting), open_model(inputs.model, *inputs.read_for_model()) as opened:
+        model = opened.with_tallies(opened.tallies)
+    return None, assess(model, criteria).naming(inputs.names)
 
 
 def advising(inputs: Inputs, fitting: Mapping[str, Any]) -> AbstractContextManager[None]:
@@ -99,7 +99,8 @@ def advising(inputs: Inputs, fitting: Mapping[str, Any]) -> AbstractContextManag
             if fixed.model is not None:
                 train, holdout = fixed.read_for_model()
                 if fixed.read_new(train) is None:
-                    evidence_of(fixed.model, train, holdout)
+                    with open_model(fixed.model, train, holdout) as model:
+                        _ = model.tallies
                 return
             data = fixed.read(options)
             new = fixed.read_new(data.train)

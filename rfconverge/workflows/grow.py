@@ -149,10 +149,10 @@ def _towards(goal: Questions, trial: Trial, grower: Grower) -> _Progress:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RfconvergeWarning)  # The report has them as notes.
         if goal.top is None:
-            about = scores_of(trial.evidence, goal.score, None, criteria).attrs
+            about = scores_of(trial.model, goal.score, None, criteria).attrs
         else:
             about = importance_of(
-                trial.forest, grower.train, goal.kind, goal.top, None, 1 - criteria.tolerance
+                trial.model, goal.kind, goal.top, None, 1 - criteria.tolerance
             ).attrs
     # Variables that look alike on few trees may yet be told apart.
     is_hopeless = about["trees_needed"] is None and goal.top is None
@@ -161,7 +161,7 @@ def _towards(goal: Questions, trial: Trial, grower: Grower) -> _Progress:
 
 def _is_hopeless(trial: Trial) -> bool:
     """Whether a figure is NaN for a cause that more trees cannot fix."""
-    tallies = (tally for tally in trial.evidence.tallies if tally.classes)
+    tallies = (tally for tally in trial.model.tallies if tally.classes)
     lacks_rows = any(np.bincount(t.truth, minlength=len(t.classes)).min() < 2 for t in tallies)
     is_leaky = any(each.tally.flaw for each in trial.assessment.verdict.findings)
     return trial.assessment.trees_needed is None and (

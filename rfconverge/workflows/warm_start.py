@@ -13,7 +13,7 @@ from rfconverge._util.phrases import format_list
 from rfconverge.answers.assessment import assess
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
 from rfconverge.models.sklearn.ensemble import FORESTS, is_bagged
 from rfconverge.workflows.experiment import Grower, Trial
 
@@ -55,7 +55,7 @@ def warm_start(
             warnings.filterwarnings("ignore", "class_weight presets|Some inputs do not have OOB")
             whole.fit(*train)
         last.set_params(**usual)
-        evidence = evidence_of(whole, train, holdout)
-        return Trial(whole, evidence, assess(evidence, judging))
+        with open_model(whole, train, holdout) as model:  # Closing it frees nothing.
+            return Trial(whole, model, assess(model, judging))
 
-    return Grower(trial, criteria, is_regressor(last), train, can_add)
+    return Grower(trial, criteria, is_regressor(last), can_add)

@@ -3,9 +3,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from models.reading import read_model
 
 import rfconverge as rfc
-from rfconverge.models import evidence_of
 
 from support import plain_r
 
@@ -27,9 +27,9 @@ class Saved:
         table = _table(self.folder / (f"{name}_table.rds" if typed else f"{name}.csv")).copy()
         return table, table.pop(TARGETS[name.removesuffix("_new")])
 
-    def evidence(self, model, train=None, holdout=None, *, typed=True):
+    def read(self, model, train=None, holdout=None, *, typed=True):
         pairs = (self.rows(t, typed=typed) if isinstance(t, str) else t for t in (train, holdout))
-        return evidence_of(self[model], *pairs)
+        return read_model(self[model], *pairs)
 
 
 @functools.cache

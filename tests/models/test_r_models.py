@@ -8,6 +8,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
+from models.reading import all_notes
 
 import rfconverge as rfc
 from rfconverge.models.matching import error_of
@@ -38,8 +39,8 @@ def new_rows(table):
     return "mixed_new" if table == "gaps" else f"{table}_new"
 
 
-def assert_as_r_says(evidence, said):
-    for tally in evidence.tallies:
+def assert_as_r_says(opened, said):
+    for tally in opened.tallies:
         expected = said["oob" if tally.source == "oob" else "new"]
         if expected is not None:
             found = averages(tally)
@@ -58,25 +59,21 @@ def assert_single_trees_add_up(tally):
         assert np.array_equal(((cells == 0) & voted).sum(axis=1), tally.aggregate[rows, 0])
 
 
-def said_in(evidence):
-    return " ".join(evidence.notes)
-
-
 @pytest.mark.parametrize(("name", "table"), cases(COMPLETE))
 def test_votes_are_those_that_r_gives(saved, name, table):
-    evidence = saved.evidence(name, table, new_rows(table))
-    assert [tally.source for tally in evidence.tallies] == ["oob", "holdout"]
-    assert_as_r_says(evidence, saved.said[name])
-    assert_single_trees_add_up(evidence.tallies[0])
-    assert "differ" not in said_in(evidence)
-    json.dumps([evidence.settings, evidence.versions])
+    opened = saved.read(name, table, new_rows(table))
+    assert [tally.source for tally in opened.tallies] == ["oob", "holdout"]
+    assert_as_r_says(opened, saved.said[name])
+    assert_single_trees_add_up(opened.tallies[0])
+    assert "differ" not in all_notes(opened)
+    json.dumps([opened.origin.settings, opened.origin.versions])
 
 
 @pytest.mark.parametrize(("name", "table"), cases(CARET))
 def test_caret_brings_its_own_training_rows(saved, name, table):
-    evidence = saved.evidence(name, holdout=new_rows(table), typed=False)
-    assert_as_r_says(evidence, saved.said[name])
-    assert_single_trees_add_up(evidence.tallies[0])
+    opened = saved.read(name, holdout=new_rows(table), typed=False)
+    assert_as_r_says(opened, saved.said[name])
+    assert_single_trees_add_up(opened.tallies[0])
 
 
 @pytest.mark.parametrize(
@@ -90,13 +87,13 @@ def test_caret_brings_its_own_training_rows(saved, name, table):
     ),
 )
 def test_factors_from_a_csv_file_are_coded_as_in_training(saved, name, table):
-    evidence = saved.evidence(name, table, new_rows(table), typed=False)
-    assert_as_r_says(evidence, saved.said[name])
-    assert evidence.tallies[0].blocks is not None
+    opened = saved.read(name, table, new_rows(table), typed=False)
+    assert_as_r_says(opened, saved.said[name])
+    assert opened.tallies[0].blocks is not None
 
 
 def test_a_default_forest_gives_the_bound_at_once(saved):
-    assert_as_r_says(saved.evidence("default"), saved.said["default"])
+    assert_as_r_says(saved.read("default"), saved.said["default"])
     report = rfc.check(saved["default"])
     frame = report.to_frame()
     assert (frame["bound"] > 0).all()
@@ -115,23 +112,23 @@ def test_single_trees_add_the_correlation_and_leave_the_bound(saved):
 
 @pytest.mark.parametrize("name", ["bare", "bare_cutoff", "combined_raw", "regression_default"])
 def test_totals_alone_are_enough(saved, name):
-    evidence = saved.evidence(name, "boston" if "regression" in name else "sonar")
-    assert_as_r_says(evidence, saved.said[name])
-    assert evidence.tallies[0].blocks is None
-    assert "keep.inbag=TRUE" in said_in(evidence)
-    assert "supply" not in said_in(evidence)
+    opened = saved.read(name, "boston" if "regression" in name else "sonar")
+    assert_as_r_says(opened, saved.said[name])
+    assert opened.tallies[0].blocks is None
+    assert "keep.inbag=TRUE" in all_notes(opened)
+    assert "supply" not in all_notes(opened)
 
 
 @pytest.mark.parametrize("name", ["cutoff", "bare_cutoff", "new_cutoff"])
 def test_the_cutoff_is_the_forests(saved, name):
-    (tally,) = saved.evidence(name).tallies
+    (tally,) = saved.read(name).tallies
     assert tally.cutoff.tolist() == [0.7, 0.3]
     assert (tally.decided is None) == (name == "new_cutoff")
 
 
 @pytest.mark.parametrize("name", ["one.RData", "xz", "plain"])
 def test_workspaces_and_every_packing_are_read(saved, name):
-    assert_as_r_says(saved.evidence(name), saved.said["inbag"])
+    assert_as_r_says(saved.read(name), saved.said["inbag"])
 
 
 @pytest.mark.parametrize(
@@ -140,57 +137,57 @@ def test_workspaces_and_every_packing_are_read(saved, name):
 )
 def test_without_out_of_bag_votes_a_holdout_set_serves(saved, name, word):
     with pytest.raises(rfc.InputError, match=f"{word}.*holdout="):
-        saved.evidence(name, "sonar")
-    evidence = saved.evidence(name, holdout="sonar_new")
-    assert [tally.source for tally in evidence.tallies] == ["holdout"]
-    assert word in said_in(evidence)
+        saved.read(name, "sonar")
+    opened = saved.read(name, holdout="sonar_new")
+    assert [tally.source for tally in opened.tallies] == ["holdout"]
+    assert word in all_notes(opened)
 
 
 def test_caret_with_resampled_rows_says_so(saved):
-    evidence = saved.evidence("caret_down", holdout="sonar_new")
-    assert_as_r_says(evidence, saved.said["caret_down"])
-    assert "sampling='down'" in said_in(evidence)
+    opened = saved.read("caret_down", holdout="sonar_new")
+    assert_as_r_says(opened, saved.said["caret_down"])
+    assert "sampling='down'" in all_notes(opened)
 
 
 @pytest.mark.parametrize("name", ["log", "ranger_product"])
 def test_a_transformed_target_may_be_given_either_way(saved, name):
     train, (X, y) = saved.rows("boston"), saved.rows("boston_new")
     for given in (y, np.log(y)):
-        evidence = saved.evidence(name, train, (X, given))
-        np.testing.assert_allclose(evidence.tallies[1].truth, np.log(y))
-        assert ("log(medv)" in said_in(evidence)) == (given is y)
+        opened = saved.read(name, train, (X, given))
+        np.testing.assert_allclose(opened.tallies[1].truth, np.log(y))
+        assert ("log(medv)" in all_notes(opened)) == (given is y)
 
 
 def test_labels_come_back_as_given(saved):
     X, y = saved.rows("sonar")
-    evidence = saved.evidence("ranger_numbers", (X, 5 * (y == "M")))
-    assert evidence.tallies[0].classes == (0, 5)
-    assert_as_r_says(evidence, saved.said["ranger_numbers"])
+    opened = saved.read("ranger_numbers", (X, 5 * (y == "M")))
+    assert opened.tallies[0].classes == (0, 5)
+    assert_as_r_says(opened, saved.said["ranger_numbers"])
 
 
 def test_rows_that_na_omit_left_may_be_given_too(saved):
     X, y = saved.rows("gaps")
     complete = X.notna().all(axis=1)
-    assert_as_r_says(saved.evidence("na_omit", (X[complete], y[complete])), saved.said["na_omit"])
+    assert_as_r_says(saved.read("na_omit", (X[complete], y[complete])), saved.said["na_omit"])
 
 
 def test_a_target_that_na_roughfix_filled_is_filled_again(saved):
     X, _ = saved.rows("gaps")
-    assert_single_trees_add_up(saved.evidence("filled_target", (X, X["amount"])).tallies[0])
+    assert_single_trees_add_up(saved.read("filled_target", (X, X["amount"])).tallies[0])
 
 
 def test_a_column_that_the_formula_leaves_out_is_not_needed(saved):
     X, y = saved.rows("mixed_new")
     for name in ("na_omit", "caret_omit"):
-        assert_as_r_says(saved.evidence(name, None, (X.drop(columns="town"), y)), saved.said[name])
+        assert_as_r_says(saved.read(name, None, (X.drop(columns="town"), y)), saved.said[name])
 
 
 def test_holdout_rows_with_gaps_are_left_out_with_a_note(saved):
     X, y = saved.rows("sonar_new")
     X.loc[X.index[:2], "V3"] = math.nan
-    evidence = saved.evidence("inbag", holdout=(X.assign(extra="text"), y))
-    np.testing.assert_allclose(averages(evidence.tallies[1]), saved.said["inbag"]["new"][2:])
-    assert "2 rows with missing values" in said_in(evidence)
+    opened = saved.read("inbag", holdout=(X.assign(extra="text"), y))
+    np.testing.assert_allclose(averages(opened.tallies[1]), saved.said["inbag"]["new"][2:])
+    assert "2 rows with missing values" in all_notes(opened)
 
 
 @pytest.mark.parametrize(

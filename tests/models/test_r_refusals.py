@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from models.reading import all_notes
 
 import rfconverge as rfc
 
@@ -65,7 +66,7 @@ def test_a_saved_model_is_checked_and_its_cut_off_copy_is_bad_input(saved, tmp_p
 
 def test_a_forest_without_trees_takes_no_holdout_set(saved):
     with pytest.raises(rfc.InputError, match=r"keep\.forest=TRUE"):
-        saved.evidence("bare", holdout="sonar_new")
+        saved.read("bare", holdout="sonar_new")
 
 
 @pytest.mark.parametrize(("name", "table"), EVERY_KIND)
@@ -74,48 +75,48 @@ def test_other_rows_are_not_taken_for_the_training_rows(saved, name, table):
     order = np.random.default_rng(1).permutation(len(y))
     for train in [(X[1:], y[1:]), (X.iloc[order], y.iloc[order]), (X.iloc[order], y)]:
         with pytest.raises(rfc.InputError, match="training rows do not match"):
-            saved.evidence(name, train)
+            saved.read(name, train)
 
 
 @pytest.mark.parametrize("name", ["inbag", "default", "ranger"])
 def test_a_rescaled_column_is_noticed(saved, name):
     X, y = saved.rows("sonar")
     with pytest.raises(rfc.InputError, match=r"training rows do not match.*'V11'"):
-        saved.evidence(name, (X.assign(V11=100 * X["V11"]), y))
+        saved.read(name, (X.assign(V11=100 * X["V11"]), y))
 
 
 def test_slightly_changed_values_earn_a_note(saved):
     X, y = saved.rows("sonar")
     X.loc[X.index[:3], "V11"] += 0.02
-    assert "differ slightly" in " ".join(saved.evidence("inbag", (X, y)).notes)
+    assert "differ slightly" in all_notes(saved.read("inbag", (X, y)))
 
 
 @pytest.mark.parametrize(("name", "table"), EVERY_KIND)
 def test_the_training_set_is_no_holdout_set(saved, name, table):
     for train in (table,) if name == "ranger_probability" else (table, None):  # It has text.
         with pytest.raises(rfc.InputError, match="hold-out set is the training set"):
-            saved.evidence(name, train, table)
+            saved.read(name, train, table)
 
 
 @pytest.mark.parametrize(("name", "table"), [EVERY_KIND[i] for i in (0, 4, 6)])
 def test_some_training_rows_are_suspected_without_train(saved, name, table):
     X, y = saved.rows(table)
-    assert "may hold training" in " ".join(saved.evidence(name, None, (X[9:], y[9:])).notes)
-    assert "may hold training" not in " ".join(saved.evidence(name, None, f"{table}_new").notes)
+    assert "may hold training" in all_notes(saved.read(name, None, (X[9:], y[9:])))
+    assert "may hold training" not in all_notes(saved.read(name, None, f"{table}_new"))
     with pytest.raises(rfc.InputError, match="also training rows"):
-        saved.evidence(name, table, (X[9:], y[9:]))
+        saved.read(name, table, (X[9:], y[9:]))
 
 
 def test_a_holdout_target_in_other_units_earns_a_note(saved):
     X, y = saved.rows("boston_new")
-    assert "far above" in " ".join(saved.evidence("regression", None, (X, 1000 * y)).notes)
+    assert "far above" in all_notes(saved.read("regression", None, (X, 1000 * y)))
 
 
 def test_levels_that_the_model_lacks_are_never_guessed_silently(saved):
     with pytest.raises(rfc.InputError, match=r"does not keep the levels of .*'size'"):
-        saved.evidence("formula", "mixed", typed=False)
+        saved.read("formula", "mixed", typed=False)
     with pytest.raises(rfc.InputError, match=r"'gear' holds .*Supply the training rows"):
-        saved.evidence("ranger_no_levels", None, "mixed_new", typed=False)
+        saved.read("ranger_no_levels", None, "mixed_new", typed=False)
 
 
 @pytest.mark.parametrize(
@@ -129,4 +130,4 @@ def test_levels_that_the_model_lacks_are_never_guessed_silently(saved):
 )
 def test_bad_holdout_rows_are_named(saved, change, message):
     with pytest.raises(rfc.InputError, match=message):
-        saved.evidence("na_omit", None, change(*saved.rows("mixed_new", typed=False)))
+        saved.read("na_omit", None, change(*saved.rows("mixed_new", typed=False)))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from models.reading import all_notes, read_model
 from scipy import sparse
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
@@ -22,7 +23,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import rfconverge as rfc
-from rfconverge.models import evidence_of
 from rfconverge.models.matching import error_of
 from rfconverge.models.outputs import averages, tally_of_probabilities
 
@@ -54,30 +54,26 @@ def halves(kind=RandomForestClassifier):
     return (X[:150], y[:150]), (X[150:], y[150:])
 
 
-def said_in(evidence):
-    return " ".join(evidence.notes)
-
-
 @pytest.mark.parametrize(("kind", "options"), CLASSIFIERS)
 def test_a_classifiers_shares_and_errors_are_its_own(kind, options):
     train, new = halves(kind)
     model = kind(oob_score=True, **SMALL, **options).fit(*train)
-    evidence = evidence_of(model, train, new)
-    oob, holdout = evidence.tallies
+    opened = read_model(model, train, new)
+    oob, holdout = opened.tallies
     assert oob.classes == ("a", "b", "c")
     np.testing.assert_allclose(averages(oob), model.oob_decision_function_)
     np.testing.assert_allclose(averages(holdout), model.predict_proba(new[0]))
     assert error_of(oob) == pytest.approx(1 - model.oob_score_) == oob.path[-1, -1]
     assert error_of(holdout) == pytest.approx(1 - model.score(*new))
     has_mixed_leaves = bool({"min_samples_leaf", "max_depth"} & set(options))
-    assert len(evidence.notes) == has_mixed_leaves == ("probabilities" in said_in(evidence))
+    assert len(opened.notes) == has_mixed_leaves == ("probabilities" in all_notes(opened))
 
 
 @pytest.mark.parametrize(("kind", "options"), REGRESSORS)
 def test_a_regressors_predictions_are_its_own(kind, options):
     train, new = halves(kind)
     model = kind(oob_score=True, **SMALL, **options).fit(*train)
-    oob, holdout = evidence_of(model, train, new).tallies
+    oob, holdout = read_model(model, train, new).tallies
     np.testing.assert_allclose(oob.aggregate, model.oob_prediction_)
     np.testing.assert_allclose(holdout.aggregate, model.predict(new[0]))
 
@@ -110,13 +106,13 @@ def test_a_pipeline_takes_the_users_own_columns(threshold):
         (OneHotEncoder(), ["x0"]), remainder=StandardScaler(), sparse_threshold=threshold
     )
     model = make_pipeline(coding, "passthrough", RandomForestClassifier(**SMALL)).fit(*train)
-    _, holdout = evidence_of(model, train, (X.iloc[:, ::-1].assign(id=1), y)).tallies
+    _, holdout = read_model(model, train, (X.iloc[:, ::-1].assign(id=1), y)).tallies
     np.testing.assert_allclose(averages(holdout), model.predict_proba(X))
     for bad, message in [(X.drop(columns="x3"), "lack 'x3'"), (X.assign(x0="new"), "unknown")]:
         with pytest.raises(rfc.InputError, match=message):
-            evidence_of(model, None, (bad, y))
+            read_model(model, None, (bad, y))
     with pytest.raises(rfc.InputError, match="hold-out set is the training set"):
-        evidence_of(model, train, train)
+        read_model(model, train, train)
 
 
 @pytest.mark.filterwarnings("ignore:Some inputs do not have OOB scores")
@@ -127,7 +123,7 @@ def test_sparse_rows_gaps_weights_and_searches_are_taken():
         forest = RandomForestClassifier(oob_score=True, **SMALL)
         search = GridSearchCV(forest, {"max_features": [2]}, cv=2)
         best = search.fit(rows, y, sample_weight=weights).best_estimator_
-        (oob,) = evidence_of(search, (rows, y)).tallies
+        (oob,) = read_model(search, (rows, y)).tallies
         np.testing.assert_allclose(np.nan_to_num(averages(oob)), best.oob_decision_function_)
 
 
@@ -138,23 +134,23 @@ def test_other_rows_are_not_taken_for_the_training_rows(kind, options):
     more = np.vstack([X, new[0]]), np.concatenate([y, new[1]])
     for train in [new, more, (X[:-5], y[:-5]), (X[::-1], y[::-1]), (X, y[::-1]), (2 * X, y)]:
         with pytest.raises(rfc.InputError, match="training rows do not match"):
-            evidence_of(model, train)
+            read_model(model, train)
     for train in [(X, y), None]:
         with pytest.raises(rfc.InputError, match="hold-out set is the training set"):
-            evidence_of(model, train, (X, y))
+            read_model(model, train, (X, y))
 
 
 def test_some_training_rows_are_suspected_without_train():
     (X, y), new = halves()
     model = RandomForestClassifier(100, random_state=0).fit(X, y)
-    assert "may hold training rows" in said_in(evidence_of(model, None, (X[50:], y[50:])))
-    assert "may hold training rows" not in said_in(evidence_of(model, None, new))
+    assert "may hold training rows" in all_notes(read_model(model, None, (X[50:], y[50:])))
+    assert "may hold training rows" not in all_notes(read_model(model, None, new))
 
 
 def test_members_that_keep_nothing_of_their_rows_earn_a_note():
     train, _ = halves()
     model = BaggingClassifier(RidgeClassifier(), n_estimators=5).fit(*train)
-    assert "only the number of training rows" in said_in(evidence_of(model, train))
+    assert "only the number of training rows" in all_notes(read_model(model, train))
 
 
 def test_without_out_of_bag_votes_a_holdout_set_serves():
@@ -166,10 +162,10 @@ def test_without_out_of_bag_votes_a_holdout_set_serves():
         (warm.set_params(n_estimators=6).fit(*train), train, "warm_start"),
     ]:
         with pytest.raises(rfc.InputError, match=f"{word}.*holdout="):
-            evidence_of(model, given)
-        evidence = evidence_of(model, given, new)
-        assert [tally.source for tally in evidence.tallies] == ["holdout"]
-        assert word in said_in(evidence)
+            read_model(model, given)
+        opened = read_model(model, given, new)
+        assert [tally.source for tally in opened.tallies] == ["holdout"]
+        assert word in all_notes(opened)
 
 
 def test_what_cannot_be_checked_is_named():

@@ -17,8 +17,10 @@ from rfconverge.errors import InputError, warn
 from rfconverge.forest.predictors import as_frame
 from rfconverge.models import matching
 from rfconverge.models.copied_trees import count_copies, is_unique_sample, is_unique_tree
-from rfconverge.models.fitted import Fitted
+from rfconverge.models.doubts import Copies
+from rfconverge.models.fitted import Evidence, Fitted
 from rfconverge.models.matching import MismatchError
+from rfconverge.models.origin import UNKNOWN_SETTING
 from rfconverge.models.outputs import mixed_leaf_notes
 from rfconverge.models.overlap import overlap_notes
 from rfconverge.models.own_predictions import refuse_other_predictions
@@ -31,7 +33,7 @@ from rfconverge.models.training_rows import screen
 from rfconverge.r import session, wire
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import UNKNOWN_SETTING, Array, Copies, Evidence, Notes, Tally
+from rfconverge.stats.tally import Array, Notes, Tally
 
 Engine = SavedForest | SavedRanger
 

@@ -13,7 +13,8 @@ from rfconverge import labels
 from rfconverge._util.arguments import XY
 from rfconverge.errors import InputError
 from rfconverge.models import copied_trees, matching, native, native_fitted
-from rfconverge.models.fitted import Fitted
+from rfconverge.models.doubts import Copies
+from rfconverge.models.fitted import Evidence, Fitted
 from rfconverge.models.matching import MismatchError
 from rfconverge.models.outputs import mixed_leaf_notes
 from rfconverge.models.overlap import overlap_notes
@@ -22,7 +23,7 @@ from rfconverge.models.sklearn.ensemble import Ensemble, MemberRows, comparable,
 from rfconverge.models.sklearn.importance import importances
 from rfconverge.models.training_rows import screen
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Copies, Evidence, Notes, Tally
+from rfconverge.stats.tally import Array, Notes, Tally
 
 _NO_TRAIN = (
     "scikit-learn does not keep the training rows. For the out-of-bag figures, supply them with "

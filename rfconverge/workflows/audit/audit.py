@@ -15,7 +15,7 @@ from rfconverge._util.scratch import no_room, scratch_folder
 from rfconverge.answers.assessment import Assessment, assess
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError, warn
-from rfconverge.models import evidence_of
+from rfconverge.models import open_model
 from rfconverge.r import session
 from rfconverge.r.columns import series_of
 from rfconverge.render.opening import headline
@@ -178,18 +178,19 @@ def _chosen(found: dict[str, Any], every: bool) -> tuple[dict[str, dict[str, Any
 def _assess(folder: Path, record: dict[str, Any], criteria: Criteria) -> Assessment:
     if failure := record.get("failure"):
         raise no_room(f"the forest could not be kept ({failure[0]})")
-    model = _path(folder, record, "forest")
+    path = _path(folder, record, "forest")
     train, holdout = (_rows(_path(folder, record, part)) for part in ("train", "holdout"))
     try:
-        evidence = evidence_of(model, train, holdout)
+        with open_model(path, train, holdout) as model:
+            found = assess(model, criteria)
     except InputError as error:
         if holdout is None:
             raise
-        evidence = evidence_of(model, train)
-        evidence = replace(evidence, notes=(*evidence.notes, f"xtest is left out. {error}"))
+        with open_model(path, train) as model:
+            found = assess(model, criteria)
+        found = replace(found, notes=(*found.notes, f"xtest is left out. {error}"))
     # Under renv the script's version need not be the one that reads its forest.
-    versions = {**evidence.versions, record["package"][0]: record["version"][0]}
-    return assess(replace(evidence, versions=versions), criteria)
+    return replace(found, versions={**found.versions, record["package"][0]: record["version"][0]})
 
 
 def _path(folder: Path, record: dict[str, Any], part: str) -> Path:

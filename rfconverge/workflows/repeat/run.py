@@ -27,9 +27,9 @@ def run_seeds(seed: int, runs: int) -> list[int]:
 def one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
     experiment, node_cap = shared
     plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
-    _, evidence, assessment = experiment.judge(grow_under_cap(plan, node_cap))
+    _, model, assessment = experiment.judge(grow_under_cap(plan, node_cap))
     figures = assessment.frame()
-    tallies = [tally for tally in evidence.tallies if tally.source in set(figures["source"])]
+    tallies = [tally for tally in model.tallies if tally.source in set(figures["source"])]
     # Labels can be of any type, so their positions are kept in their place.
     figures["class"] = np.tile(np.arange(len(plan.coding.classes) + 1), len(tallies))
     figures.insert(0, "seed", seed)

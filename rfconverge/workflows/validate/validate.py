@@ -95,7 +95,7 @@ def compare_with_twin(
     train: XY, holdout: XY | None, fitting: Mapping[str, Any], criteria: Criteria
 ) -> pd.DataFrame:
     experiment = prepare(train, holdout, fitting, criteria)
-    (forest, evidence, _), new = experiment.run(), experiment.holdout
+    (forest, model, _), new = experiment.run(), experiment.holdout
     # The twin gets the options as the user gave them, but for the two that may be inferred.
     inferred = {name: forest.settings[name] for name in ("task", "block_size")}
     given = {name: value for name, value in vars(Fitting.of(fitting)).items() if name in fitting}
@@ -103,9 +103,7 @@ def compare_with_twin(
     votes = [forest.votes(), *([] if new is None else [holdout_votes(forest, new.rows)])]
     rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
     # The twin reads totals only, in which rows that flip together or leak cannot be seen.
-    totals = replace(
-        evidence, tallies=tuple(replace(t, blocks=None, leak="") for t in evidence.tallies)
-    )
+    totals = model.with_tallies(replace(t, blocks=None, leak="") for t in model.tallies)
     for binned in (False, True) if forest.classes else (False,):
         ours = assess(totals, replace(criteria, binned=binned)).frame()
         theirs = pd.DataFrame(twin["figures"]["binned" if binned else "exact"])
@@ -113,7 +111,7 @@ def compare_with_twin(
     frame = pd.DataFrame(rows, columns=_COLUMNS)
     frame["agree"] = frame["difference"] <= frame["tolerance"]
     frame.attrs["settings"] = forest.settings | {name: getattr(criteria, name) for name in METHOD}
-    frame.attrs["versions"] = {"rfconverge": __version__, **evidence.versions}
+    frame.attrs["versions"] = {"rfconverge": __version__, **model.origin.versions}
     move_past(fitting["seed"], forest)
     return frame
 

@@ -1,0 +1,17 @@
+"""Where a forest comes from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+UNKNOWN_SETTING = "?"  # For an argument that a saved model names without its value.
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Its data, settings and software, in values that JSON can hold."""
+
+    subject: Mapping[str, Any] = field(default_factory=dict)  # The data and the target.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=dict)
+    r_call: str | None = None

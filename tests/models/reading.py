@@ -1,0 +1,12 @@
+from rfconverge.models import open_model
+
+
+def read_model(source, train=None, holdout=None):
+    """A model whose tallies were worked out before it was closed."""
+    with open_model(source, train, holdout) as model:
+        assert model.tallies
+        return model
+
+
+def all_notes(model):
+    return " ".join(model.doubts.notes + model.notes)
