@@ -61,7 +61,7 @@ def size() -> None:
     """Peak memory is the whole process's, with both forests. Small trees keep the fits short."""
     for draw in (curved, smooth_surface):
         train = draw(10_000, np.random.default_rng(1))
-        options = {"ntree": 5000, "sampsize": 500, "block_size": 100}
+        options: dict[str, Any] = {"ntree": 5000, "sampsize": 500, "block_size": 100}
         a, b = (rfc.fit(*train, seed=seed, **options) for seed in (1, 2))
         start = time.perf_counter()
         rfc.compare(a, b)

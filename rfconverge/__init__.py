@@ -1,13 +1,14 @@
 """Does a random forest have enough trees, and how far would another seed move its results?"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rfconverge._version import __version__
 from rfconverge.compat import MOVED_MODULES
 from rfconverge.errors import InputError, RError, RfconvergeError, RfconvergeWarning
 
 if TYPE_CHECKING:
+    from rfconverge import sklearn as sklearn
     from rfconverge import theory
     from rfconverge.answers.bootstrap import bootstrap
     from rfconverge.answers.check import check
@@ -92,13 +93,14 @@ _HOMES = {
 
 __path__.append(MOVED_MODULES)
 
+if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
 
-def __getattr__(name: str) -> Any:
-    if name in ("theory", "sklearn"):
-        return import_module(f"rfconverge.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"rfconverge.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'rfconverge' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in ("theory", "sklearn"):
+            return import_module(f"rfconverge.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"rfconverge.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'rfconverge' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

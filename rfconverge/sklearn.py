@@ -48,7 +48,7 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
             )
         X, target = self._predictors(X, reset=True), self._target(y)
         validation.check_consistent_length(X, target)
-        options = self._options() | {"seed": self._seed(), "task": self._TASK}
+        options: dict[str, Any] = self._options() | {"seed": self._seed(), "task": self._TASK}
         del options["random_state"]
         if sample_weight is not None:
             weights = validation._check_sample_weight(sample_weight, target.to_frame())

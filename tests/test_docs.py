@@ -94,6 +94,8 @@ def test_every_public_function_documents_its_parameters_and_result():
         text, signature = inspect.getdoc(function) or "", inspect.signature(function)
         heads = re.findall(r"^\S[^:\n]*", text.partition("Parameters\n---")[2], re.M)
         named = {"self", *re.findall(r"\w+", " ".join(heads))}
+        if "options" in named:  # It points to the functions whose options it takes.
+            named |= {name for name, p in signature.parameters.items() if p.annotation is p.empty}
         if hasattr(function, "__signature__"):  # It lists its options; the rest catches typos.
             named.add("options")
         lacking += [(function.__qualname__, name) for name in signature.parameters.keys() - named]

@@ -1,25 +1,114 @@
-"""Each option is declared once, and so reaches Python, the flags, the job file and the docs."""
+"""Each option is declared once, and so reaches Python, type checkers, the flags and the docs."""
 
 import inspect
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import rfconverge as rfc
-from rfconverge.answers.columns import COLUMNS
-from rfconverge.answers.criteria import Criteria
+from rfconverge._util.options import Options
+from rfconverge.answers.criteria import CheckOptions, Criteria
+from rfconverge.forest.options import Fitting
 from rfconverge.tables.options import Reading
 from rfconverge.workflows.options import FileFitting
 
 from support import ROOT
 
-DOCS = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
-NAMES = [*FileFitting.table(), *Criteria.table(), *Reading.table()]
+SCRIPT = """
+from pathlib import Path
+import numpy as np
+import rfconverge as rfc
+
+X, y, n = np.zeros((9, 2)), ["a", "b"], np.int64(5)
+forest = rfc.fit(X, y, ntree=n, seed=rfc.Stream(n), mtry=2.0, replace=np.True_, maxnodes=None)
+rfc.fit(X, y, ntree=1e3, sampsize={"a": 2}, cutoff="0.9,0.1", classwt=np.ones(2), drop=["id"])
+rfc.fit(formula="y ~ .", data=X, subset="age > 30")
+rfc.check(forest, tolerance="1%", test_size=np.inf, bw=np.float32(0.1))
+rfc.grow(X, y, tolerance="5%", by="sd", seed=n, mtry=n, kernel="gaussian", jobs=2)
+rfc.repeat(X, y, runs=n, ntree=n, jobs=-1, out=Path("runs"), nodesize=3, tolerance=0.1)
+rfc.validate(X, y, seed=n, ntree=n, bw="SJ", na="omit")
+rfc.audit(Path("script.R"), all=True, by="gap")
+rfc.read_table(Path("a.xlsx"), sheet=n, na_values=-999, drop=[1, "id"], max_missing="20%")
+rfc.Stream(1).sample(n, 0.7 * n, True, [0.7, 0.3])
+rfc.sklearn.__all__
+
+rfc.fit(X, y, ntre=5)  # call-arg
+rfc.fit(X, y, ntree="many")  # arg-type
+rfc.fit(X, y, replace="no")  # arg-type
+rfc.fit(X, y, tolerance=0.1)  # call-arg
+rfc.check(forest, ntree=5)  # call-arg
+rfc.check(forest, kernel=2)  # arg-type
+rfc.grow(X, y, tolerance=0.1, ntree=5)  # call-arg
+rfc.grow(X, y)  # call-arg
+rfc.repeat(X, y, runs=2, tolerence=0.1)  # call-arg
+rfc.repeat(X, y, runs=2, seed=rfc.Stream(1))  # arg-type
+rfc.validate(X, y, seed=1, binned=True)  # call-arg
+rfc.audit("script.R", seed=1)  # call-arg
+rfc.read_table("a.csv", skip="two")  # arg-type
+rfc.Stream(1).runif("many")  # arg-type
+forest.save(3)  # arg-type
+rfc.fitt(X, y)  # attr-defined
+"""
 
 
-@pytest.mark.parametrize("name", [*NAMES, *(column.name for column in COLUMNS)])
-def test_every_option_and_column_is_in_the_docs(name):
-    assert f"`{name}`" in DOCS or f"`--{name.replace('_', '-')}" in DOCS
+def test_mypy_rejects_just_the_wrong_calls_of_a_script_and_none_in_the_docs(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        blocks = re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M)
+        (tmp_path / f"page_{page.stem.replace('-', '_')}.py").write_text("\n".join(blocks))
+    command = [sys.executable, "-m", "mypy", "--allow-redefinition", *tmp_path.glob("*.py")]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    found = re.findall(
+        r"(\w+)\.py:(\d+): error: .*\[(call-arg|arg-type|attr-defined)\]$", printed, re.M
+    )
+    assert found == [
+        ("script", str(number), line.partition("# ")[2])
+        for number, line in enumerate(SCRIPT.splitlines(), 1)
+        if "# " in line
+    ], printed
+
+
+def test_a_checked_value_that_its_table_lacks_fails_at_import():
+    with pytest.raises(TypeError, match="tolerence"):
+
+        @dataclass(frozen=True, init=False)
+        class Misspelt(Options, table=CheckOptions):
+            tolerence: float
+
+
+def first_column(page, heading):
+    """The names in the first column of a page's table, with flags spelt as keywords."""
+    text = (ROOT / "docs" / page).read_text()
+    rows = re.search(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", text, re.M)[1]
+    cells = " ".join(row.split("|")[1] for row in rows.splitlines())
+    return {name.replace("-", "_") for name in re.findall(r"`(?:--(?:no-)?)?([\w-]+)", cells)}
+
+
+def test_the_tables_of_the_docs_list_the_options_that_there_are():
+    assert first_column("python.md", "Argument") == set(Fitting.table())
+    assert first_column("reading-files.md", "Flag") == set(Reading.table())
+    flags = first_column("command-line.md", "Flags") - {"save", "plot", "html", *Reading.table()}
+    assert flags == {*FileFitting.written(), *Criteria.written()}
+
+
+def test_the_table_of_the_docs_lists_the_columns_of_the_frame(sonar_forest):
+    assert first_column("python.md", "Column") == set(rfc.check(sonar_forest).to_frame())
+
+
+@pytest.mark.parametrize("function", [rfc.fit, rfc.check, rfc.grow, rfc.repeat, rfc.validate])
+def test_a_signature_shows_the_defaults_that_are_used(function):
+    used = vars(Fitting()) | vars(Criteria())
+    shown = {
+        name: parameter.default
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name in used and parameter.default is not parameter.empty
+    }
+    assert len(shown) >= len(Criteria.table())
+    assert shown == {name: used[name] for name in shown}
 
 
 @pytest.mark.parametrize(

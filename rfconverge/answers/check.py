@@ -2,16 +2,23 @@
 
 from typing import Any
 
+from typing_extensions import Unpack
+
 from rfconverge._util.arguments import XY
+from rfconverge._util.options import options_in_signature
 from rfconverge.answers.assessment import assess
-from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.answers.result import Report
 from rfconverge.models import open_model
 
 
-@Criteria.in_signature
+@options_in_signature
 def check(
-    source: Any, *, train: XY | None = None, holdout: XY | None = None, **options: Any
+    source: Any,
+    *,
+    train: XY | None = None,
+    holdout: XY | None = None,
+    **options: Unpack[CheckOptions],
 ) -> Report:
     """Whether a forest has enough trees, how many it needs, and what another seed would change.
 

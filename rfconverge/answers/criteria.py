@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from rfconverge._util.arguments import one_of, positive_number, whole_number
-from rfconverge._util.options import Options, choice, option, parse_number, switch
+from rfconverge._util.options import Option, Options, choice, parse_number, switch
+from rfconverge._util.types import Logical, Number
 from rfconverge.errors import InputError, warn
 
 BY = ("bound", "gap", "sd", "flips")
@@ -17,7 +18,7 @@ KERNELS = (
 BANDWIDTHS = ("nrd0", "nrd", "ucv", "bcv", "SJ", "theorem3", "theorem3_smooth")
 
 
-def _tolerance(name: str, value: Any) -> float:
+def _tolerance(name: str, value: object) -> float:
     if (tolerance := positive_number(name, value)) >= 1:
         raise InputError(
             f"tolerance is a fraction below 1, not a percentage; got {value}. "
@@ -26,7 +27,7 @@ def _tolerance(name: str, value: Any) -> float:
     return tolerance
 
 
-def _test_size(name: str, value: Any) -> float:
+def _test_size(name: str, value: object) -> float:
     if isinstance(value, float) and value == math.inf:
         return math.inf
     try:
@@ -37,13 +38,13 @@ def _test_size(name: str, value: Any) -> float:
         ) from None
 
 
-def _moderate(name: str, value: Any) -> float:
+def _moderate(name: str, value: object) -> float:
     if not 1e-12 <= (number := positive_number(name, value)) <= 1e6:
         raise InputError(f"{name} must lie between 1e-12 and 1e6, for shares; got {value}.")
     return number
 
 
-def _bandwidth(name: str, value: Any) -> str | float:
+def _bandwidth(name: str, value: object) -> str | float:
     if not isinstance(value, str):
         return _moderate(name, value)
     # R takes the name of a rule in any letter case.
@@ -52,24 +53,44 @@ def _bandwidth(name: str, value: Any) -> str | float:
     )
 
 
-_number = partial(option, metavar="X", parse=parse_number)
+_number = partial(Option, metavar="X", parse=parse_number)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Criteria(Options):
+class _Goal(TypedDict, total=False):
+    tolerance: Annotated[Number | str, _number("A fraction, or as in 1%", 0.01, check=_tolerance)]
+    by: Annotated[str | None, choice("Judge by bound (default), gap, sd or flips", BY)]
+
+
+class EstimateOptions(TypedDict, total=False):
+    test_size: Annotated[
+        Number | str | None, _number("Give sd for X new rows, or inf", check=_test_size)
+    ]
+    kernel: Annotated[str, choice("A kernel of R's density", KERNELS, "rectangular")]
+    bw: Annotated[
+        str | Number, _number(f"{', '.join(BANDWIDTHS)} or a number", "nrd0", check=_bandwidth)
+    ]
+    adjust: Annotated[Number | str, _number("Multiplies the bandwidth", 1.0, check=_moderate)]
+    binned: Annotated[Logical, switch("Use the grid of R's density()", False)]
+    grid: Annotated[str | None, choice("That grid: old (R before 4.4) or new", ("old", "new"))]
+
+
+class CheckOptions(_Goal, EstimateOptions):
     """The options of `check`, which describes them."""
 
-    tolerance: float = _number("A fraction, or as in 1%", 0.01, check=_tolerance)
-    by: str | None = choice("Judge by bound (default), gap, sd or flips", BY)
-    test_size: float | None = _number("Give sd for X new rows, or inf", check=_test_size)
-    kernel: str = choice("A kernel of R's density", KERNELS, "rectangular")
-    bw: str | float = _number(f"{', '.join(BANDWIDTHS)} or a number", "nrd0", check=_bandwidth)
-    adjust: float = _number("Multiplies the bandwidth", 1.0, check=_moderate)
-    binned: bool = switch("Use the grid of R's density()", False)
-    grid: str | None = choice("That grid: old (R before 4.4) or new", ("old", "new"))
+
+@dataclass(frozen=True, init=False)
+class Criteria(Options, table=CheckOptions):
+    tolerance: float
+    by: str | None
+    test_size: float | None
+    kernel: str
+    bw: str | float
+    adjust: float
+    binned: bool
+    grid: str | None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Criteria":
+    def of(cls, given: Mapping[str, object]) -> "Criteria":
         criteria = super().of(given)
         if criteria.grid is None or criteria.binned:
             return criteria

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 from rfconverge._util.arguments import one_of
-from rfconverge._util.options import Options, choice, count, option
+from rfconverge._util.options import Option, Options, choice, count
 from rfconverge.errors import InputError
 
 ALSO = ("scores", "importance", "predictions")
@@ -14,7 +14,7 @@ REGRESSION_SCORES = ("error", "rmse", "mae", "r2")
 _SCORES = tuple(dict.fromkeys(CLASS_SCORES + REGRESSION_SCORES))
 
 
-def _several(allowed: tuple[str, ...], name: str, value: Any) -> tuple[Any, ...]:
+def _several(allowed: tuple[str, ...], name: str, value: object) -> tuple[Any, ...]:
     given = [value] if isinstance(value, str) or callable(value) else value
     if not isinstance(given, list | tuple) or not given:
         raise InputError(f"{name} takes one or a list of {', '.join(allowed)}; got {value!r}.")
@@ -24,18 +24,21 @@ def _several(allowed: tuple[str, ...], name: str, value: Any) -> tuple[Any, ...]
     return tuple(dict.fromkeys(w if callable(w) else one_of(name, w, allowed) for w in words))
 
 
-_repeatable = partial(option, metavar="NAME", flag=list[str], is_list=True)
+_repeatable = partial(Option, metavar="NAME", flag=list[str], is_list=True)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, init=False)
 class Questions(Options):
-    also: tuple[str, ...] | None = _repeatable(
-        "What a job adds to its check", check=partial(_several, ALSO)
-    )
-    score: tuple[Any, ...] | None = _repeatable(
-        f"Repeatable: {', '.join(_SCORES)}", check=partial(_several, _SCORES)
-    )
-    kind: str | None = choice(
-        "permutation, where the forest has it, or impurity", ("permutation", "impurity")
-    )
-    top: int | None = count("How many make the top")
+    also: Annotated[
+        tuple[str, ...] | None,
+        _repeatable("What a job adds to its check", check=partial(_several, ALSO)),
+    ]
+    score: Annotated[
+        tuple[Any, ...] | None,
+        _repeatable(f"Repeatable: {', '.join(_SCORES)}", check=partial(_several, _SCORES)),
+    ]
+    kind: Annotated[
+        str | None,
+        choice("permutation, where the forest has it, or impurity", ("permutation", "impurity")),
+    ]
+    top: Annotated[int | None, count("How many make the top")]

@@ -25,24 +25,24 @@ from rfconverge.stats.tally import Array
 
 def random_of(fitting: Fitting, *, in_blocks: bool) -> Random:
     if isinstance(fitting.seed, Stream):
-        return _random_of_stream(fitting, in_blocks=in_blocks)
+        return _random_of_stream(fitting.seed, fitting, in_blocks=in_blocks)
     kind = fitting.rng_kind or (BLOCK_GENERATOR if in_blocks else RNG_KINDS[0])
     if in_blocks and kind != BLOCK_GENERATOR:
         raise InputError(
             f"Blocks are grown on streams of {BLOCK_GENERATOR}, so rng_kind cannot be {kind!r}. "
             "Leave out rng_kind, or block_size and jobs."
         )
-    seed = secrets.randbelow(10**9) if fitting.seed is None else fitting.seed
+    seed = fitting.seed if isinstance(fitting.seed, int) else secrets.randbelow(10**9)
     return Random(seed, kind, fitting.normal_kind, fitting.sample_kind)
 
 
-def _random_of_stream(fitting: Fitting, *, in_blocks: bool) -> Random:
+def _random_of_stream(stream: Stream, fitting: Fitting, *, in_blocks: bool) -> Random:
     if in_blocks:
         raise InputError(
             "A Stream goes on through one call of randomForest, and blocks have streams of their "
             "own. Leave out block_size and jobs, or give a number as the seed."
         )
-    random = position_of(fitting.seed)
+    random = position_of(stream)
     own = {"rng_kind": random.kind, "normal_kind": random.normal_kind}
     for name, kind in (own | {"sample_kind": random.sample_kind}).items():
         if getattr(fitting, name) not in (kind, getattr(Fitting, name)):

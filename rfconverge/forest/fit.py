@@ -1,12 +1,14 @@
 """`fit`: R's forest, exactly."""
 
 from functools import partial
-from typing import Any
 
+from typing_extensions import Unpack
+
+from rfconverge._util.options import options_in_signature
 from rfconverge.forest import capacity, growing
 from rfconverge.forest.arguments import sample_size
 from rfconverge.forest.forest import Forest, plan_of, trees_of
-from rfconverge.forest.options import Fitting
+from rfconverge.forest.options import FitOptions, Fitting
 from rfconverge.forest.plan import Plan, make_plan, rows_given
 from rfconverge.forest.r_code import step_of
 from rfconverge.forest.stream import Stream, move
@@ -14,8 +16,8 @@ from rfconverge.r import session
 from rfconverge.runner.workers import worker_count
 
 
-@Fitting.in_signature
-def fit(X: Any = None, y: Any = None, **options: Any) -> Forest:
+@options_in_signature
+def fit(X: object = None, y: object = None, **options: Unpack[FitOptions]) -> Forest:
     """Grow the forest of R's ``set.seed(seed); randomForest(X, y, ntree=ntree, ...)``.
 
     Parameters
@@ -81,14 +83,15 @@ def fit(X: Any = None, y: Any = None, **options: Any) -> Forest:
     >>> fit([[0.1], [0.2], [0.8], [0.9]], ["low", "low", "high", "high"], ntree=11, seed=1)
     Forest(11 trees, 4 rows, 1 predictor, 2 classes, seed 1)
     """
-    X, y = rows_given(X, y, options)
-    fitting = Fitting.of(options)
+    given = dict(options)
+    X, y = rows_given(X, y, given)
+    fitting = Fitting.of(given)
     forest = grow_forest(make_plan(X, y, fitting), fitting.jobs)
     move_past(fitting.seed, forest)
     return forest
 
 
-def move_past(seed: Any, forest: Forest) -> None:
+def move_past(seed: object, forest: Forest) -> None:
     """If the seed is a `Stream`, leave it where R's generator stood after this forest."""
     if isinstance(seed, Stream):
         plan, state = plan_of(forest), trees_of(forest).random_state

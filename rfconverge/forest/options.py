@@ -1,11 +1,13 @@
 """The options of `fit`, which describes them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from rfconverge._util.arguments import TASKS, job_count, positive_number, share, whole_number
-from rfconverge._util.options import Options, choice, count, option, parse_numbers, switch
+from rfconverge._util.options import Option, Options, choice, count, parse_numbers, switch
+from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 
 BLOCK_GENERATOR = "L'Ecuyer-CMRG"
@@ -25,73 +27,121 @@ class SeedSource:
     """What may stand in the place of a seed. `Stream` is one, and is too heavy to import here."""
 
 
-def _seed(name: str, value: Any) -> Any:
+def _seed(name: str, value: object) -> int | SeedSource:
     return value if isinstance(value, SeedSource) else r_seed(name, value)
 
 
-def _mtry(name: str, value: Any) -> float:
+def _mtry(name: str, value: object) -> float:
     number = positive_number(name, value)
     return _size(name, value) if number.is_integer() else number
 
 
-def _trace(name: str, value: Any) -> int:
+def _trace(name: str, value: object) -> int:
     return whole_number(name, int(value) if isinstance(value, bool) else value, least=0)
 
 
-def _column_name(name: str, value: Any) -> None:
+def _column_name(name: str, value: object) -> None:
     if not isinstance(value, str):
         raise InputError(f"{name} takes the name of a column; got {value!r}.")
 
 
-def _numbers_by_class(name: str, value: Any) -> None:
+def _numbers_by_class(name: str, value: object) -> None:
     if not isinstance(value, list | dict) and name != "sampsize":
         raise InputError(f"{name} takes a number for each class, as [1, 2] or {{a = 1, b = 2}}.")
-    numbers = value.values() if isinstance(value, dict) else value
-    for number in numbers if isinstance(value, list | dict) else [value]:
+    numbers = list(value.values()) if isinstance(value, dict) else value
+    for number in numbers if isinstance(numbers, list) else [value]:
         (whole_number if name == "sampsize" else positive_number)(name, number)
 
 
-_r_option = partial(option, is_r=True)
+_r_option = partial(Option, is_r=True)
 _r_count = partial(count, check=_size, is_r=True)
 _by_class = partial(_r_option, parse=parse_numbers, check_written=_numbers_by_class, is_list=True)
 _by_row = partial(_r_option, metavar="COL", check_written=_column_name)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Fitting(Options):
-    seed: Any = count("R's seed (default: drawn, and reported)", check=_seed)
-    ntree: int = count("Trees to grow", 500)
-    jobs: int = count("Worker processes; more imply blocks of 50", 1, check=job_count)
-    block_size: int | None = count("Grow blocks of N trees: another forest")
-    mtry: float | None = _r_count("Predictors tried at each split", check=_mtry, flag=float)
-    nodesize: int | None = _r_count("randomForest's smallest node size")
-    maxnodes: int | None = _r_count("The most leaves of a tree", check=partial(_size, least=2))
-    replace: bool | None = switch("Whether to sample with replacement", is_r=True)
-    importance: bool | None = switch("Measure importance; changes the forest", is_r=True)
-    localImp: bool | None = switch("The same for each row too", is_r=True)
-    nPerm: int | None = _r_count("Permutations for a regression tree's importance")
-    corr_bias: bool | None = switch("Correct a regression's bias", is_r=True)
-    proximity: bool | None = switch("Measure how near the rows are", is_r=True)
-    oob_prox: bool | None = switch("Measure that out of bag", is_r=True, flag=None)
-    xtest: Any = _r_option("Rows to predict after each tree", flag=None)
-    ytest: Any = _r_option("Their answers", flag=None)
-    do_trace: int | None = count("Show R's error after every N trees", check=_trace)
-    keep_forest: bool | None = switch("The trees are kept in any case", flag=None)
-    keep_inbag: bool | None = switch("The counts are kept in any case", flag=None)
-    subset: Any = option("The rows for a formula, as in 'age > 30'", metavar="CODE")
-    sampsize: Any = _by_class("Rows drawn: 100, or 50,50, or a=50,b=50", metavar="N,..")
-    classwt: Any = _by_class("Class priors: 1,3 or a=1,b=3", metavar="X,..")
-    cutoff: Any = _by_class("Vote cutoffs: 0.9,0.1 or a=0.9,b=0.1", metavar="X,..")
-    weights: Any = _by_row("A column of sampling weights; no predictor")
-    strata: Any = _by_row("The column that --sampsize is given by")
-    task: str | None = choice("classification or regression, where unclear", TASKS)
-    strings: str = choice("Text columns: factor or ranks", ("factor", "ranks"), "factor")
-    na: str = choice("Missing values: fail, omit or roughfix", ("fail", "omit", "roughfix"), "fail")
-    drop: Any = option("Columns to leave out", flag=None)
-    max_missing: float | None = option("Leave out emptier columns", check=share, flag=None)
-    rng_kind: str | None = choice("R's generator (default: Mersenne-Twister)", RNG_KINDS)
-    normal_kind: str = choice("R's normal.kind", NORMAL_KINDS, "Inversion")
-    sample_kind: str = choice("Rounding, as before R 3.6", ("Rejection", "Rounding"), "Rejection")
+class _SeedAndSize(TypedDict, total=False):
+    seed: Annotated[
+        Number | SeedSource | None, count("R's seed (default: drawn, and reported)", check=_seed)
+    ]
+    ntree: Annotated[Number, count("Trees to grow", 500)]
+
+
+class ForestOptions(TypedDict, total=False):
+    """All but the seed and the size, for which other functions have rules of their own."""
+
+    formula: str  # These two stand for X and y, as in R.
+    data: object
+    jobs: Annotated[Number, count("Worker processes; more imply blocks of 50", 1, check=job_count)]
+    block_size: Annotated[Number | None, count("Grow blocks of N trees: another forest")]
+    mtry: Annotated[
+        Number | None, _r_count("Predictors tried at each split", check=_mtry, flag=float)
+    ]
+    nodesize: Annotated[Number | None, _r_count("randomForest's smallest node size")]
+    maxnodes: Annotated[
+        Number | None, _r_count("The most leaves of a tree", check=partial(_size, least=2))
+    ]
+    replace: Annotated[Logical | None, switch("Whether to sample with replacement", is_r=True)]
+    importance: Annotated[
+        Logical | None, switch("Measure importance; changes the forest", is_r=True)
+    ]
+    localImp: Annotated[Logical | None, switch("The same for each row too", is_r=True)]
+    nPerm: Annotated[Number | None, _r_count("Permutations for a regression tree's importance")]
+    corr_bias: Annotated[Logical | None, switch("Correct a regression's bias", is_r=True)]
+    proximity: Annotated[Logical | None, switch("Measure how near the rows are", is_r=True)]
+    oob_prox: Annotated[Logical | None, switch("Measure that out of bag", is_r=True, flag=None)]
+    xtest: Annotated[object, _r_option("Rows to predict after each tree", flag=None)]
+    ytest: Annotated[Values | None, _r_option("Their answers", flag=None)]
+    do_trace: Annotated[Number | None, count("Show R's error after every N trees", check=_trace)]
+    keep_forest: Annotated[Logical | None, switch("The trees are kept in any case", flag=None)]
+    keep_inbag: Annotated[Logical | None, switch("The counts are kept in any case", flag=None)]
+    subset: Annotated[
+        Number | Values | None, Option("The rows for a formula, as in 'age > 30'", metavar="CODE")
+    ]
+    sampsize: Annotated[
+        Number | Values | None, _by_class("Rows drawn: 100, or 50,50, or a=50,b=50", metavar="N,..")
+    ]
+    classwt: Annotated[Values | None, _by_class("Class priors: 1,3 or a=1,b=3", metavar="X,..")]
+    cutoff: Annotated[
+        Values | None, _by_class("Vote cutoffs: 0.9,0.1 or a=0.9,b=0.1", metavar="X,..")
+    ]
+    weights: Annotated[Values | None, _by_row("A column of sampling weights; no predictor")]
+    strata: Annotated[Values | None, _by_row("The column that --sampsize is given by")]
+    task: Annotated[str | None, choice("classification or regression, where unclear", TASKS)]
+    strings: Annotated[str, choice("Text columns: factor or ranks", ("factor", "ranks"), "factor")]
+    na: Annotated[
+        str, choice("Missing values: fail, omit or roughfix", ("fail", "omit", "roughfix"), "fail")
+    ]
+    drop: Annotated[Hashable | Values, Option("Columns to leave out", flag=None)]
+    max_missing: Annotated[
+        float | None, Option("Leave out emptier columns", check=share, flag=None)
+    ]
+    rng_kind: Annotated[str | None, choice("R's generator (default: Mersenne-Twister)", RNG_KINDS)]
+    normal_kind: Annotated[str, choice("R's normal.kind", NORMAL_KINDS, "Inversion")]
+    sample_kind: Annotated[
+        str, choice("Rounding, as before R 3.6", ("Rejection", "Rounding"), "Rejection")
+    ]
+
+
+class FitOptions(_SeedAndSize, ForestOptions):
+    pass
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Fitting(Options, table=FitOptions):
+    seed: int | SeedSource | None
+    ntree: int
+    jobs: int
+    block_size: int | None
+    do_trace: int | None
+    subset: object
+    task: str | None
+    strings: str
+    na: str
+    drop: Any
+    max_missing: float | None
+    rng_kind: str | None
+    normal_kind: str
+    sample_kind: str
 
     def given_to_r(self) -> dict[str, Any]:
         table = self.table()

@@ -10,6 +10,7 @@ from rfconverge import labels
 from rfconverge._util.arguments import positive_number, true_or_false, whole_number
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.pickling import Versioned
+from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 from rfconverge.forest import r_text
 from rfconverge.forest.options import RNG_KINDS, Fitting, SeedSource, r_seed
@@ -39,7 +40,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
 
     def __init__(
         self,
-        seed: int,
+        seed: Number,
         *,
         rng_kind: str | None = None,
         normal_kind: str = "Inversion",
@@ -51,7 +52,11 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         )
 
     def sample(
-        self, n: int, size: float | None = None, replace: bool = False, prob: Any = None
+        self,
+        n: Number,
+        size: Number | None = None,
+        replace: Logical = False,
+        prob: Values | None = None,
     ) -> Array:
         """R's ``sample(n, size, replace, prob)``, less 1.
 
@@ -70,7 +75,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         numpy.ndarray
             Positions from 0, in the order drawn.
         """
-        if np.ndim(n):
+        if np.ndim(np.asarray(n)):
             raise InputError("n is the number of rows to draw from. Give len(data).")
         n = whole_number("n", n)
         size = n if size is None else positive_number("size", size)
@@ -83,7 +88,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
             arguments["prob"] = labels.responses(as_series(prob, "prob"), "prob")
         return self._draw("base", "sample", arguments).astype(np.intp) - 1
 
-    def runif(self, n: int) -> Array:
+    def runif(self, n: Number) -> Array:
         """R's ``runif(n)``.
 
         Parameters
@@ -97,7 +102,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         """
         return self._draw("stats", "runif", {"n": whole_number("n", n)})
 
-    def partition(self, y: Any, p: float = 0.5) -> Array:
+    def partition(self, y: Values, p: Number = 0.5) -> Array:
         """caret's ``createDataPartition(y, p = p, list = FALSE)``, less 1.
 
         Parameters
@@ -118,7 +123,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         arguments = {"y": _r_column(y), "p": p, "list": False}
         return self._draw("caret", "createDataPartition", arguments).astype(np.intp) - 1
 
-    def split(self, y: Any, ratio: float = 2 / 3) -> Array:
+    def split(self, y: Values, ratio: Number = 2 / 3) -> Array:
         """caTools' ``which(sample.split(y, SplitRatio = ratio))``, less 1.
 
         Parameters
@@ -158,7 +163,7 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         return f"Stream(seed {self._random.seed}, {pluralize(len(self._random.history), 'step')})"
 
 
-def _r_column(y: Any) -> Any:
+def _r_column(y: Values) -> Array | dict[str, object]:
     """Numbers, or a factor's codes and levels."""
     column = as_series(y)
     if column.isna().any():

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from rfconverge._util.arguments import share, whole_number
-from rfconverge._util.options import Options, choice, count, option, parse_number, switch
+from rfconverge._util.options import Option, Options, choice, count, parse_number, switch
+from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 
 ColumnKey = str | int  # A name, or a number counted from 1.
@@ -17,7 +18,7 @@ ColumnKeys = tuple[ColumnKey, ...] | None
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def name_or_number(name: str, value: Any) -> ColumnKey:
+def name_or_number(name: str, value: object) -> ColumnKey:
     if isinstance(value, str):
         return value
     if not isinstance(value, Real):
@@ -25,7 +26,7 @@ def name_or_number(name: str, value: Any) -> ColumnKey:
     return whole_number(name, value)
 
 
-def _separator(name: str, value: Any) -> str:
+def _separator(name: str, value: object) -> str:
     sep = _SEPARATORS.get(value.lower(), value) if isinstance(value, str) else ""
     if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
         raise InputError(
@@ -44,47 +45,77 @@ def _encoding(name: str, value: Any) -> str:
     return codecs.lookup(value).name
 
 
-def _several(value: Any) -> Iterable[Any]:
+def _several(value: object) -> Values:
     return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _columns(name: str, value: Any) -> ColumnKeys:
+def _columns(name: str, value: object) -> ColumnKeys:
     return tuple(name_or_number(name, column) for column in _several(value)) or None
 
 
-def _spellings(name: str, value: Any) -> tuple[str, ...] | None:
+def _spellings(name: str, value: object) -> tuple[str, ...] | None:
     return tuple(str(word).strip() for word in _several(value)) or None
 
 
-_repeatable = partial(option, check=_columns, metavar="COL", flag=list[str], is_list=True)
+_repeatable = partial(Option, check=_columns, metavar="COL", flag=list[str], is_list=True)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading(Options):
+class ReadOptions(TypedDict, total=False):
     """How to read a file. None means "guess"; `read_table` describes each option."""
 
-    sep: str | None = option("A separator, or tab or space", check=_separator, metavar="CHAR")
-    decimal: str | None = choice("The decimal mark", ".,", metavar="CHAR")
-    encoding: str | None = option("Such as cp1252", check=_encoding, metavar="NAME")
-    header: bool | None = switch("Whether the first row holds names")
-    skip: int | None = count("Lines above the table", check=partial(whole_number, least=0))
-    sheet: ColumnKey | None = option("A workbook's sheet", check=name_or_number, metavar="NAME")
-    holdout_sheet: ColumnKey | None = option(
-        "That of the other rows", check=name_or_number, metavar="NAME"
-    )
-    na_values: tuple[str, ...] | None = _repeatable(
-        "One more spelling of a missing value", check=_spellings, metavar="TEXT"
-    )
-    row_names: bool | None = switch("Whether the first column holds row names")
-    text: ColumnKeys = _repeatable("A column to read as text")
-    keep: ColumnKeys = _repeatable("A column to accept although it looks odd")
-    drop: ColumnKeys = _repeatable("A column to leave out; repeatable, or as a,b")
-    max_missing: float | None = option(
-        "Leave out columns with a larger share missing",
-        check=share,
-        parse=parse_number,
-        metavar="X",
-    )
+    sep: Annotated[
+        str | None, Option("A separator, or tab or space", check=_separator, metavar="CHAR")
+    ]
+    decimal: Annotated[str | None, choice("The decimal mark", ".,", metavar="CHAR")]
+    encoding: Annotated[str | None, Option("Such as cp1252", check=_encoding, metavar="NAME")]
+    header: Annotated[Logical | None, switch("Whether the first row holds names")]
+    skip: Annotated[
+        Number | None, count("Lines above the table", check=partial(whole_number, least=0))
+    ]
+    sheet: Annotated[
+        str | Number | None, Option("A workbook's sheet", check=name_or_number, metavar="NAME")
+    ]
+    holdout_sheet: Annotated[
+        str | Number | None, Option("That of the other rows", check=name_or_number, metavar="NAME")
+    ]
+    na_values: Annotated[
+        str | Number | Values | None,
+        _repeatable("One more spelling of a missing value", check=_spellings, metavar="TEXT"),
+    ]
+    row_names: Annotated[Logical | None, switch("Whether the first column holds row names")]
+    text: Annotated[str | Number | Values | None, _repeatable("A column to read as text")]
+    keep: Annotated[
+        str | Number | Values | None, _repeatable("A column to accept although it looks odd")
+    ]
+    drop: Annotated[
+        str | Number | Values | None, _repeatable("A column to leave out; repeatable, or as a,b")
+    ]
+    max_missing: Annotated[
+        float | str | None,
+        Option(
+            "Leave out columns with a larger share missing",
+            check=share,
+            parse=parse_number,
+            metavar="X",
+        ),
+    ]
+
+
+@dataclass(frozen=True, init=False)
+class Reading(Options, table=ReadOptions):
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    header: bool | None
+    skip: int | None
+    sheet: ColumnKey | None
+    holdout_sheet: ColumnKey | None
+    na_values: tuple[str, ...] | None
+    row_names: bool | None
+    text: ColumnKeys
+    keep: ColumnKeys
+    drop: ColumnKeys
+    max_missing: float | None
 
 
 class OtherRows(Reading):

@@ -7,23 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Unpack
 
 from rfconverge._util.arguments import XY
 from rfconverge._util.faults import Fault, Fix, merged, surveying
 from rfconverge._util.files import PathLike
+from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import format_list, nearest, suggestion
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.content import reading_again
 from rfconverge.tables.names import flag, fold, positions
-from rfconverge.tables.options import ColumnKey, Reading, name_or_number
+from rfconverge.tables.options import ColumnKey, Reading, ReadOptions, name_or_number
 from rfconverge.tables.sparse import without_sparse
 from rfconverge.tables.suspicions import bare_label, check_training
 from rfconverge.tables.table import Table, table_of
 from rfconverge.tables.values import Kind, typed_frame
 
 
-@Reading.in_signature
-def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
+@options_in_signature
+def read_table(path: PathLike, **options: Unpack[ReadOptions]) -> pd.DataFrame:
     """Read a table as it was saved: CSV, xlsx, Parquet, or a file of R, Stata, SPSS, SAS or Weka.
 
     Whatever is left at None is worked out from the file. A column is given by its name, in any

@@ -6,17 +6,21 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import Unpack
 
 from rfconverge._util.arguments import XY, whole_number
+from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import pluralize
+from rfconverge._util.types import Number
 from rfconverge.answers.assessment import Assessment
-from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.criteria import Criteria, EstimateOptions
 from rfconverge.answers.importance import importance_of
 from rfconverge.answers.questions import Questions
 from rfconverge.answers.result import Report
 from rfconverge.answers.scores import score_names, scores_of
 from rfconverge.errors import InputError, RfconvergeWarning
 from rfconverge.forest.fit import move_past
+from rfconverge.forest.options import ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
 from rfconverge.workflows.experiment import Grower, Trial, prepare, refitting
@@ -30,20 +34,25 @@ _WARM_MARGIN = 0.1  # Where trees can be added, falling short costs little.
 _MOST_STEP = 40
 
 
+class GrowOptions(ForestOptions, EstimateOptions):
+    pass
+
+
+@options_in_signature
 def grow(
-    X: Any = None,
-    y: Any = None,
+    X: object = None,
+    y: object = None,
     *,
-    tolerance: float,
+    tolerance: Number | str,
     by: str | None = None,
-    max_trees: int = 50_000,
-    seed: int | Stream | None = None,
+    max_trees: Number = 50_000,
+    seed: Number | Stream | None = None,
     holdout: XY | None = None,
     score: Any = None,
-    top: int | None = None,
+    top: Number | None = None,
     kind: str | None = None,
     estimator: Any = None,
-    **options: Any,
+    **options: Unpack[GrowOptions],
 ) -> tuple[Any, Report]:
     """Grow a small pilot, then refit at the size that it predicts, until there are enough trees.
 
@@ -80,18 +89,17 @@ def grow(
     """
     if "ntree" in options:
         raise InputError("grow chooses ntree itself. Limit it with max_trees, or use fit.")
-    train = rows_given(X, y, options)
-    criteria = replace(Criteria.take_from(options), tolerance=tolerance, by=by)
+    given = dict(options, tolerance=tolerance, by=by)
+    train = rows_given(X, y, given)
+    criteria = Criteria.take_from(given)
     goal = Questions(score=score, top=top, kind=kind)
     if estimator is not None:
         from rfconverge.workflows.warm_start import warm_start
 
-        grower = warm_start(estimator, train, holdout, seed, options, criteria)
+        grower = warm_start(estimator, train, holdout, seed, given, criteria)
         model, assessment = grow_until_enough(grower, max_trees, goal)
         return model, Report(assessment)
-    experiment = prepare(
-        train, holdout, with_permutations(options | {"seed": seed}, goal), criteria
-    )
+    experiment = prepare(train, holdout, with_permutations(given | {"seed": seed}, goal), criteria)
     forest, assessment = grow_until_enough(refitting(experiment), max_trees, goal)
     move_past(seed, forest)
     return forest, Report(assessment)
@@ -104,11 +112,11 @@ class _Progress(NamedTuple):
     words: str = ""
 
 
-def grow_until_enough(grower: Grower, max_trees: int, goal: Questions) -> tuple[Any, Assessment]:
+def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tuple[Any, Assessment]:
     max_trees, criteria = whole_number("max_trees", max_trees), grower.criteria
     _refuse_unclear(goal, grower)
     has_goal = goal.score is not None or goal.top is not None
-    judging = replace(criteria, tolerance=Criteria.tolerance) if has_goal else criteria
+    judging = replace(criteria, tolerance=Criteria().tolerance) if has_goal else criteria
     sizes = [min(_PILOT_TREES, max_trees)]
     while True:
         trial = grower.trial(sizes[-1], judging)

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
+from typing_extensions import Unpack
 
 from rfconverge._util import files
 from rfconverge._util.arguments import XY, true_or_false
+from rfconverge._util.options import options_in_signature
 from rfconverge._util.scratch import no_room, scratch_folder
 from rfconverge.answers.assessment import Assessment, assess
-from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
 from rfconverge.r import session
@@ -26,9 +28,13 @@ _WITHOUT_ERROR = ("unsupervised", "Survival")
 _WORST_FIRST = ("too few", "unknown", "probably enough", "enough")
 
 
-@Criteria.in_signature
+@options_in_signature
 def audit(
-    script: files.PathLike, *, all: bool = False, args: Sequence[str] = (), **options: Any
+    script: files.PathLike,
+    *,
+    all: bool = False,
+    args: Sequence[str] = (),
+    **options: Unpack[CheckOptions],
 ) -> pd.DataFrame:
     """Run an R script unchanged, in its own folder and process, and check its forests.
 

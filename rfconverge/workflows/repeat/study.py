@@ -1,13 +1,15 @@
 """`repeat`: many real refits, the truth that the estimates are held against."""
 
-from typing import Any
+from typing_extensions import Unpack
 
 from rfconverge._util import files
-from rfconverge._util.arguments import XY, whole_number
-from rfconverge.answers.criteria import Criteria
+from rfconverge._util.arguments import XY, job_count, whole_number
+from rfconverge._util.options import options_in_signature
+from rfconverge._util.types import Number
+from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import safe_cap
-from rfconverge.forest.options import BY_ROW, Fitting
+from rfconverge.forest.options import BY_ROW, Fitting, ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
 from rfconverge.runner import store
@@ -23,18 +25,22 @@ _ARRAYS = (*BY_ROW, "xtest", "ytest")
 _MOST_RUNS = 1_000_000
 
 
+class RepeatOptions(ForestOptions, CheckOptions):
+    pass
+
+
+@options_in_signature
 def repeat(
-    X: Any = None,
-    y: Any = None,
+    X: object = None,
+    y: object = None,
     *,
     holdout: XY | None = None,
-    runs: int,
-    ntree: int = 500,
-    seed: int | None = None,
-    jobs: int = 1,
+    runs: Number,
+    ntree: Number = 500,
+    seed: Number | None = None,
     scheduler: str | None = None,
     out: files.PathLike | None = None,
-    **options: Any,
+    **options: Unpack[RepeatOptions],
 ) -> Repeats:
     """Grow the forest again and again, and see how far its figures really move.
 
@@ -78,14 +84,15 @@ def repeat(
     3
     """
     runs = whole_number("runs", runs, least=2, most=_MOST_RUNS)
-    workers = Workers(jobs, scheduler)
-    criteria = Criteria.take_from(options)
+    given = dict(options)
+    workers = Workers(job_count("jobs", given.pop("jobs", 1)), scheduler)
+    criteria = Criteria.take_from(given)
     if isinstance(seed, Stream):
         raise InputError("Each run of repeat has a seed of its own. Give a number, not a Stream.")
     if seed is None:
         seed = store.read_identity(out, _STUDY).get("seed")
-    train = rows_given(X, y, options)
-    experiment = prepare(train, holdout, options | {"ntree": ntree, "seed": seed}, criteria)
+    train = rows_given(X, y, given)
+    experiment = prepare(train, holdout, given | {"ntree": ntree, "seed": seed}, criteria)
     plan = experiment.plan
     settings = plan.settings() | criteria.settings(is_regression=not plan.coding.classes)
     shared = experiment, safe_cap(plan, 1, min(workers.count_here, runs))

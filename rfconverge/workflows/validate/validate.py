@@ -7,16 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Unpack
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
+from rfconverge._util.options import options_in_signature
+from rfconverge._util.types import Number
 from rfconverge._version import __version__
 from rfconverge.answers.assessment import assess
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import move_past
 from rfconverge.forest.forest import Forest, holdout_votes, plan_of, trees_of
-from rfconverge.forest.options import Fitting
+from rfconverge.forest.options import Fitting, ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
 from rfconverge.forest.trees import corrected
@@ -49,23 +52,25 @@ class _Row(NamedTuple):
     tolerance: float
 
 
+@options_in_signature
 def validate(
-    X: Any = None,
-    y: Any = None,
+    X: object = None,
+    y: object = None,
     *,
     holdout: XY | None = None,
-    seed: int | Stream,
-    tolerance: float = 0.01,
+    seed: Number | Stream,
+    ntree: Number = 500,
+    tolerance: Number | str = 0.01,
     kernel: str = "rectangular",
-    bw: str | float = "nrd0",
-    adjust: float = 1.0,
-    **options: Any,
+    bw: Number | str = "nrd0",
+    adjust: Number | str = 1.0,
+    **options: Unpack[ForestOptions],
 ) -> pd.DataFrame:
     """Grow and judge one forest twice: here, and with the R twin in a separate Rscript.
 
     Parameters
     ----------
-    X, y, seed, **options
+    X, y, seed, ntree, **options
         As in `fit`.
     holdout, tolerance, kernel, bw, adjust
         As in `check`. The density is compared both as the exact sum and on `density()`'s grid.
@@ -87,8 +92,8 @@ def validate(
     criteria = Criteria(tolerance=tolerance, kernel=kernel, bw=bw, adjust=adjust)
     if seed is None:
         raise InputError("validate needs a seed, so that both sides grow one forest. Pass seed=1.")
-    train = rows_given(X, y, options)
-    return compare_with_twin(train, holdout, options | {"seed": seed}, criteria)
+    given = dict(options, seed=seed, ntree=ntree)
+    return compare_with_twin(rows_given(X, y, given), holdout, given, criteria)
 
 
 def compare_with_twin(
