@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Self
 
 from rfconverge import labels
 from rfconverge._util.frames import as_pandas
+from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import fit
-from rfconverge.forest.forest import oob_tally
+from rfconverge.forest.forest import Forest, oob_tally
 from rfconverge.stats.error_rate import losses
 from rfconverge.stats.tally import Array
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.utils import check_random_state, multiclass, validation
+    from sklearn.utils import Tags, check_random_state, multiclass, validation
     from sklearn.utils.validation import validate_data
 except ImportError as error:
     raise ImportError(
@@ -27,7 +29,7 @@ __all__ = ["RandomForestClassifier", "RandomForestRegressor"]
 
 
 class _Forest(BaseEstimator):  # type: ignore[misc]
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def fit(self, X: object, y: Values, sample_weight: Values | None = None) -> Self:
         """Grow R's forest.
 
         Parameters
@@ -46,22 +48,26 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        X, target = self._predictors(X, reset=True), self._target(y)
-        validation.check_consistent_length(X, target)
+        x, target = self._predictors(X, reset=True), self._target(y)
+        validation.check_consistent_length(x, target)
         options: dict[str, Any] = self._options() | {"seed": self._seed(), "task": self._TASK}
         del options["random_state"]
         if sample_weight is not None:
             weights = validation._check_sample_weight(sample_weight, target.to_frame())
             if not (kept := weights != 0).any():
                 raise InputError("sample_weight is zero in every row. Give some rows a weight.")
-            X, target, options["weights"] = X[kept], target[kept], weights[kept]
+            x, target, options["weights"] = x[kept], target[kept], weights[kept]
         if len(target) == 1:
             raise InputError("There is only one sample. A forest needs more rows.")
-        self.forest_ = fit(X, target, **options)
+        self.forest_ = fit(x, target, **options)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "forest_")
+
+    def _fitted(self) -> Forest:
+        validation.check_is_fitted(self)
+        return self.forest_
 
     def _options(self) -> dict[str, Any]:
         return dict(self.get_params())
@@ -71,39 +77,37 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
             return int(self.random_state)
         return int(check_random_state(self.random_state).randint(10**9))
 
-    def _predictors(self, X: Any, *, reset: bool) -> Any:
-        if not reset:
-            validation.check_is_fitted(self)
+    def _predictors(self, X: object, *, reset: bool) -> pd.DataFrame | Array:
         if isinstance(X := as_pandas(X), pd.DataFrame):
             validate_data(self, X, reset=reset, skip_check_array=True)
             return X
         finite = self.na == "fail" or "allow-nan"
-        return validate_data(self, X, reset=reset, dtype=float, ensure_all_finite=finite)
+        return np.asarray(
+            validate_data(self, X, reset=reset, dtype=float, ensure_all_finite=finite)
+        )
 
-    def _target(self, y: Any) -> pd.Series:
-        if isinstance(
-            getattr(y := as_pandas(y), "dtype", None), pd.CategoricalDtype
-        ):  # Its order is R's.
-            return pd.Series(y)
-        values = validation.column_or_1d(y, warn=True)
+    def _target(self, y: Values) -> pd.Series:
+        given = as_pandas(y)
+        if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype):  # Its order is R's.
+            return pd.Series(given)
+        values = validation.column_or_1d(given, warn=True)
         validation.assert_all_finite(values, input_name="y")
-        return pd.Series(values, name=labels.name_of(y))
+        return pd.Series(values, name=labels.name_of(given))
 
     @property
     def feature_importances_(self) -> Array:
         """R's decrease in node impurity for each column, scaled to add up to 1."""
-        validation.check_is_fitted(self)
-        decrease = self.forest_.importance.iloc[:, -1].to_numpy()
+        decrease = self._fitted().importance.iloc[:, -1].to_numpy()
         return np.asarray(decrease / (decrease.sum() or 1))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.na != "fail"
         return tags
 
 
 class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
-    """R's randomForest for classes. `check` and the other functions take it once it is fitted.
+    """R's randomForest for classification. Once fitted, `check` and the others take it.
 
     Parameters
     ----------
@@ -126,26 +130,26 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
 
     def __init__(
         self,
-        ntree: int = 500,
+        ntree: Number = 500,
         *,
-        mtry: float | None = None,
-        nodesize: int | None = None,
-        maxnodes: int | None = None,
-        replace: bool = True,
-        sampsize: Any = None,
-        classwt: Any = None,
-        cutoff: Any = None,
-        importance: bool = False,
+        mtry: Number | None = None,
+        nodesize: Number | None = None,
+        maxnodes: Number | None = None,
+        replace: Logical = True,
+        sampsize: Number | Values | None = None,
+        classwt: Values | None = None,
+        cutoff: Values | None = None,
+        importance: Logical = False,
         strings: str = "factor",
         na: str = "fail",
-        block_size: int | None = None,
-        jobs: int = 1,
+        block_size: Number | None = None,
+        jobs: Number = 1,
         rng_kind: str | None = None,
-        random_state: Any = None,
+        random_state: Number | np.random.RandomState | None = None,
     ) -> None:
         _keep_arguments(self, locals())
 
-    def _target(self, y: Any) -> pd.Series:
+    def _target(self, y: Values) -> pd.Series:
         target = super()._target(y)
         multiclass.check_classification_targets(given := np.asarray(y).ravel())
         self.classes_ = np.unique(given)
@@ -160,7 +164,7 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
                 options[name] = dict(zip(classes, given, strict=True))
         return options
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: object) -> Array:
         """Each row's class, by the vote and any `cutoff`.
 
         Parameters
@@ -177,7 +181,7 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
         cutoff[self._positions] = labels.cutoff_of(self._options()["cutoff"], self.forest_.classes)
         return np.asarray(self.classes_[np.round(shares / cutoff, 12).argmax(axis=1)])
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: object) -> Array:
         """Each class's share of the votes.
 
         Parameters
@@ -189,20 +193,17 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
         numpy.ndarray
             Rows x `classes_`.
         """
-        X = self._predictors(X, reset=False)
-        return self._by_class(self.forest_.predict_proba(X))
+        return self._by_class(self._fitted().predict_proba(self._predictors(X, reset=False)))
 
     @property
     def oob_decision_function_(self) -> Array:
         """Each class's share of each training row's out-of-bag votes."""
-        validation.check_is_fitted(self)
-        return self._by_class(self.forest_.oob_shares)
+        return self._by_class(self._fitted().oob_shares)
 
     @property
     def oob_score_(self) -> float:
         """The out-of-bag accuracy: 1 less the error that R prints."""
-        validation.check_is_fitted(self)
-        tally = oob_tally(self.forest_)
+        tally = oob_tally(self._fitted())
         return 1 - float(losses(tally)[tally.voters > 0].mean())
 
     @property
@@ -216,7 +217,7 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
 
 
 class RandomForestRegressor(RegressorMixin, _Forest):  # type: ignore[misc]
-    """R's randomForest for amounts. `check` and the other functions take it once it is fitted.
+    """R's randomForest for regression. Once fitted, `check` and the others take it.
 
     Parameters
     ----------
@@ -237,26 +238,26 @@ class RandomForestRegressor(RegressorMixin, _Forest):  # type: ignore[misc]
 
     def __init__(
         self,
-        ntree: int = 500,
+        ntree: Number = 500,
         *,
-        mtry: float | None = None,
-        nodesize: int | None = None,
-        maxnodes: int | None = None,
-        replace: bool = True,
-        sampsize: int | None = None,
-        importance: bool = False,
-        nPerm: int | None = None,
-        corr_bias: bool = False,
+        mtry: Number | None = None,
+        nodesize: Number | None = None,
+        maxnodes: Number | None = None,
+        replace: Logical = True,
+        sampsize: Number | None = None,
+        importance: Logical = False,
+        nPerm: Number | None = None,
+        corr_bias: Logical = False,
         strings: str = "factor",
         na: str = "fail",
-        block_size: int | None = None,
-        jobs: int = 1,
+        block_size: Number | None = None,
+        jobs: Number = 1,
         rng_kind: str | None = None,
-        random_state: Any = None,
+        random_state: Number | np.random.RandomState | None = None,
     ) -> None:
         _keep_arguments(self, locals())
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: object) -> Array:
         """The mean of the trees' predictions.
 
         Parameters
@@ -267,23 +268,21 @@ class RandomForestRegressor(RegressorMixin, _Forest):  # type: ignore[misc]
         -------
         numpy.ndarray
         """
-        X = self._predictors(X, reset=False)
-        return _complete(self.forest_.predict(X).to_numpy(copy=True))
+        predicted = self._fitted().predict(self._predictors(X, reset=False))
+        return _complete(predicted.to_numpy(copy=True))
 
     @property
     def oob_prediction_(self) -> Array:
         """Each training row's out-of-bag prediction."""
-        validation.check_is_fitted(self)
-        return oob_tally(self.forest_).aggregate.copy()
+        return oob_tally(self._fitted()).aggregate.copy()
 
     @property
     def oob_score_(self) -> float:
         """The out-of-bag R squared: R's "% Var explained", as a fraction."""
-        validation.check_is_fitted(self)
-        return float(self.forest_.rsq.iloc[-1])
+        return float(self._fitted().rsq.iloc[-1])
 
 
-def _keep_arguments(estimator: _Forest, arguments: dict[str, Any]) -> None:
+def _keep_arguments(estimator: _Forest, arguments: dict[str, object]) -> None:
     for name in arguments.keys() - {"self"}:
         setattr(estimator, name, arguments[name])
 

@@ -1,16 +1,16 @@
 # The figures that people print of a forest.
 
-importance_table <- function(shells) {
+importance_table <- function(headers) {
   need_package("randomForest")
-  table <- randomForest::importance(whole_shell(shells))
+  table <- randomForest::importance(merged_header(headers))
   list(values = unname(table), columns = enc2utf8(colnames(table)))
 }
 
-shell_part <- function(shells, name) unname(whole_shell(shells)[[name]])
+header_part <- function(headers, name) unname(merged_header(headers)[[name]])
 
 # Those of `xtest` and `ytest`; NULL for a forest without them.
-test_figures <- function(shells) {
-  test <- whole_shell(shells)$test
+test_figures <- function(headers) {
+  test <- merged_header(headers)$test
   if (!is.null(test$err.rate)) {
     return(list(error = test$err.rate[, 1], confusion = unname(test$confusion)))
   }

@@ -1,7 +1,7 @@
 # Variable importance as R keeps it, and the nodes that it is taken apart by.
 
-forest_importance <- function(shells) {
-  forest <- whole_shell(shells)
+forest_importance <- function(headers) {
+  forest <- merged_header(headers)
   table <- as.matrix(forest$importance)
   has_permutation <- length(forest$importanceSD) > 0
   sds <- if (has_permutation) as.matrix(forest$importanceSD)

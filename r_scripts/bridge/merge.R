@@ -1,9 +1,9 @@
 # The totals of a forest that was grown in blocks. randomForest::combine() gets them wrong: it adds
 # up shares where it should add up votes.
 
-merge_shells <- function(shells) {
-  total <- function(part) Reduce(`+`, lapply(shells, part))
-  forest <- shells[[1]]
+merge_headers <- function(headers) {
+  total <- function(part) Reduce(`+`, lapply(headers, part))
+  forest <- headers[[1]]
   forest$ntree <- total(function(block) block$ntree)
   forest$call$ntree <- forest$ntree
   forest$oob.times <- total(function(block) block$oob.times)

@@ -1,4 +1,4 @@
-# A randomForest object taken apart for Python to keep, and put together again: a shell, which is
+# A randomForest object taken apart for Python to keep, and put together again: a header, which is
 # all but the trees and the inbag counts, and slices of a few trees each.
 
 held <- new.env()
@@ -7,16 +7,16 @@ node_arrays <- c(
   "nodestatus", "bestvar", "treemap", "nodepred", "xbestsplit", "leftDaughter", "rightDaughter"
 )
 
-# Keeps the forest until release(), and returns its shell and totals.
+# Keeps the forest until release(), and returns its header and totals.
 hold <- function(forest) {
   held$forest <- forest
   collect_garbage(forest)
-  shell <- forest
-  shell["inbag"] <- list(NULL)
-  for (name in intersect(node_arrays, names(shell$forest))) shell$forest[name] <- list(NULL)
+  header <- forest
+  header["inbag"] <- list(NULL)
+  for (name in intersect(node_arrays, names(header$forest))) header$forest[name] <- list(NULL)
   bare <- function(x) if (is.matrix(x)) matrix(as.double(x), nrow(x)) else as.double(x)
   list(
-    shell = pack(shell),
+    header = pack(header),
     ntree = forest$ntree,
     mtry = forest$mtry,
     nodes = forest$forest$ndbigtree,
@@ -123,9 +123,9 @@ bind_nodes <- function(arrays, nrnodes) {
   array(values, c(inner, length(values) / prod(inner)))
 }
 
-whole_shell <- function(shells) {
-  shells <- lapply(shells, function(shell) suppressWarnings(unserialize(shell)))
-  if (length(shells) == 1) shells[[1]] else merge_shells(shells)
+merged_header <- function(headers) {
+  headers <- lapply(headers, function(header) suppressWarnings(unserialize(header)))
+  if (length(headers) == 1) headers[[1]] else merge_headers(headers)
 }
 
 join_slices <- function(slices) {
@@ -139,8 +139,8 @@ join_slices <- function(slices) {
   trees
 }
 
-assemble <- function(shells, slices, inbag, terms = NULL) {
-  forest <- whole_shell(shells)
+assemble <- function(headers, slices, inbag, terms = NULL) {
+  forest <- merged_header(headers)
   forest$forest <- join_slices(lapply(slices, unserialize))
   forest$forest$ntree <- forest$ntree
   rows <- names(forest$predicted)

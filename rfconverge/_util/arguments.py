@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError
@@ -29,11 +29,11 @@ def overflows(value: object) -> bool:
     return isinstance(value, int) and abs(value) > sys.float_info.max
 
 
-def _is_number(value: object) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_number(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> int:
+def whole_number(name: str, value: object, least: int = 1, most: int = 2**31 - 1) -> int:
     """An integer in a range; by default one that R's 32-bit integers can hold."""
     if not (_is_number(value) and least <= value <= most and value == int(value)):
         got = repr(value) if isinstance(value, str) else value
@@ -41,12 +41,12 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -
     return int(value)
 
 
-def job_count(name: str, value: Any) -> int:
+def job_count(name: str, value: object) -> int:
     """A number of workers, or -1 for one on each core."""
     return -1 if _is_number(value) and value == -1 else whole_number(name, value, most=1024)
 
 
-def positive_number(name: str, value: Any) -> float:
+def positive_number(name: str, value: object) -> float:
     if not (_is_number(value) and 0 < value < math.inf):
         raise InputError(f"{name} must be a number above 0; got {value!r}.")
     if overflows(value):
@@ -54,13 +54,13 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
-def share(name: str, value: Any) -> float:
+def share(name: str, value: object) -> float:
     if not (isinstance(value, int | float) and 0 <= value < 1):
         raise InputError(f"{name} is a share from 0 to below 1, such as 0.5; got {value!r}.")
     return float(value)
 
 
-def true_or_false(name: str, value: Any) -> bool:
+def true_or_false(name: str, value: object) -> bool:
     if not (isinstance(value, Real) or type(value).__name__ in ("bool", "bool_")) or (
         value not in (0, 1)
     ):
@@ -68,7 +68,7 @@ def true_or_false(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def pair(name: str, given: Any) -> XY:
+def pair(name: str, given: object) -> XY:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"{name} must be a pair (X, y); got {type(given).__name__}.")
     return given[0], given[1]
@@ -89,7 +89,7 @@ def refuse_other_width(given: int, trained_on: int) -> None:
         )
 
 
-def refuse_absent(trained_on: Sequence[str], given: Iterable[Any]) -> None:
+def refuse_absent(trained_on: Sequence[str], given: Iterable[object]) -> None:
     present = set(given)
     if absent := [name for name in trained_on if name not in present]:
         raise InputError(

@@ -3,10 +3,11 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from rfconverge._util.types import Json
 
 FORMAT_VERSION = 1
 
@@ -14,22 +15,26 @@ FORMAT_VERSION = 1
 def document_of(
     frame: pd.DataFrame,
     *,
-    head: Mapping[str, Any] | None = None,
-    tail: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:
+    head: Mapping[str, object] | None = None,
+    tail: Mapping[str, object] | None = None,
+) -> Json:
     """`format_version`, then `head`, the frame as `rows`, and `tail`, as plain values."""
     rows = frame.to_dict("records")
     document = {"format_version": FORMAT_VERSION, **(head or {}), "rows": rows, **(tail or {})}
-    return dict(_plain(document))
+    return _plain_object(document)
 
 
-def json_text(document: Mapping[str, Any]) -> str:
-    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+def json_text(document: Mapping[str, object]) -> str:
+    return json.dumps(_plain_object(document), indent=2, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain_object(items: Mapping[str, object]) -> Json:
+    return {str(name): _plain(_whole(name, item)) for name, item in items.items()}
+
+
+def _plain(value: object) -> object:
     if isinstance(value, Mapping):
-        return {str(name): _plain(_whole(name, item)) for name, item in value.items()}
+        return _plain_object(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.bool_ | np.number):
@@ -41,7 +46,8 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int) else str(value)
 
 
-def _whole(name: Any, value: Any) -> Any:
+def _whole(name: str, value: object) -> object:
     """One NaN makes floats of a whole column of counts."""
-    is_count = name == "trees_needed" and isinstance(value, float) and value.is_integer()
-    return int(value) if is_count else value
+    if name == "trees_needed" and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value

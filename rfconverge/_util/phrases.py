@@ -3,10 +3,9 @@
 import difflib
 import math
 from collections.abc import Iterable
-from typing import Any
 
 
-def format_list(items: Iterable[Any], most: int = 8) -> str:
+def format_list(items: Iterable[object], most: int = 8) -> str:
     """The first few items, quoted, for a message."""
     shown = [repr(item.item() if hasattr(item, "item") else item) for item in items]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""

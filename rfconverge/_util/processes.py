@@ -4,14 +4,14 @@ import os
 import shutil
 import signal
 import subprocess
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from rfconverge._util.scratch import PREFIX, naming_full_disk
+from rfconverge._util.files import PathLike
+from rfconverge._util.scratch import new_scratch_folder
 
-# Its input closes when we die. A line on it says that all is tidy.
+# The watcher's input closes when we die. A line on it says that nothing is left to clean up.
 _WATCH = 'read -r _ || { [ -z "$1" ] || kill -s KILL -- "-$1"; sleep 1; rm -rf -- "$2"; }'
 _IS_POSIX = os.name == "posix"
 
@@ -40,10 +40,9 @@ class Guarded(subprocess.Popen[bytes]):
     """A process with its own TMPDIR, and its own group so that Ctrl-C is ours to act on."""
 
     def __init__(
-        self, command: Sequence[Any], env: Mapping[str, str] | None = None, **options: Any
+        self, command: Sequence[PathLike], env: Mapping[str, str] | None = None, **options: Any
     ) -> None:
-        with naming_full_disk():
-            self._folder = tempfile.mkdtemp(prefix=PREFIX)
+        self._folder = new_scratch_folder()
         environment = {**os.environ, "TMPDIR": self._folder, **(env or {})}
         try:
             super().__init__(command, env=environment, start_new_session=True, **options)
@@ -66,9 +65,9 @@ class Guarded(subprocess.Popen[bytes]):
         super().__exit__(*details)
 
 
-def run(command: Sequence[Any]) -> tuple[int, str, str]:
+def run(command: Sequence[PathLike]) -> tuple[int, str, str]:
     """Its exit status, its output and its messages."""
-    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with Guarded(command, None, **pipes) as process:
-        printed, said = (each.decode(errors="replace") for each in process.communicate())
-    return process.returncode, printed, said
+    pipe = subprocess.PIPE
+    with Guarded(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe) as process:
+        output, messages = (each.decode(errors="replace") for each in process.communicate())
+    return process.returncode, output, messages

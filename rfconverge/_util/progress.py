@@ -5,24 +5,27 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
-_PATIENCE_SECONDS = 2.0
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_DELAY_SECONDS = 2.0  # Quick work shows no bar.
 _showing = threading.Lock()
 
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with each amount done. Of nested bars only the outermost shows."""
+    """Yields a function to call with the steps done. Of nested bars only the outermost shows."""
     if not (_is_watched() and _showing.acquire(blocking=False)):
-        yield lambda amount: None
+        yield lambda steps: None
         return
     bar = _bar()
     task = bar.add_task(description, total=total)
-    timer = threading.Timer(_PATIENCE_SECONDS, bar.start)
+    timer = threading.Timer(_DELAY_SECONDS, bar.start)
     timer.start()
     try:
-        yield lambda amount: bar.advance(task, amount)
+        yield lambda steps: bar.advance(task, steps)
     finally:
         timer.cancel()
         timer.join()
@@ -38,7 +41,7 @@ def _is_watched() -> bool:
     return sys.stderr is not None and sys.stderr.isatty() and not in_worker()
 
 
-def _bar() -> Any:
+def _bar() -> "Progress":
     from rich import console, progress
 
     return progress.Progress(

@@ -11,7 +11,7 @@ from rfconverge.errors import InputError
 
 PREFIX = "rfconverge-"
 _OURS = re.compile(rf"{PREFIX}[a-z0-9_]{{8}}")
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -23,14 +23,20 @@ def scratch_folder(prefix: str = PREFIX) -> Iterator[Path]:
         yield Path(name)
 
 
+def new_scratch_folder() -> str:
+    """One that the caller removes."""
+    with naming_full_disk():
+        return tempfile.mkdtemp(prefix=PREFIX)
+
+
 @contextmanager
 def naming_full_disk() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in NO_ROOM:
+        if error.errno not in DISK_FULL:
             raise
-        raise no_room(error.strerror or "no room") from error
+        raise disk_full_error(error.strerror or "no room") from error
 
 
 def users_temporary_folder() -> str:
@@ -39,7 +45,7 @@ def users_temporary_folder() -> str:
     return str(next(each for each in (here, *here.parents) if not _OURS.fullmatch(each.name)))
 
 
-def no_room(cause: str) -> InputError:
+def disk_full_error(cause: str) -> InputError:
     return InputError(
         f"Cannot write to the temporary folder {users_temporary_folder()}: {cause}. Make room "
         "there, or name another folder in TMPDIR."

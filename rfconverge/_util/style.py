@@ -22,8 +22,7 @@ BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#6
 SKY, PURPLE, SILVER = "#56B4E9", "#CC79A7", "#AAAAAA"
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0}
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_DOTS_PER_INCH = 130
-_REGULAR = "normal", 400
+# Without a date, the same figure is the same file.
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 Drawing = TypeVar("Drawing", bound="Artist")
@@ -56,12 +55,10 @@ def ink() -> str:
     return colors.to_hex(rcParams["text.color"])
 
 
-def plain(label: Any, most_cells: int = 40) -> str:
+def plain(label: object, most_cells: int = 40) -> str:
     """A label that matplotlib will not read as mathematics, nor draw as empty boxes."""
     words = "".join(map(_drawable, printable(str(label))))
-    return (fit_width(words, most_cells) if cell_len(words) > most_cells else words).replace(
-        "$", r"\$"
-    )
+    return fit_width(words, min(cell_len(words), most_cells)).replace("$", r"\$")
 
 
 def choose_fonts(drawing: Drawing) -> Drawing:
@@ -89,7 +86,7 @@ def _fonts() -> Iterator[tuple[str, frozenset[int]]]:
     """Regular fonts and their letters; matplotlib's own comes first, and is mostly enough."""
     from matplotlib.font_manager import fontManager
 
-    regular = {font.name for font in fontManager.ttflist if (font.style, font.weight) == _REGULAR}
+    regular = {f.name for f in fontManager.ttflist if f.style == "normal" and f.weight == 400}
     # Last Resort has a box for every letter, and the mathematical fonts reuse letters' codes.
     usable = [
         name for name in sorted(regular) if not name.startswith(("Last", "cm", "STIX", "MathJax"))
@@ -118,9 +115,7 @@ def figure_path(path: files.PathLike) -> Path:
 def render(figure: "Figure", suffix: str = ".png") -> bytes:
     buffer = io.BytesIO()
     form = suffix.lower().lstrip(".")
-    choose_fonts(figure).savefig(
-        buffer, format=form, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(form)
-    )
+    choose_fonts(figure).savefig(buffer, format=form, dpi=130, metadata=_UNDATED.get(form))
     return buffer.getvalue()
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len, set_cell_size
 
-WIDTH = 80
-_GAP = "  "
+WIDTH = 80  # The narrowest usual terminal.
 
 
 def percent(fraction: float) -> str:
@@ -28,12 +27,12 @@ def printable(words: str) -> str:
 def align_table(rows: Sequence[Sequence[str]], width: float = WIDTH) -> str:
     """Two columns of text, then figures. Long labels give way so that the table fits."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    gap = _GAP if sum(widths) + len(_GAP) * (len(widths) - 1) <= width else " "
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= width else " "
     excess = sum(widths) + len(gap) * (len(widths) - 1) - width
     widths[1] = max(widths[1] - int(max(excess, 0)), len("(all)"))
 
     def line(row: Sequence[str]) -> str:
-        words = [fit_width(cell, room) for cell, room in zip(row[:2], widths, strict=False)]
+        words = [fit_width(cell, cells) for cell, cells in zip(row[:2], widths, strict=False)]
         return gap.join([*words, *map(str.rjust, row[2:], widths[2:])])
 
     return "\n".join(map(line, rows))

@@ -8,27 +8,19 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rfconverge._version import __version__
 from rfconverge.answers.questions import ALSO
-from rfconverge.cli import endings, flags, output
+from rfconverge.cli import exits, flags, output
 from rfconverge.errors import RfconvergeWarning
 
 # Each is the function of that name, in the module of that name or in questions.py.
 _COMMANDS = (
-    "check",
-    "grow",
-    *ALSO,
-    "compare",
-    "repeat",
-    "validate",
-    "audit",
-    "batch",
-    "reproduce",
-    "doctor",
+    *("check", "grow", *ALSO, "compare"),
+    *("repeat", "validate", "audit", "batch", "reproduce", "doctor"),
 )
 
 
@@ -39,7 +31,7 @@ def program() -> int:
         os.environ.setdefault("R_DEFAULT_PACKAGES", "utils,stats")
     # Imports make many objects and no garbage, and at the exit nothing needs collecting.
     gc.set_threshold(100_000)
-    code = _run(sys.argv[1:], endings.take_charge)
+    code = _run(sys.argv[1:], exits.own_the_process)
     gc.freeze()
     return code
 
@@ -60,14 +52,12 @@ def _run(arguments: Sequence[str], begin: Callable[[], None]) -> int:
                 sys.stdout.reconfigure(errors="backslashreplace")
             _app()(arguments, prog_name="rfconverge")
         except SystemExit as ending:
-            is_ours = not isinstance(
-                ending.__context__, OSError
-            )  # typer ends a broken pipe with 1.
-            return int(ending.code or 0) if is_ours else endings.BROKEN_PIPE
+            is_broken_pipe = isinstance(ending.__context__, OSError)  # typer ends that with 1.
+            return exits.BROKEN_PIPE if is_broken_pipe else int(ending.code or 0)
         except _Failure as failure:
-            return endings.explain(failure.error, arguments)
+            return exits.explain(failure.error, arguments)
         except BaseException as error:
-            return endings.explain(error, arguments)
+            return exits.explain(error, arguments)
     return 0
 
 
@@ -117,7 +107,7 @@ def _rfconverge(
 
 def _past_typer(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
-    def run(**arguments: Any) -> None:
+    def run(**arguments: object) -> None:
         try:
             command(**arguments)
         except typer.Exit:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfconverge._util.phrases import format_list, pluralize
-from rfconverge.cli import endings, flags, output
+from rfconverge.cli import exits, flags, output
 from rfconverge.errors import RfconvergeError
 
 if TYPE_CHECKING:
@@ -47,20 +47,20 @@ def batch(
     workers = Workers(jobs, scheduler, apart=True)
     unforeseen: list[Exception] = []
 
-    def tell_failure(name: str, cause: str, error: Exception) -> None:
+    def report_failure(name: str, cause: str, error: Exception) -> None:
         output.remark("Failed", f"{name}: {cause}")
         if not isinstance(error, RfconvergeError | MemoryError):
             unforeseen.append(error)
-            endings.tell_our_fault(error)
+            exits.report_bug(error)
 
     result = study.run_batch(
-        file, out, workers, html=html, dry_run=dry_run, on_failure=tell_failure
+        file, out, workers, html=html, dry_run=dry_run, on_failure=report_failure
     )
     _show(result, form, dry_run)
     if seeds := [f"{name}: {seed}" for name, seed in result.drawn_seeds.items()]:
         output.remark("Note", f"Seeds were drawn, and are in the summary: {format_list(seeds)}")
     if unforeseen:
-        raise typer.Exit(endings.OUR_FAULT)
+        raise typer.Exit(exits.BUG)
     if not dry_run and (result.failed or (strict and result.converged < len(result.jobs))):
         raise typer.Exit(output.NO)
 

@@ -11,7 +11,7 @@ def doctor() -> None:
     """
     from rfconverge.r.doctor import diagnose
 
-    for diagnosis in diagnose("rfconverge.forest.trial"):
+    for diagnosis in diagnose("rfconverge.forest.self_check"):
         output.show(f"{diagnosis.part:<13} {diagnosis.status:<8} {diagnosis.detail}")
         if diagnosis.status == "broken":
             raise RError(diagnosis.fix)

@@ -24,7 +24,7 @@ class Form(str, Enum):
     json = "json"
 
 
-def option(meaning: str, metavar: str | None = None, *names: str) -> Any:
+def option(meaning: str, metavar: str | None = None, *names: str) -> object:
     return typer.Option(*names, help=meaning, metavar=metavar, show_default=False)
 
 
@@ -72,7 +72,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     }
     parameters = [p for name in own for p in groups.get(name, {name: own[name]}).values()]
 
-    def run(**given: Any) -> None:
+    def run(**given: object) -> None:
         filled = {
             name: {flag: value for flag in members if (value := given.pop(flag)) is not None}
             for name, members in groups.items()
@@ -85,7 +85,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def question(name: str) -> Any:
+def question(name: str) -> object:
     """The flag of one of `Questions`, of which each command takes only some."""
     each = Questions.table()[name]
     return option(f"{each.help}.", each.metavar)
@@ -94,7 +94,7 @@ def question(name: str) -> Any:
 def _flag(name: str, each: Option) -> inspect.Parameter:
     meaning = f"{each.help} (default: {each.default})." if each.default else f"{each.help}."
     names = [] if name.islower() else [f"--{name}"]  # As R spells it.
-    annotation: Any = Annotated[each.flag | None, option(meaning, each.metavar, *names)]
+    annotation: object = Annotated[each.flag | None, option(meaning, each.metavar, *names)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

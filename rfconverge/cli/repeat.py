@@ -1,6 +1,6 @@
 """`rfconverge repeat`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from rfconverge._util import files
 from rfconverge.cli import flags, output
@@ -40,7 +40,7 @@ def repeat(
     if "split" in fitting and fitting.setdefault("split_seed", seed) is None:
         raise InputError("All runs share one split, so --split needs --seed or --split-seed.")
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
-    where: dict[str, Any] = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "out": out}
+    where: flags.Given = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "out": out}
     with advising(inputs, fitting):
         read = inputs.read(fitting)
         options = read.fitting | criteria | where

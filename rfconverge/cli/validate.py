@@ -40,10 +40,8 @@ def validate(
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.validate.validate import compare_with_twin
 
-    inputs, fitting = (
-        Inputs(data, target, holdout, reading=Reading.of(reading)),
-        fitting | {"seed": seed},
-    )
+    inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
+    fitting["seed"] = seed
     with advising(inputs, fitting):
         frame = compare_with_twin(*inputs.read(fitting), criteria)
     agree = bool(frame["agree"].all())
@@ -51,7 +49,8 @@ def validate(
         output.show_frame(_with_more_digits(frame), form)
         output.show(f"\n{_verdict(frame)}")
     else:
-        output.show_frame(frame, form, head={"agree": agree, **frame.attrs})
+        about = {name: frame.attrs[name] for name in ("settings", "versions")}
+        output.show_frame(frame, form, head={"agree": agree, **about})
     if not agree:
         raise typer.Exit(output.NO)
 

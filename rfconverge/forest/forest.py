@@ -16,7 +16,8 @@ from rfconverge import labels
 from rfconverge._util import files
 from rfconverge._util.arguments import XY
 from rfconverge._util.phrases import pluralize
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
+from rfconverge._util.types import Json
 from rfconverge.errors import InputError, RError
 from rfconverge.forest import pickling, trees
 from rfconverge.forest.plan import Plan
@@ -25,12 +26,11 @@ from rfconverge.forest.r_code import r_lines
 from rfconverge.forest.summary import Summary, confusion_table
 from rfconverge.forest.training import Rows
 from rfconverge.r import session
+from rfconverge.r.wire import RList
 from rfconverge.stats.error_rate import error_path, strengths
 from rfconverge.stats.leaks import mark_leak
 from rfconverge.stats.tally import Array, Tally, array_blocks, per_vote
 from rfconverge.votes import Votes, tally_of_arrays, votes_of
-
-_DISK_FULL = "the disk is full, or refuses the file"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +59,7 @@ class Forest(Versioned, module="rfconverge"):
         return self._plan.coding.classes
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Json:
         """The arguments of `fit`, with the seed, the kinds of generator and the `mtry` used."""
         return self._plan.settings() | {"mtry": self._trees.mtry}
 
@@ -84,7 +84,7 @@ class Forest(Versioned, module="rfconverge"):
         tally = replace(oob_tally(self), blocks=partial(array_blocks, cells, inbag))
         return votes_of(mark_leak(tally, rows.x), cells, inbag, rows.index)
 
-    def predict(self, X: Any) -> pd.Series:
+    def predict(self, X: object) -> pd.Series:
         """R's prediction for each row of `X`.
 
         R draws the winner of a tied vote at random; here it is the first of the tied classes, which
@@ -109,7 +109,7 @@ class Forest(Versioned, module="rfconverge"):
             values = trees.corrected(self._trees, totals[:, 0])
         return pd.Series(values, index=index, name="predicted")
 
-    def predict_proba(self, X: Any) -> pd.DataFrame:
+    def predict_proba(self, X: object) -> pd.DataFrame:
         """R's ``predict(type = "prob")``: each class's share of the votes, for each row of `X`.
 
         Parameters
@@ -126,15 +126,15 @@ class Forest(Versioned, module="rfconverge"):
         index, totals = self._totals_for(X)
         return pd.DataFrame(totals / self.ntree, index=index, columns=list(self.classes))
 
-    def _totals_for(self, X: Any) -> tuple[pd.Index, Array]:
+    def _totals_for(self, X: object) -> tuple[pd.Index, Array]:
         """NaN for a row with a missing value."""
         frame = as_frame(X)
         x = self._plan.coding.predictors(frame)
-        gaps = np.isnan(x)  # Any column can hold a 1 in their place.
+        is_missing = np.isnan(x)  # Any column can hold a 1 in their place.
         totals = trees.totals(
-            self._trees, np.where(gaps, 1, x) if gaps.any() else x, len(self.classes)
+            self._trees, np.where(is_missing, 1, x) if is_missing.any() else x, len(self.classes)
         )
-        totals[gaps.any(axis=1)] = np.nan
+        totals[is_missing.any(axis=1)] = np.nan
         return frame.index, totals
 
     @property
@@ -157,10 +157,10 @@ class Forest(Versioned, module="rfconverge"):
     def confusion(self) -> pd.DataFrame:
         """R's `confusion`: true x out-of-bag classes, and each true class's `class.error`."""
         self._refuse_regression("confusion matrix", "rsq or summary()")
-        held, counts = self._trees, np.zeros((len(self.classes),) * 2)
-        leading = strengths(held.aggregate, self._plan.cutoff).argmax(axis=1)
-        winners, voted = leading if held.decided is None else held.decided, held.voters > 0
-        np.add.at(counts, (self._plan.rows.truth[voted], winners[voted]), 1)
+        grown, counts = self._trees, np.zeros((len(self.classes),) * 2)
+        leading = strengths(grown.aggregate, self._plan.cutoff).argmax(axis=1)
+        winners, has_votes = leading if grown.decided is None else grown.decided, grown.voters > 0
+        np.add.at(counts, (self._plan.rows.truth[has_votes], winners[has_votes]), 1)
         return confusion_table(counts, self.classes)
 
     @property
@@ -168,7 +168,7 @@ class Forest(Versioned, module="rfconverge"):
         """R's `rsq`: the part of the variance that is explained out of bag, after each tree."""
         if self.classes:
             raise InputError("A classification has no rsq. Use confusion or err_rate.")
-        return (1 - self.err_rate["mse"] / self._plan.rows.truth.var()).rename("rsq")
+        return (1 - self.err_rate["mse"] / float(self._plan.rows.truth.var())).rename("rsq")
 
     @property
     def importance(self) -> pd.DataFrame:
@@ -176,7 +176,7 @@ class Forest(Versioned, module="rfconverge"):
 
         For the unscaled figures, and how far the seed moves them, see `rfconverge.importance`.
         """
-        found = session.call("importance_table", shells=self._trees.shells)
+        found = session.call("importance_table", headers=self._trees.headers)
         columns = list(found["columns"])
         if self.classes and len(columns) > 1:
             columns[:-2] = self.classes
@@ -202,17 +202,17 @@ class Forest(Versioned, module="rfconverge"):
         Summary
             It prints like R, and holds the figures unrounded.
         """
-        held, test = self._trees, session.call("test_figures", shells=self._trees.shells) or {}
-        figures: dict[str, Any] = {
+        grown, test = self._trees, session.call("test_figures", headers=self._trees.headers) or {}
+        figures: State = {
             f"test_{name}": float(test[name][-1]) for name in ("error", "rsq") if name in test
         }
         if "confusion" in test:
             figures["test_confusion"] = confusion_table(test["confusion"][:, :-1], self.classes)
-        if held.coefs is not None:
-            figures["coefs"] = tuple(held.coefs.tolist())
+        if grown.coefs is not None:
+            figures["coefs"] = tuple(grown.coefs.tolist())
         figures |= {"confusion": self.confusion} if self.classes else {"rsq": self.rsq.iloc[-1]}
-        error = float(self.err_rate.iloc[-1, 0])
-        return Summary(self.settings["task"], self.ntree, held.mtry, error, **figures)
+        error = float(self.err_rate.to_numpy()[-1, 0])
+        return Summary(self.settings["task"], self.ntree, grown.mtry, error, **figures)
 
     @cached_property
     def _labels(self) -> pd.Categorical:
@@ -225,7 +225,7 @@ class Forest(Versioned, module="rfconverge"):
     def _measured(self, part: str, option: str) -> Array:
         if not self._plan.options.get(option):
             raise InputError(f"R measures that only on request. Fit with {option}=True.")
-        return np.array(session.call("shell_part", shells=self._trees.shells, name=part))
+        return np.array(session.call("header_part", headers=self._trees.headers, name=part))
 
     def _refuse_regression(self, what: str, instead: str) -> None:
         if not self.classes:
@@ -243,37 +243,43 @@ class Forest(Versioned, module="rfconverge"):
             scratch.touch()
             try:
                 session.call("save_assembled", path=scratch, **self._parts())
+                is_saved = not scratch.is_file() or _is_whole(scratch)
             except RError as error:
                 if "writ" not in str(error):
                     raise
-                raise OSError(_DISK_FULL) from error
-            if scratch.is_file() and not _is_whole(scratch):
-                raise OSError(_DISK_FULL)
+                is_saved = False
+            if not is_saved:
+                raise OSError("the disk is full, or refuses the file")
 
     @property
     def r_object(self) -> Any:
         """The randomForest object, as a new rpy2 list."""
         return session.live("r_object").unpack(session.call("assembled", **self._parts()).data)
 
-    def _parts(self) -> dict[str, Any]:
-        held, formula = self._trees, self._plan.coding.formula
+    def _parts(self) -> RList:
+        grown, formula = self._trees, self._plan.coding.formula
         # R's predict() could not find a column by a name such as `a b`.
         has_terms = formula and set(self._names) <= {*formula.r_names, *formula.computed}
         terms = formula.terms if formula and has_terms else None
-        return {"shells": held.shells, "slices": held.slices, "inbag": held.inbag, "terms": terms}
+        return {
+            "headers": grown.headers,
+            "slices": grown.slices,
+            "inbag": grown.inbag,
+            "terms": terms,
+        }
 
     @property
     def r_call(self) -> str:
         """The R lines that grow it again from `x` and `y`, or from a formula's `data`."""
         return r_lines(self._plan)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> State:
         return pickling.state_of(self._plan, self._trees, self._versions)
 
     @staticmethod
-    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
-        plan, held, versions = pickling.parts_of(state)
-        return {"_plan": plan, "_trees": held, "_versions": versions}
+    def _fields(state: State, version: int) -> State:
+        plan, grown, versions = pickling.parts_of(state)
+        return {"_plan": plan, "_trees": grown, "_versions": versions}
 
     def __repr__(self) -> str:
         n_rows, n_predictors = self._plan.rows.x.shape

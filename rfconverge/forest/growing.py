@@ -3,11 +3,10 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,49 +15,47 @@ from rfconverge.errors import warn
 from rfconverge.forest import capacity
 from rfconverge.forest.trees import Trees, fetch, join_blocks
 from rfconverge.r import session
+from rfconverge.r.wire import RList
 from rfconverge.runner.workers import Workers, outcomes, successes
 
-# On many rows a tree takes long, and all trees come out nearly the same size.
-_PILOT_TREES, _PILOT_TREES_ON_MANY_ROWS, _MANY_ROWS = 5, 2, 20_000
-# Below these a pilot costs more than the cap saves.
-_CAP_PAYS_FROM_TREES = 100
-_CAP_PAYS_FROM_ROWS = 500
+_PILOT_TREES = 5  # Enough to see how far the trees' sizes vary.
+_MANY_ROWS = 20_000  # From here a tree takes long and all are nearly one size, so two will do.
+_CAP_PAYS_FROM_TREES = 100  # On fewer trees a pilot costs more than the cap saves.
+_CAP_PAYS_FROM_NODES = 1_000  # Likewise on smaller trees.
 # A regression heeds Ctrl-C only every 25 trees or so, which past either size is too long to wait.
 _SLOW_REGRESSION_ROWS = 4_000
 _SLOW_REGRESSION_CELLS = 20_000
+_CELLS_BETWEEN_LINES = 500_000  # Of the trace, since a line costs as much as a small tree.
 # Below its header, R's trace starts each tree's line with the tree's number.
 _TREE_IN_TRACE = re.compile(r" *(\d+)(:| \|)")
-# A line of the trace costs as much as a small tree, so one comes after about this many cells.
-_CELLS_BETWEEN_LINES, _MOST_TREES_BETWEEN_LINES = 500_000, 50
 
 Advance = Callable[[int], None]  # Of the progress bar.
-# A block's trees, and R's warnings.
-Grown = tuple[Trees, list[str]]
+Grown = tuple[Trees, list[str]]  # A block's trees, and R's warnings.
 
 
 @dataclass(frozen=True, eq=False)
 class ForestCall:
     """All that a process needs to grow any part of one forest."""
 
-    request: Mapping[str, Any]  # For `grow` in fit.R.
+    request: RList  # For `grow` in fit.R.
     n_rows: int
-    drawn: int  # Rows in each tree's sample.
+    sample_size: int
     trace: int = 0  # After every so many trees R's trace is shown, in place of our progress.
 
     @property
     def reserved_nodes(self) -> int:
-        """The room that R sets aside for each tree, unless it is given a cap."""
+        """The nodes that R sets aside for each tree, unless it is given a cap."""
         leaves = self.request["options"].get("maxnodes", math.inf)
-        return int(min(2 * self.drawn + 1, 2 * leaves - 1))
+        return int(min(2 * self.sample_size + 1, 2 * leaves - 1))
 
 
 def cap_pays(call: ForestCall, ntree: int) -> bool:
-    return ntree >= _CAP_PAYS_FROM_TREES and call.reserved_nodes > 2 * _CAP_PAYS_FROM_ROWS
+    return ntree >= _CAP_PAYS_FROM_TREES and call.reserved_nodes > _CAP_PAYS_FROM_NODES
 
 
 def pilot_nodes(call: ForestCall) -> list[int]:
     """The sizes of the forest's first few trees."""
-    ntree = _PILOT_TREES if call.drawn < _MANY_ROWS else _PILOT_TREES_ON_MANY_ROWS
+    ntree = _PILOT_TREES if call.sample_size < _MANY_ROWS else 2
     with _operation(call, ntree) as r:
         return [int(nodes) for nodes in r("pilot", request=call.request, ntree=ntree)]
 
@@ -90,17 +87,17 @@ def grow_trees(
         else:
             blocks = _in_workers(call, sizes, cap, workers, advance)
         with closing(blocks):
-            each = _warning_once(blocks)
+            each = _with_warnings(blocks)
             return join_blocks(each, sum(sizes)) if in_blocks else list(each).pop()
 
 
-def _warning_once(blocks: Iterable[Grown]) -> Iterator[Trees]:
-    """The blocks' trees; what R said of them is said here once, wherever they were grown."""
-    said: list[str] = []
+def _with_warnings(blocks: Iterable[Grown]) -> Iterator[Trees]:
+    """The blocks' trees; each of R's warnings is issued here once, wherever they were grown."""
+    messages: list[str] = []
     for trees, warnings in blocks:
-        said += warnings
+        messages += warnings
         yield trees
-    for message in dict.fromkeys(said):
+    for message in dict.fromkeys(messages):
         warn(message)
 
 
@@ -138,8 +135,10 @@ def _grow_block(
 
     with _operation(call, ntree) as r:
         # Nobody watches a worker's progress.
-        cells = call.drawn * np.size(call.request["table"]["names"])
-        step = min(max(_CELLS_BETWEEN_LINES // cells, 1), _MOST_TREES_BETWEEN_LINES)
+        cells = call.sample_size * np.size(call.request["table"]["names"])
+        step = min(
+            max(_CELLS_BETWEEN_LINES // cells, 1), 50
+        )  # The bar moves every 50 trees at least.
         trace = call.trace or step * (not in_worker())
         grow = partial(r, "grow", request=call.request, ntree=ntree, block=block, trace=trace)
         grow = partial(grow, on_output=count_trees, on_warning=warnings.append)
@@ -155,7 +154,9 @@ def _operation(call: ForestCall, ntree: int) -> AbstractContextManager[session.C
     options, table = call.request["options"], call.request["table"]
     leak_per_cell = 8 * ("weights" in options) + 4 * (not options.get("replace", True))
     mtry = options.get("mtry", max(1, np.size(table["names"]) // 3))
-    is_large = call.drawn > _SLOW_REGRESSION_ROWS or call.drawn * mtry > _SLOW_REGRESSION_CELLS
+    is_large = (
+        call.sample_size > _SLOW_REGRESSION_ROWS or call.sample_size * mtry > _SLOW_REGRESSION_CELLS
+    )
     if leak_per_cell or (is_large and not len(call.request["classes"])):
         return session.operation_apart(leak_per_cell * call.n_rows * ntree)
     return session.operation()

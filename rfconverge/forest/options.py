@@ -20,7 +20,7 @@ NORMAL_KINDS = (
 )
 
 r_seed = partial(whole_number, least=1 - 2**31)
-_size = partial(whole_number, most=2**30 - 1)
+_size = partial(whole_number, most=2**30 - 1)  # R doubles some sizes, in 32-bit integers.
 
 
 class SeedSource:

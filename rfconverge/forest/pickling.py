@@ -5,8 +5,9 @@ new version, with a migration in `parts_of`.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
+from rfconverge._util.pickling import State
+from rfconverge.compat.renamed import as_fields, as_stored
 from rfconverge.forest.formula import Formula
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import Predictor
@@ -15,19 +16,15 @@ from rfconverge.forest.training import Coding, Rows
 from rfconverge.forest.trees import Trees
 
 
-def state_of(plan: Plan, trees: Trees, versions: Mapping[str, str]) -> dict[str, Any]:
+def state_of(plan: Plan, trees: Trees, versions: Mapping[str, str]) -> State:
     coding = vars(plan.coding) | {"columns": [vars(column) for column in plan.coding.columns]}
     if (formula := plan.coding.formula) is not None:
         coding["formula"] = vars(formula) | {"inputs": [vars(each) for each in formula.inputs]}
     parts = {"coding": coding, "rows": vars(plan.rows), "random": plan.random.as_values()}
-    return {
-        "plan": vars(plan) | parts,
-        "trees": vars(trees),
-        "versions": dict(versions),
-    }
+    return {"plan": vars(plan) | parts, "trees": as_stored(vars(trees)), "versions": dict(versions)}
 
 
-def parts_of(state: Mapping[str, Any]) -> tuple[Plan, Trees, dict[str, str]]:
+def parts_of(state: State) -> tuple[Plan, Trees, dict[str, str]]:
     plan = state["plan"]
     coding = plan["coding"] | {"columns": _predictors(plan["coding"]["columns"])}
     if formula := coding.get("formula"):
@@ -37,8 +34,8 @@ def parts_of(state: Mapping[str, Any]) -> tuple[Plan, Trees, dict[str, str]]:
         "rows": Rows(**plan["rows"]),
         "random": Random.from_values(plan["random"]),
     }
-    return Plan(**plan | parts), Trees(**state["trees"]), state["versions"]
+    return Plan(**plan | parts), Trees(**as_fields(state["trees"])), state["versions"]
 
 
-def _predictors(columns: list[dict[str, Any]]) -> tuple[Predictor, ...]:
+def _predictors(columns: list[State]) -> tuple[Predictor, ...]:
     return tuple(Predictor(**column) for column in columns)

@@ -1,15 +1,14 @@
 """A fit written out as R lines for people to read and run. rfconverge never runs them."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from rfconverge import labels
 from rfconverge.forest.formula import Formula
 from rfconverge.forest.options import BY_ROW
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import Predictor, is_unnamed
-from rfconverge.forest.r_text import MOST_VALUES, literal, number, quote, vector
+from rfconverge.forest.r_literals import MOST_VALUES, WIDTH, literal, number, quote, vector
 from rfconverge.forest.random_state import Step
 from rfconverge.stats.tally import Array
 
@@ -56,19 +55,19 @@ def _history(plan: Plan) -> Iterator[str]:
     if lost:
         done = ", ".join(step.words for step in steps[: lost[-1]])
         remark = f"These cannot all be repeated from this fit's data, and left this state: {done}"
-        yield textwrap.fill(remark, 96, initial_indent="# ", subsequent_indent="# ")
+        yield textwrap.fill(remark, WIDTH, initial_indent="# ", subsequent_indent="# ")
         state = vector(map(str, steps[lost[-1] - 1].state)).replace(str(-(2**31)), "NA")
         yield f'assign(".Random.seed", as.integer({state}), envir = globalenv())'
     yield from (str(step.code) for step in steps[lost[-1] if lost else 0 :])
 
 
-def _factor(values: str, levels: Sequence[Any], *more: str) -> str:
+def _factor(values: str, levels: Sequence[Hashable], *more: str) -> str:
     """R's call that gives `values` these levels, whichever type they were read as."""
     names = vector(quote(labels.r_text(level)) for level in levels)
-    are_numbers = all(type(level) in (int, float) for level in levels)
+    numbers = [level for level in levels if type(level) is int or type(level) is float]
     # factor() matches text, and R writes 100000 as "1e+05" if it is a double but not otherwise.
-    if are_numbers and not all(abs(level) < 10**5 and level == int(level) for level in levels):
-        arguments = [f"as.numeric(as.character({values}))", vector(map(number, levels)), names]
+    if len(numbers) == len(levels) and not all(abs(n) < 10**5 and n == int(n) for n in numbers):
+        arguments = [f"as.numeric(as.character({values}))", vector(map(number, numbers)), names]
     else:
         arguments = [values, names]
     return f"factor({', '.join([*arguments, *more])})"
@@ -132,7 +131,7 @@ def _formula_data(formula: Formula, na: str) -> Iterator[str]:
         yield f"names(data) <- {vector(map(quote, formula.r_names))}"
 
 
-def _argument(name: str, value: Any) -> str:
+def _argument(name: str, value: object) -> str:
     return f"{name.replace('_', '.')} = {name if name in _GIVEN_APART else literal(value)}"
 
 
@@ -148,10 +147,8 @@ def _rows_in_call(plan: Plan) -> str:
 
 def _growing(plan: Plan) -> Iterator[str]:
     options = "".join(f", {_argument(name, value)}" for name, value in plan.options.items())
-    rows, options = (
-        _rows_in_call(plan),
-        options + ", keep.forest = TRUE" * ("xtest" in plan.options),
-    )
+    options += ", keep.forest = TRUE" * ("xtest" in plan.options)
+    rows = _rows_in_call(plan)
     if plan.block_size is None:
         yield f"forest <- randomForest({rows}, ntree = {plan.ntree}{options}, keep.inbag = TRUE)"
         return

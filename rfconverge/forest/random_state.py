@@ -1,8 +1,9 @@
 """Where R's generator stands, and how it got there."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
+from rfconverge._util.pickling import State
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 
 
@@ -33,16 +34,15 @@ class Random:
     def after(self, step: Step) -> "Random":
         return replace(self, history=(*self.history, step))
 
-    def request(self) -> dict[str, Any]:
+    def request(self) -> RList:
         """As `start_stream` in stream.R takes it."""
-        return {name: v for name, v in vars(self).items() if name != "history"} | {
-            "state": self.state
-        }
+        arguments = {name: value for name, value in vars(self).items() if name != "history"}
+        return arguments | {"state": self.state}
 
-    def as_values(self) -> dict[str, Any]:
+    def as_values(self) -> State:
         return vars(self) | {"history": [vars(step) for step in self.history]}
 
     @classmethod
-    def from_values(cls, values: dict[str, Any]) -> "Random":
+    def from_values(cls, values: State) -> "Random":
         history = tuple(Step(**step) for step in values.get("history", ()))
         return replace(cls(**values), history=history)

@@ -1,7 +1,6 @@
 """`Stream`: R's random numbers, from one draw or fit to the next."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,15 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge._util.arguments import positive_number, true_or_false, whole_number
 from rfconverge._util.phrases import pluralize
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
 from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
-from rfconverge.forest import r_text
+from rfconverge.forest import r_literals
 from rfconverge.forest.options import RNG_KINDS, Fitting, SeedSource, r_seed
 from rfconverge.forest.predictors import as_series, level_names, text_levels
 from rfconverge.forest.random_state import Random, Step
 from rfconverge.r.session import call
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 
 
@@ -75,13 +75,13 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         numpy.ndarray
             Positions from 0, in the order drawn.
         """
-        if np.ndim(np.asarray(n)):
+        if np.asarray(n).ndim:
             raise InputError("n is the number of rows to draw from. Give len(data).")
         n = whole_number("n", n)
         size = n if size is None else positive_number("size", size)
         if size < 1:
             raise InputError(f"size counts rows. For that part of them, give {size:g} * {n}.")
-        arguments: dict[str, Any] = {"x": n, "size": whole_number("size", int(size))}
+        arguments: RList = {"x": n, "size": whole_number("size", int(size))}
         if true_or_false("replace", replace):
             arguments["replace"] = True
         if prob is not None:
@@ -140,11 +140,11 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         arguments = {"Y": _r_column(y), "SplitRatio": positive_number("ratio", ratio)}
         return np.flatnonzero(self._draw("caTools", "sample.split", arguments))
 
-    def _draw(self, package: str, name: str, arguments: dict[str, Any]) -> Array:
+    def _draw(self, package: str, name: str, arguments: RList) -> Array:
         request = self._random.request()
         found = call("draw", random=request, package=package, name=name, arguments=arguments)
         shown = (f"{v:g}" for v in arguments.values() if type(v) in (int, float))
-        code = r_text.call(
+        code = r_literals.call(
             name if package in ("base", "stats") else f"{package}::{name}", arguments
         )
         named = code and f"drawn{len(self._random.history) + 1} <- {code}"
@@ -152,11 +152,11 @@ class Stream(SeedSource, Versioned, module="rfconverge"):
         self._random = self._random.after(step)
         return np.array(found["value"])
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> State:
         return self._random.as_values()
 
     @staticmethod
-    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
+    def _fields(state: State, version: int) -> State:
         return {"_random": Random.from_values(state)}
 
     def __repr__(self) -> str:

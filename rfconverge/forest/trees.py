@@ -4,18 +4,21 @@ import uuid
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import accumulate, pairwise, starmap
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rfconverge._util.pickling import State
 from rfconverge.r.session import Call, call, operation
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array, Block, Tally, per_vote, spans
 
-# A node takes about as much room as this many cells of inbag counts.
-_CELLS_PER_NODE = 4
+_CELLS_PER_NODE = 4  # A node takes about as much memory as this many inbag counts.
 _MOST_BYTES_AT_ONCE = 2**28  # Of trees that R is given together, and keeps for the next call.
-_CACHED_CELLS, _ROWS_PER_NODE, _NODE_BYTES = 2**16, 20, 32
+_CACHED_CELLS = 2**16  # R predicts quickest on rows that stay in the processor's cache.
+_ROWS_PER_NODE = 20  # R copies the forest at each call, which pays only for this many rows.
+_NODE_BYTES = 32  # In R's serialization.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Trees:
 
     count: int
     mtry: int
-    shells: tuple[bytes, ...]  # One for each call that grew the forest.
+    headers: tuple[bytes, ...]  # Each call's object, less its trees and inbag counts.
     slices: tuple[bytes, ...]  # Empty if the trees were not kept.
     slice_sizes: tuple[int, ...]
     inbag: Array | None
@@ -35,11 +38,16 @@ class Trees:
     random_state: Array | None = None  # R's `.Random.seed` after the fit.
     coefs: Array | None = None  # The intercept and slope of `corr.bias`.
 
+    def each_slice(self) -> Iterator[tuple[slice, bytes]]:
+        """Which trees a slice holds, and the slice."""
+        bounds = pairwise(accumulate(self.slice_sizes, initial=0))
+        return zip(starmap(slice, bounds), self.slices, strict=True)
+
 
 _keys: "WeakKeyDictionary[Trees, str]" = WeakKeyDictionary()
 
 
-def fetch(r: Call, held: dict[str, Any]) -> Trees:
+def fetch(r: Call, held: RList) -> Trees:
     """Move the forest that R's `hold` has described into Python, a few trees at a time."""
     count, voters = int(held["ntree"][0]), held["voters"].astype(np.int64)
     most_nodes = 0 if held["nodes"] is None else int(held["nodes"].max())
@@ -58,7 +66,7 @@ def fetch(r: Call, held: dict[str, Any]) -> Trees:
     return Trees(
         count=count,
         mtry=int(held["mtry"][0]),
-        shells=(held["shell"].tobytes(),),
+        headers=(held["header"].tobytes(),),
         slices=tuple(slices),
         slice_sizes=tuple(part.stop - part.start for part in parts) if slices else (),
         inbag=inbag,
@@ -76,7 +84,7 @@ def _with_counts(inbag: Array, trees: slice, counts: Array) -> Array:
     return inbag
 
 
-def _totals(held: dict[str, Any], voters: Array) -> dict[str, Any]:
+def _totals(held: RList, voters: Array) -> State:
     path = None if held["path"] is None else held["path"].reshape(len(held["path"]), -1)
     totals = {"path": None if path is None else np.roll(path, -1, axis=1)}
     if held["votes"] is None:
@@ -90,7 +98,7 @@ def _totals(held: dict[str, Any], voters: Array) -> dict[str, Any]:
 def join_blocks(blocks: Iterator[Trees], count: int) -> Trees:
     """Blocks as one forest of `count` trees. Each block's inbag counts are let go as it comes."""
     inbag, voters, totals, start = None, np.zeros(1, np.int64), np.zeros(1), 0
-    shells: list[bytes] = []
+    headers: list[bytes] = []
     slices: list[bytes] = []
     sizes: list[int] = []
     for block in blocks:
@@ -102,21 +110,19 @@ def join_blocks(blocks: Iterator[Trees], count: int) -> Trees:
         voters = voters + block.voters
         is_mean = block.aggregate.ndim == 1
         totals = totals + np.nan_to_num(block.aggregate) * (block.voters if is_mean else 1)
-        shells += block.shells
+        headers += block.headers
         slices += block.slices
         sizes += block.slice_sizes
     aggregate = per_vote(totals, voters) if is_mean else totals
-    parts = tuple(shells), tuple(slices), tuple(sizes)
+    parts = tuple(headers), tuple(slices), tuple(sizes)
     return Trees(count, block.mtry, *parts, inbag, voters, aggregate, decided=None, path=None)
 
 
 def predictions(trees: Trees, x: Array) -> Iterator[tuple[slice, Array]]:
     """For each slice, which trees it holds and their predictions for the coded rows `x`."""
-    start = 0
-    for packed, size in zip(trees.slices, trees.slice_sizes, strict=True):
-        chunks = [call("predict_slice", trees=packed, x=x[rows]) for rows in spans(len(x), size)]
-        yield slice(start, start + size), np.concatenate(chunks)
-        start += size
+    for columns, packed in trees.each_slice():
+        parts = spans(len(x), columns.stop - columns.start)
+        yield columns, np.concatenate([call("predict_slice", trees=packed, x=x[p]) for p in parts])
 
 
 def totals(trees: Trees, x: Array, n_classes: int) -> Array:
@@ -125,7 +131,6 @@ def totals(trees: Trees, x: Array, n_classes: int) -> Array:
     if size > _MOST_BYTES_AT_ONCE:
         return _totals_by_slice(trees, x, n_classes)
     key = _keys.setdefault(trees, uuid.uuid4().hex)
-    # R copies the forest at each call, and is quickest on rows that stay in the processor's cache.
     step = max(_CACHED_CELLS // x.shape[1], _ROWS_PER_NODE * size // (_NODE_BYTES * trees.count), 1)
     found = []
     with operation() as r:
@@ -170,7 +175,9 @@ def oob_tally(
     trees: Trees, x: Array | None, truth: Array, classes: Sequence[Hashable], cutoff: Array
 ) -> Tally:
     """R's own out-of-bag totals. Single votes need the trees, the inbag counts and the rows `x`."""
-    complete = x is not None and trees.inbag is not None and bool(trees.slices)
+    blocks = None
+    if x is not None and trees.inbag is not None and trees.slices:
+        blocks = partial(_oob_blocks, trees, x, centre=float(truth.mean()))
     return Tally(
         source="oob",
         trees=trees.count,
@@ -179,9 +186,7 @@ def oob_tally(
         voters=trees.voters,
         aggregate=trees.aggregate,
         cutoff=cutoff,
-        blocks=partial(_oob_blocks, trees, x, centre=float(truth.mean()))
-        if complete and x is not None
-        else None,
+        blocks=blocks,
         decided=trees.decided,
         path=trees.path,
     )

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rfconverge._util.processes import Guarded
-from rfconverge._util.scratch import no_room, scratch_folder
+from rfconverge._util.scratch import disk_full_error, scratch_folder
 from rfconverge.errors import RError
 from rfconverge.r import install
 from rfconverge.r.wire import Buffer
 
-_MOST_LEAKED_BYTES = 64 * 2**20
+_MOST_LEAKED_BYTES = 64 * 2**20  # About what a fresh R takes, and a restart frees it.
 
 
 class Child:
@@ -32,41 +32,41 @@ class Child:
             file = folder / "message"
             file.write_bytes(request)
             try:
-                self._ask(file, on_output)
+                self._send(file, on_output)
             except BaseException:
                 # R needs nothing from earlier operations, so the next one can start it anew.
                 self._stop()
                 raise
             return file.read_bytes()
 
-    def write_off(self, leaked_bytes: int) -> None:
+    def count_leak(self, leaked_bytes: int) -> None:
         """Count memory that R will never free, and end the process before it adds up."""
         self._leaked += leaked_bytes
         if self._leaked > _MOST_LEAKED_BYTES:
             self._stop()
 
-    def _ask(self, file: Path, on_output: Callable[[str], None]) -> None:
+    def _send(self, file: Path, on_output: Callable[[str], None]) -> None:
         process = self._running()
         assert process.stdin is not None
         assert process.stdout is not None
-        last_words: deque[str] = deque(maxlen=5)
+        last_lines: deque[str] = deque(maxlen=5)
         try:
             os.write(process.stdin.fileno(), os.fsencode(file) + b"\n")
         except BrokenPipeError:
-            last_words.append("R took no request.")
+            last_lines.append("R took no request.")
         for line in process.stdout:
             if line.strip() == b"rfconverge: answered":
                 self._has_answered = True
                 return
             if line.strip() == b"rfconverge: no room":
-                raise no_room("R's answer was cut short")
+                raise disk_full_error("R's answer was cut short")
             on_output(text := line.decode(errors="replace"))
             if not text.lstrip()[:1].isdigit():  # A trace of the trees explains nothing.
-                last_words.append(text)
-        said = " ".join("".join(last_words).split())
-        cause = f"(status {process.wait()})" + (f": {said}" if said else "")
+                last_lines.append(text)
+        message = " ".join("".join(last_lines).split())
+        cause = f"(status {process.wait()})" + (f": {message}" if message else "")
         if -process.returncode == getattr(signal, "SIGXFSZ", None):
-            raise no_room("R's answer is larger than a file may be")
+            raise disk_full_error("R's answer is larger than a file may be")
         if not self._has_answered:
             raise RError(f"R does not start {cause}. Install R again, or set R_HOME to another.")
         raise RError(

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rfconverge.errors import InputError
 
 
-def values_of(column: Mapping[str, Any]) -> Any:
+def values_of(column: Mapping[str, Any]) -> pd.Categorical | NDArray[Any]:
     """A categorical, or an array of numbers or of texts."""
     if "levels" in column:
         levels = ["NA" if level is None else level for level in column["levels"]]
         codes = np.maximum(column["codes"], 0) - 1  # R's NA is the least integer.
-        return pd.Categorical.from_codes(codes, levels, ordered=bool(column["ordered"][0]))
+        return pd.Categorical.from_codes(
+            codes, pd.Index(levels), ordered=bool(column["ordered"][0])
+        )
     if "unusable" in column:
         raise InputError(f"A column is of type {column['unusable'][0]}, which a forest cannot use.")
-    values = column["values"]
+    values: NDArray[Any] = column["values"]
     # R's NA is a NaN that can signal.
     return values if values.dtype == object else np.where(np.isnan(values), np.nan, values)
 

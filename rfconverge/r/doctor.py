@@ -49,9 +49,9 @@ def _diagnose_trial(module: str, r_version: str) -> Iterator[Diagnosis]:
     status, printed, messages = processes.run([sys.executable, "-m", module])
     rpy2 = _rpy2_version()
     if status:
-        said = "".join(messages.strip().splitlines()[-1:]) or f"status {status}"
+        cause = "".join(messages.strip().splitlines()[-1:]) or f"status {status}"
         fix = f"Set RFCONVERGE_R=rscript to do without rpy2, or run: {install.rpy2_fix(r_version)}"
-        yield Diagnosis("rpy2", "broken", f"{rpy2}; a trial fit ended Python ({said})", fix)
+        yield Diagnosis("rpy2", "broken", f"{rpy2}; a trial fit ended Python ({cause})", fix)
         return
     trial = json.loads(printed.splitlines()[-1])
     if trial.get("rpy2_failure"):

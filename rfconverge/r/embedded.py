@@ -8,14 +8,13 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from rfconverge.r import install
 from rfconverge.r.wire import Buffer
-
-_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Embedded:
@@ -35,7 +34,7 @@ class Embedded:
         with self._lock, _console(on_output), _interruptible(self._r.openrlib.rlib):
             return self._copy(self._dispatch(self._raw(request)))
 
-    def pack(self, r_object: Any) -> Buffer:
+    def pack(self, r_object: object) -> Buffer:
         """A live rpy2 object as R's serialization."""
         with self._lock:
             return self._copy(self._r.baseenv["serialize"](r_object, self._r.NULL, xdr=False))
@@ -48,11 +47,11 @@ class Embedded:
 
             return ListVector(self._r.baseenv["unserialize"](self._raw(packed)))
 
-    def _raw(self, data: Buffer) -> Any:
+    def _raw(self, data: Buffer) -> object:
         return self._r.ByteSexpVector.from_memoryview(memoryview(data))
 
     @staticmethod
-    def _copy(raw: Any) -> bytes:
+    def _copy(raw: object) -> bytes:
         # A numpy view does not keep its R object alive.
         return np.asarray(raw).tobytes()
 
@@ -114,15 +113,16 @@ def _console(on_output: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _interruptible(rlib: Any) -> Iterator[None]:
+def _interruptible(rlib: object) -> Iterator[None]:
     """Pass a signal on to R, and then to its Python handler. Raised inside R, it would be lost."""
     is_main = threading.current_thread() is threading.main_thread()
-    handlers = {n: h for n in _ENDING_SIGNALS if is_main and callable(h := signal.getsignal(n))}
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
     flag = "UserBreak" if sys.platform == "win32" else "R_interrupts_pending"
-    heard = []
+    received = []
 
-    def tell_r(number: int, frame: Any) -> None:
-        heard.append((number, frame))
+    def tell_r(number: int, frame: FrameType | None) -> None:
+        received.append((number, frame))
         setattr(rlib, flag, 1)
 
     for number in handlers:
@@ -132,6 +132,6 @@ def _interruptible(rlib: Any) -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        if heard:
+        if received:
             setattr(rlib, flag, 0)
-            handlers[signal.Signals(heard[0][0])](*heard[0])
+            handlers[signal.Signals(received[0][0])](*received[0])

@@ -20,7 +20,7 @@ from rfconverge.r.embedded import Embedded, rpy2_lock
 
 Call = Callable[..., Any]
 
-_TURN_SECONDS = 0.02
+_RETRY_SECONDS = 0.02  # Too short to notice, and long enough for another thread to take its turn.
 _lock = threading.RLock()
 _spare_child = cache(Child)
 if hasattr(os, "register_at_fork"):
@@ -38,25 +38,21 @@ class Transport(Protocol):
 
 
 @contextmanager
-def _alone() -> Iterator[None]:
+def _locked() -> Iterator[None]:
     """Our lock and rpy2's, so that a user's rpy2 calls in other threads wait too."""
     while True:
         with _lock:
-            theirs = rpy2_lock() or _lock
-            if theirs.acquire(timeout=_TURN_SECONDS):
+            their_lock = rpy2_lock() or _lock
+            if their_lock.acquire(timeout=_RETRY_SECONDS):
                 try:
                     yield
                 finally:
-                    theirs.release()
+                    their_lock.release()
                 return
-        time.sleep(_TURN_SECONDS)  # The thread that has rpy2's lock may be waiting for ours.
+        time.sleep(_RETRY_SECONDS)  # The thread that has rpy2's lock may be waiting for ours.
 
 
-def _ignore(text: str) -> None:
-    pass
-
-
-def call(name: str, /, **arguments: Any) -> Any:
+def call(name: str, /, **arguments: object) -> Any:
     """The value of a bridge function. R's errors are raised, and its warnings issued."""
     with operation() as r:
         return r(name, **arguments)
@@ -65,42 +61,42 @@ def call(name: str, /, **arguments: Any) -> Any:
 @contextmanager
 def operation() -> Iterator[Call]:
     """Keep R to this thread for several calls."""
-    with _alone():
+    with _locked():
         yield partial(_call, _connection()[0])
 
 
 @contextmanager
 def operation_apart(leaked_bytes: int) -> Iterator[Call]:
     """An `operation` in an Rscript of its own, for C code that leaks or is deaf to Ctrl-C."""
-    with _alone():
+    with _locked():
         libraries, child = call(".libPaths"), _spare_child()
         _call(child, ".libPaths", new=libraries)
         try:
             yield partial(_call, child)
         finally:
-            child.write_off(leaked_bytes)
+            child.count_leak(leaked_bytes)
 
 
 def call_in_rscript(name: str) -> Any:
     """A `call` that leaves rpy2 out of it, to tell R's faults from rpy2's."""
-    with _alone():
+    with _locked():
         return _call(_spare_child(), name)
 
 
 def transport_name() -> str:
-    with _alone():
+    with _locked():
         return _connection()[0].name
 
 
 def rpy2_failure() -> str | None:
     """Why R runs in Rscript although rpy2 was wanted, with the fix."""
-    with _alone():
+    with _locked():
         return _connection()[1]
 
 
 def live(what: str) -> Embedded:
     """R in this process, which alone can hold a live rpy2 object."""
-    with _alone():
+    with _locked():
         transport, failure = _connection()
     if isinstance(transport, Embedded):
         return transport
@@ -139,9 +135,9 @@ def _call(
     name: str,
     /,
     *,
-    on_output: Callable[[str], None] = _ignore,
+    on_output: Callable[[str], None] = lambda text: None,
     on_warning: Callable[[str], None] = warn,
-    **arguments: Any,
+    **arguments: object,
 ) -> Any:
     reply = wire.decode(r.exchange(wire.encode({"name": name, "arguments": arguments}), on_output))
     if "failure" in reply:

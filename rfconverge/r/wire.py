@@ -33,6 +33,7 @@ from rfconverge.errors import InputError, RError
 
 NA_INTEGER = -(2**31)
 
+# R's codes for types and flags, from Rinternals.h and serialize.c.
 _SYMBOL, _PAIRS, _CHARS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS = 1, 2, 9, 10, 13, 14, 16
 _LIST, _RAW, _NULL, _REFERENCE = 19, 24, 254, 255
 _HAS_ATTRIBUTES, _HAS_TAG, _UTF8, _ASCII = 1 << 9, 1 << 10, 8 << 12, 64 << 12
@@ -41,6 +42,7 @@ _DTYPES = {_LOGICAL: "i4", _INTEGER: "i4", _DOUBLE: "f8", _RAW: "u1"}
 _DAMAGED = "R's answer is damaged or cut off. See that the temporary folder (TMPDIR) has room."
 
 Buffer = bytes | bytearray | memoryview
+RList = dict[str, Any]  # A named list, whose R function tells its values' types.
 
 
 def texts(values: Iterable[str | None]) -> NDArray[np.object_]:
@@ -48,7 +50,7 @@ def texts(values: Iterable[str | None]) -> NDArray[np.object_]:
     return np.array(list(values), dtype=object)
 
 
-def encode(value: Any) -> bytes:
+def encode(value: object) -> bytes:
     """Bytes for R's `unserialize` or `readRDS`, in this machine's byte order."""
     return b"".join([b"B\n", _integers(2, 0x030500, 0x020300), *_item(value)])
 
@@ -77,7 +79,7 @@ def _chars(text: str | None) -> bytes:
     return _integers(_CHARS | (_ASCII if text.isascii() else _UTF8), len(data)) + data
 
 
-def _attribute(name: str, value: Any) -> Iterator[Buffer]:
+def _attribute(name: str, value: object) -> Iterator[Buffer]:
     yield _integers(_PAIRS | _HAS_TAG, _SYMBOL) + _chars(name)
     yield from _item(value)
     yield _integers(_NULL)

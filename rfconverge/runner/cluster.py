@@ -12,37 +12,40 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import partial
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rfconverge._version import __version__
 from rfconverge.errors import InputError, warn
-from rfconverge.runner.task import Backlog, Outcome, Reply, attempt, death, outcome_of
+from rfconverge.runner.task import Backlog, Outcome, Reply, Work, attempt, outcome_of, worker_died
 
-_CONNECT_SECONDS = 10
-_ROLL_CALL_SECONDS, _POLL_SECONDS = 1.0, 0.005
-_PATIENCE_SECONDS, _GIVE_UP_SECONDS = 15, 1800  # A batch system's queue can be slow.
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_REFRESH_SECONDS = 1.0  # Asking who is there costs the scheduler a round trip.
+_WARN_SECONDS = 15  # Workers that were started with the scheduler have come by then.
+_GIVE_UP_SECONDS = 1800  # A batch system's queue can be slow.
 
 
 def run_on_cluster(
-    work: bytes, backlog: Backlog, scheduler: str | None, client: Any
+    work: bytes, backlog: Backlog, scheduler: str | None, client: "Client"
 ) -> Generator[Outcome, None, None]:
     """On the `scheduler`'s workers, or else the `client`'s. Dask moves a lost worker's task."""
     client = client if scheduler is None else _connect(scheduler)
     from distributed import as_completed
 
     address, running = client.scheduler.address, as_completed(loop=client.loop)
-    busy: dict[Any, tuple[str, str]] = {}  # For each future, its task's key and its worker.
+    busy: dict[Future, tuple[str, str]] = {}  # For each future, its task's key and its worker.
     try:
-        roster = _Roster(client, work)
+        pool = _Pool(client, work)
         while backlog or busy:
-            for worker in roster.call().keys() - {worker for _, worker in busy.values()}:
+            for worker in pool.present().keys() - {worker for _, worker in busy.values()}:
                 if backlog:
                     key, task = backlog.popleft()
                     # As bytes, for Dask would take a tuple or a text for one of its own keys.
-                    arguments = roster.work_on[worker], pickle.dumps(task)
+                    arguments = pool.work_on[worker], pickle.dumps(task)
                     running.add(future := _submit(client, worker, _attempt_there, *arguments))
                     busy[future] = key, worker
-            time.sleep(0 if running.has_ready() else _POLL_SECONDS)
+            time.sleep(0 if running.has_ready() else 0.005)
             for future in running.next_batch(block=False):
                 yield outcome_of(busy.pop(future)[0], partial(_result, future))
     except Exception as error:
@@ -59,30 +62,30 @@ def run_on_cluster(
             client.close()
 
 
-class _Roster:
+class _Pool:
     """The workers that are present, each with its own copy of the work."""
 
-    def __init__(self, client: Any, work: bytes) -> None:
+    def __init__(self, client: "Client", work: bytes) -> None:
         # While it waits for a worker, this task also makes an adaptive cluster start one.
         self._client, self._sent = client, _submit(client, None, bytes, work)
-        self.work_on: dict[str, Any] = {}
-        self._called, self._staffed = -_ROLL_CALL_SECONDS, time.monotonic()
+        self.work_on: dict[str, Future] = {}
+        self._refreshed, self._had_worker = -_REFRESH_SECONDS, time.monotonic()
         self._has_warned = False
 
-    def call(self) -> dict[str, Any]:
-        if time.monotonic() - self._called >= _ROLL_CALL_SECONDS:
+    def present(self) -> dict[str, "Future"]:
+        if time.monotonic() - self._refreshed >= _REFRESH_SECONDS:
             present = self._client.nthreads()
             self.work_on = {each: self.work_on[each] for each in self.work_on.keys() & present}
             for worker in present.keys() - self.work_on.keys():
                 with suppress(OSError, KeyError):  # It may be gone again already.
                     _refuse_other_version(self._client, worker)
                     self.work_on[worker] = _submit(self._client, worker, pickle.loads, self._sent)
-            self._called = time.monotonic()
-            self._staffed = self._called if self.work_on else self._staffed
-            self._mind_the_wait(self._called - self._staffed)
+            self._refreshed = time.monotonic()
+            self._had_worker = self._refreshed if self.work_on else self._had_worker
+            self._warn_or_give_up(self._refreshed - self._had_worker)
         return self.work_on
 
-    def _mind_the_wait(self, waited: float) -> None:
+    def _warn_or_give_up(self, waited: float) -> None:
         address = self._client.scheduler.address
         finding = (
             f"The Dask cluster at {address} has no worker. Start some with `dask worker "
@@ -90,29 +93,31 @@ class _Roster:
         )
         if waited > _GIVE_UP_SECONDS:
             raise InputError(f"{finding}, and run this again.")
-        if waited > _PATIENCE_SECONDS and not self._has_warned:
+        if waited > _WARN_SECONDS and not self._has_warned:
             self._has_warned = True
             warn(f"{finding}. Waiting for up to {_GIVE_UP_SECONDS // 60} minutes.")
 
 
-def _submit(client: Any, worker: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
+def _submit(
+    client: "Client", worker: str | None, function: Callable[..., object], *arguments: object
+) -> "Future":
     where = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
     with warnings.catch_warnings():  # The data, or a job's own files, are large on purpose.
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(function, *arguments, pure=False, **where)
 
 
-def _result(future: Any) -> Reply:
+def _result(future: "Future") -> Reply:
     from distributed import KilledWorker
 
     try:
         reply: Reply = future.result()
     except (CancelledError, KilledWorker):
-        raise death("it left the cluster") from None
+        raise worker_died("it left the cluster") from None
     return reply
 
 
-def _refuse_other_version(client: Any, address: str) -> None:
+def _refuse_other_version(client: "Client", address: str) -> None:
     asked = client.run(metadata.version, "rfconverge", workers=[address], on_error="return")
     found = asked[address]
     if isinstance(found, OSError):
@@ -125,11 +130,11 @@ def _refuse_other_version(client: Any, address: str) -> None:
         )
 
 
-def _attempt_there(work: Callable[[Any], Any], task: bytes) -> Reply:
+def _attempt_there(work: Work, task: bytes) -> Reply:
     return attempt(work, pickle.loads(task))
 
 
-def _connect(scheduler: str) -> Any:
+def _connect(scheduler: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -137,7 +142,7 @@ def _connect(scheduler: str) -> Any:
             "A scheduler needs Dask. Install it with: pip install 'rfconverge[dask]'"
         ) from None
     try:
-        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). Give the address that "

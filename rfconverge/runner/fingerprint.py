@@ -2,12 +2,11 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 
-def fingerprint(*values: Any) -> str:
+def fingerprint(*values: object) -> str:
     """Of arrays and plain values. Name an object's fields, so that a new one changes no digest."""
     digest = hashlib.sha256()
     for piece in _pieces(values):
@@ -15,7 +14,7 @@ def fingerprint(*values: Any) -> str:
     return digest.hexdigest()
 
 
-def _pieces(value: Any) -> Iterator[bytes]:
+def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield repr(value.shape).encode()
         is_numeric = value.dtype.kind in "biuf"

@@ -5,7 +5,6 @@ import os
 import pickle
 import shutil
 import signal
-import tempfile
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -17,9 +16,10 @@ from typing import Any
 
 import psutil
 
-from rfconverge._util.scratch import PREFIX, naming_full_disk
-from rfconverge.runner.task import Backlog, Outcome, Reply, attempt, death, outcome_of
+from rfconverge._util.scratch import naming_full_disk, new_scratch_folder
+from rfconverge.runner.task import Backlog, Outcome, Reply, Work, attempt, outcome_of, worker_died
 
+# The workers share the cores among them.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # From its default heap R spends a tenth of each run on collecting garbage.
 _R_HEAP = "192M"
@@ -27,10 +27,9 @@ _WORK_FILE = "work.pickle"
 
 
 def run_in_processes(work: bytes, backlog: Backlog, count: int) -> Generator[Outcome, None, None]:
-    """Each worker has one task at a time, so a death has one suspect and costs no other task."""
+    """Each worker has one task at a time, so a death costs no other task."""
     # The workers' R keeps its temporary files here, so that killing them leaves none behind.
-    with naming_full_disk():
-        scratch = tempfile.mkdtemp(prefix=PREFIX)
+    scratch = new_scratch_folder()
     processes = [_Process(scratch) for _ in range(count)]
     busy: dict[_Process, str] = {}
     ended: list[Outcome] = []
@@ -61,19 +60,19 @@ class _Process:
         self._executor: Any = None
         self.future: Future[Reply] = Future()
 
-    def start(self, task: Any) -> None:
+    def start(self, task: object) -> None:
         from joblib.externals import loky
 
         if self._executor is None:
             heap = os.environ.get("R_VSIZE", _R_HEAP)
             self._executor = loky.ProcessPoolExecutor(
                 1,
-                initializer=_settle,
+                initializer=_start_worker,
                 initargs=(os.getpid(), self._scratch),
                 env={**_ONE_THREAD, "TMPDIR": self._scratch, "R_VSIZE": heap},
             )
         try:
-            with _deaf_children():
+            with _blocking_ctrl_c():
                 self.future = self._executor.submit(_attempt_here, self._scratch, task)
         except loky.BrokenProcessPool:  # It died while idle, which is not this task's doing.
             self.stop()
@@ -83,12 +82,11 @@ class _Process:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
         try:
-            reply: Reply = self.future.result()
+            return self.future.result()
         except TerminatedWorkerError as error:
             self.stop()
             codes = str(error).partition("{")[2].partition("}")[0]
-            raise death(codes or "cause unknown") from None
-        return reply
+            raise worker_died(codes or "cause unknown") from None
 
     def stop(self) -> None:
         executor, self._executor = self._executor, None
@@ -101,7 +99,7 @@ class _Process:
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
+def _blocking_ctrl_c() -> Iterator[None]:
     """A process started in here never hears Ctrl-C, which is for its parent to act on."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
@@ -116,7 +114,7 @@ def _deaf_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _settle(parent: int, scratch: str) -> None:
+def _start_worker(parent: int, scratch: str) -> None:
     from joblib.externals.loky import process_executor
 
     # loky takes a larger data set for a leak, and warns. Fits that do leak have an R of their own.
@@ -126,11 +124,12 @@ def _settle(parent: int, scratch: str) -> None:
 
 
 @cache
-def _work_in(scratch: str) -> Any:
-    return pickle.loads(Path(scratch, _WORK_FILE).read_bytes())
+def _work_in(scratch: str) -> Work:
+    work: Work = pickle.loads(Path(scratch, _WORK_FILE).read_bytes())
+    return work
 
 
-def _attempt_here(scratch: str, task: Any) -> Reply:
+def _attempt_here(scratch: str, task: object) -> Reply:
     return attempt(_work_in(scratch), task)
 
 

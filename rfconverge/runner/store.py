@@ -4,7 +4,7 @@ import gzip
 import json
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,13 +16,14 @@ import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
+from rfconverge._util.types import Json
 from rfconverge.errors import InputError
-from rfconverge.runner.workers import Work, Workers, outcomes, successes
+from rfconverge.runner.workers import Shared, Task, Workers, outcomes, successes
 
 FORMAT_VERSION = 1
 MANIFEST, LOCK = "rfconverge.json", ".rfconverge.lock"
 _PARTS = "parts"
-_RETRIES = 2
+_RETRIES = 2  # A worker may die by another's fault, but hardly three times.
 
 Frames = Mapping[str, pd.DataFrame]
 
@@ -39,7 +40,12 @@ class Folder:
             return False
 
     def run_missing(
-        self, function: Work, shared: Any, tasks: Mapping[str, Any], workers: Workers, title: str
+        self,
+        function: Callable[[Shared, Task], Frames],
+        shared: Shared,
+        tasks: Mapping[str, Task],
+        workers: Workers,
+        title: str,
     ) -> None:
         """Do the tasks that are not here, and keep each as it ends. Keys become file names.
 
@@ -72,14 +78,14 @@ class Folder:
             for name, frame in self._read(key).items()
         }
 
-    def _read(self, key: str) -> Any:
-        return json.loads(gzip.decompress(self._part(key).read_bytes()))
+    def _read(self, key: str) -> Json:
+        return dict(json.loads(gzip.decompress(self._part(key).read_bytes())))
 
     def _part(self, key: str) -> Path:
         return self.path / _PARTS / f"{key}.json.gz"
 
 
-def _encode(function: Work, shared: Any, task: Any) -> bytes:
+def _encode(function: Callable[[Shared, Task], Frames], shared: Shared, task: Task) -> bytes:
     return encode_frames(function(shared, task))
 
 
@@ -95,11 +101,11 @@ def encode_frames(frames: Frames) -> bytes:
     return gzip.compress(json.dumps(plain, default=_plain).encode(), compresslevel=1, mtime=0)
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: Any) -> object:
     return None if cell is pd.NA else cell.item()
 
 
-def read_identity(out: files.PathLike | None, study: str) -> dict[str, Any]:
+def read_identity(out: files.PathLike | None, study: str) -> Json:
     """The identity that `out` was opened with before; empty if it is new."""
     if out is None:
         return {}
@@ -130,10 +136,10 @@ def read_identity(out: files.PathLike | None, study: str) -> dict[str, Any]:
 def open_folder(
     out: files.PathLike | None,
     study: str,
-    identity: Mapping[str, Any],
+    identity: Mapping[str, object],
     *,
     writes: Sequence[str],
-    defaults: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, object] | None = None,
 ) -> Iterator[Folder]:
     """`out` for this process alone, or without it a temporary folder.
 
@@ -152,7 +158,7 @@ def open_folder(
         if any((path / _PARTS).glob("*.json.gz")):  # A try that kept nothing binds nobody.
             both = read_identity(path, study), identity
             _refuse_other(path, *json.loads(json.dumps([{**(defaults or {}), **i} for i in both])))
-        _sweep(path, [_PARTS, *writes])
+        _remove_partial_files(path, [_PARTS, *writes])
         manifest = {"format_version": FORMAT_VERSION, "study": study, "identity": identity}
         files.write_text(path / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         yield Folder(path)
@@ -180,7 +186,7 @@ def _lock(path: Path, stack: ExitStack) -> None:
         pass
 
 
-def _refuse_other(path: Path, before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+def _refuse_other(path: Path, before: Mapping[str, object], now: Mapping[str, object]) -> None:
     changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     if changed:
         changes = "; ".join(_change(name, before.get(name), now.get(name)) for name in changed)
@@ -190,7 +196,7 @@ def _refuse_other(path: Path, before: Mapping[str, Any], now: Mapping[str, Any])
         )
 
 
-def _change(name: str, before: Any, now: Any) -> str:
+def _change(name: str, before: object, now: object) -> str:
     shown = ["not given" if value is None else repr(value) for value in (before, now)]
     if max(map(len, shown)) > 60:
         return f"{name} changed"
@@ -206,7 +212,7 @@ def _refuse_taken(path: Path, names: Iterable[str]) -> None:
             )
 
 
-def _sweep(path: Path, names: Iterable[str]) -> None:
+def _remove_partial_files(path: Path, names: Iterable[str]) -> None:
     """Remove the scratch files of `files.replacing` that a kill left behind."""
     for folder in (path, *(path / name for name in names)):
         for scratch in folder.glob(".partial-" + "[0-9a-f]" * 12 + ".*"):

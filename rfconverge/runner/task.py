@@ -9,9 +9,10 @@ from typing import Any
 
 from rfconverge.errors import RError, RfconvergeWarning
 
+Work = Callable[[Any], object]  # From a task to its value.
 Caught = tuple[type[Warning], str]
-Reply = tuple[Any, tuple[Caught, ...]]
-Backlog = deque[tuple[str, Any]]  # Keys and tasks. More may be added while it is worked off.
+Reply = tuple[object, tuple[Caught, ...]]
+Backlog = deque[tuple[str, object]]  # Keys and tasks. More may be added while it is worked off.
 
 _catching = threading.RLock()  # Python's warning filters are shared by all threads.
 
@@ -33,7 +34,7 @@ def outcome_of(key: str, result: Callable[[], Reply]) -> Outcome:
         return Outcome(key, error=error)
 
 
-def attempt(work: Callable[[Any], Any], task: Any) -> Reply:
+def attempt(work: Work, task: object) -> Reply:
     """The task's value, and the warnings that it gave."""
     with _catching, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RfconvergeWarning)
@@ -41,7 +42,7 @@ def attempt(work: Callable[[Any], Any], task: Any) -> Reply:
     return value, tuple(dict.fromkeys((each.category, str(each.message)) for each in caught))
 
 
-def death(cause: str) -> RError:
+def worker_died(cause: str) -> RError:
     return RError(
         f"The worker process died ({cause}). If memory ran out, use fewer jobs or trees, or "
         "block_size; else run `rfconverge doctor`."

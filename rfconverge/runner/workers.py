@@ -5,20 +5,24 @@ The function is a picklable ``function(shared, task)``. `shared` goes to each wo
 
 import multiprocessing
 import warnings
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from rfconverge._util.arguments import job_count
 from rfconverge._util.progress import progress
 from rfconverge.errors import InputError, RError, RfconvergeWarning, warn
 from rfconverge.r import session
-from rfconverge.runner.task import Backlog, Caught, Outcome, attempt, outcome_of
+from rfconverge.runner.task import Backlog, Caught, Outcome, Work, attempt, outcome_of
 
-Work = Callable[[Any, Any], Any]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
 
 
 def worker_count(jobs: int) -> int:
@@ -60,7 +64,7 @@ class Workers:
             return 1
         return int(effective_n_jobs(None)) if self.jobs == 1 else worker_count(self.jobs)
 
-    def run(self, work: Callable[[Any], Any], backlog: Backlog) -> Generator[Outcome, None, None]:
+    def run(self, work: Work, backlog: Backlog) -> Generator[Outcome, None, None]:
         from joblib.externals.loky.backend.reduction import dumps
 
         from rfconverge.runner import cluster, local
@@ -74,23 +78,23 @@ class Workers:
         return local.run_in_processes(bytes(dumps(work)), backlog, count)
 
 
-def _joblib_client() -> Any:
+def _joblib_client() -> "Client | None":
     """The Dask client of an enclosing `joblib.parallel_config`, if there is one."""
     from joblib.parallel import get_active_backend
 
     return getattr(get_active_backend()[0], "client", None)
 
 
-def _run_here(work: Callable[[Any], Any], backlog: Backlog) -> Generator[Outcome, None, None]:
+def _run_here(work: Work, backlog: Backlog) -> Generator[Outcome, None, None]:
     while backlog:
         key, task = backlog.popleft()
         yield outcome_of(key, partial(attempt, work, task))
 
 
 def outcomes(
-    function: Work,
-    shared: Any,
-    tasks: Mapping[str, Any],
+    function: Callable[[Shared, Task], object],
+    shared: Shared,
+    tasks: Mapping[str, Task],
     workers: Workers,
     description: str,
     retries: int = 0,
@@ -101,7 +105,7 @@ def outcomes(
     """
     if not tasks:
         return
-    backlog, failures = deque(tasks.items()), Counter[str]()
+    backlog, failures = Backlog(tasks.items()), Counter[str]()
     with (
         closing(workers.run(partial(function, shared), backlog)) as ended,
         progress(description, len(tasks)) as advance,
@@ -117,19 +121,19 @@ def outcomes(
 
 def successes(ended: Generator[Outcome, None, None]) -> Generator[Outcome, None, None]:
     """The outcomes up to the first error, which is raised. Each distinct warning is issued once."""
-    told: set[Caught] = set()
+    issued: set[Caught] = set()
     with closing(ended):
         for outcome in ended:
             if outcome.error is not None:
                 raise outcome.error
             yield outcome
             for caught in outcome.warnings:
-                if caught not in told:
-                    told.add(caught)
-                    _tell(*caught)
+                if caught not in issued:
+                    issued.add(caught)
+                    _issue(*caught)
 
 
-def _tell(category: type[Warning], message: str) -> None:
+def _issue(category: type[Warning], message: str) -> None:
     if category is not RfconvergeWarning:
         warnings.warn(message, category, stacklevel=1)
     # Every process finds out for itself that rpy2 is broken, and this one says so already.

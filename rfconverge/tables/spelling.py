@@ -2,7 +2,7 @@
 
 import re
 
-from rfconverge._util.gaps import MISSING
+from rfconverge._util.missing_values import MISSING
 
 # Missing among numbers, in any letter case; among text each may be a real label.
 _NO_NUMBER = frozenset(

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rfconverge._util.files import PathLike
-from rfconverge._util.gaps import MISSING
+from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.content import content_of, format_of, source_name

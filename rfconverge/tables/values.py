@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rfconverge._util.faults import Fault, collecting, raise_together
-from rfconverge._util.gaps import MISSING
+from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.grid import Cells

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rfconverge._util.arguments import XY
 from rfconverge._util.pickling import Versioned
+from rfconverge._util.types import Rng
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
 from rfconverge.stats.bootstrap import generator_of
@@ -72,7 +74,7 @@ class BetaCheck(Versioned, module="rfconverge.theory"):
 
 
 def beta_check(
-    source: Any, *, train: Any = None, holdout: Any = None, rng: Any = None
+    source: object, *, train: XY | None = None, holdout: XY | None = None, rng: Rng = None
 ) -> BetaCheck:
     """Fit a Beta distribution to each class's vote shares.
 
@@ -111,7 +113,7 @@ def beta_check(
 
 def _class_check(
     tally: Tally, code: int, label: Hashable, rng: np.random.Generator
-) -> tuple[Mapping[str, Any], list[tuple[Any, ...]]]:
+) -> tuple[Mapping[str, object], list[tuple[object, ...]]]:
     """A class's row of the frame, and the points of its QQ plot."""
     rows = np.flatnonzero((tally.truth == code) & (tally.voters > 0))
     shares = class_shares(tally, true_contest(tally, rows))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import integrate, special
@@ -13,11 +13,17 @@ from rfconverge.stats.tally import Array
 _EXAMPLE = "such as scipy.stats.beta(2, 5)"
 
 
-def is_sample(law: Any) -> bool:
+class Distribution(Protocol):
+    """Such as a frozen one of `scipy.stats`. Some results also need its `pdf` or `rvs`."""
+
+    def cdf(self, x: float, /) -> float: ...
+
+
+def is_sample(law: object) -> bool:
     return not hasattr(law, "cdf")
 
 
-def chances(name: str, values: Any) -> Array:
+def chances(name: str, values: object) -> Array:
     """Values of theta, one for each row."""
     try:
         theta = np.array(values, float)
@@ -28,7 +34,7 @@ def chances(name: str, values: Any) -> Array:
     return theta
 
 
-def sample_of(law: Any) -> Array:
+def sample_of(law: object) -> Array:
     return chances(f"law, unless it is a distribution {_EXAMPLE},", law)
 
 
@@ -50,7 +56,7 @@ def check_distribution(law: Any, *methods: str) -> Any:
     return law
 
 
-def density_at_half(law: Any) -> float:
+def density_at_half(law: Distribution) -> float:
     return float(check_distribution(law, "pdf").pdf(0.5))
 
 

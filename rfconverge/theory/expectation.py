@@ -1,18 +1,17 @@
 """Lemma 1 and Corollary 1: the expected error of a majority vote."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from rfconverge._util.arguments import whole_number
+from rfconverge._util.types import Number, Values
 from rfconverge.theory import distributions
+from rfconverge.theory.distributions import Distribution
 
-# Of the central difference that gives the density's slope.
-_STEP = 1e-6
+_STEP = 1e-6  # Of a central difference, where its error and that of rounding are both small.
 
 
-def expected_error(law: Any, trees: int, *, label: int = 1) -> float:
+def expected_error(law: Distribution | Values, trees: Number, *, label: Number = 1) -> float:
     """The exact mean error, over seeds, of a majority of `trees` votes.
 
     It does not depend on how the votes on different rows are correlated. For an exchangeable
@@ -45,7 +44,7 @@ def expected_error(law: Any, trees: int, *, label: int = 1) -> float:
     )
 
 
-def limiting_error(law: Any, *, label: int = 1) -> float:
+def limiting_error(law: Distribution | Values, *, label: Number = 1) -> float:
     """The error of infinitely many trees: F(1/2) for class 1, and 1 - F(1/2) for class 0.
 
     Rows with theta of exactly 1/2 are wrong half of the time. Parameters as in `expected_error`.
@@ -67,7 +66,7 @@ def limiting_error(law: Any, *, label: int = 1) -> float:
     return _of_class((cdf(np.nextafter(0.5, 0)) + cdf(0.5)) / 2, label)
 
 
-def error_expansion(law: Any, trees: int, *, label: int = 1) -> float:
+def error_expansion(law: Distribution, trees: Number, *, label: Number = 1) -> float:
     """Lemma 1: the limiting error plus f'(1/2) / (8t) for class 1, or minus that for class 0.
 
     The paper prints a plus for both classes. `law` needs a `pdf` that is differentiable at 1/2.
@@ -90,6 +89,6 @@ def error_expansion(law: Any, trees: int, *, label: int = 1) -> float:
     return _of_class(limiting_error(law) + slope / (8 * whole_number("trees", trees)), label)
 
 
-def _of_class(elects_zero: Any, label: int) -> float:
+def _of_class(elects_zero: float, label: Number) -> float:
     """The error of a class, from the chance that the majority is for class 0."""
     return float(elects_zero if whole_number("label", label, 0, 1) else 1 - elects_zero)

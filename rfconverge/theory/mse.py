@@ -3,18 +3,20 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rfconverge._util.arguments import one_of, positive_number, true_or_false, whole_number
 from rfconverge._util.pickling import Versioned
+from rfconverge._util.types import Logical, Number, Rng, Values
 from rfconverge.errors import InputError
 from rfconverge.stats.bootstrap import generator_of
 from rfconverge.stats.population.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
 from rfconverge.stats.tally import Array, spans
 from rfconverge.theory import distributions, plots
+from rfconverge.theory.distributions import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,15 +57,15 @@ class MseSimulation(Versioned, module="rfconverge.theory"):
 
 
 def simulate_mse(
-    law: Any,
+    law: Distribution,
     *,
-    rows: Any = (10, 30, 100, 300, 1000),
-    trees: Any = (101, 1001, 10_001, 100_001, 1_000_001),
-    c: float = 0.25,
-    smooth: bool = False,
+    rows: Number | Values = (10, 30, 100, 300, 1000),
+    trees: Number | Values = (101, 1001, 10_001, 100_001, 1_000_001),
+    c: Number = 0.25,
+    smooth: Logical = False,
     ensemble: str = "attaining",
-    runs: int = 1000,
-    rng: Any = None,
+    runs: Number = 1000,
+    rng: Rng = None,
 ) -> MseSimulation:
     """Theorem 3: how far the hold-out estimate of f(1/2) is off, for m rows and t trees.
 
@@ -90,7 +92,10 @@ def simulate_mse(
     -------
     MseSimulation
     """
-    truth = distributions.density_at_half(distributions.check_distribution(law, "rvs"))
+    draw, truth = (
+        distributions.check_distribution(law, "rvs").rvs,
+        distributions.density_at_half(law),
+    )
     c, smooth = positive_number("c", c), true_or_false("smooth", smooth)
     ensemble, runs = one_of("ensemble", ensemble, _ENSEMBLES), whole_number("runs", runs, least=2)
     pairs = itertools.product(_sizes("rows", rows), _sizes("trees", trees))
@@ -98,7 +103,7 @@ def simulate_mse(
     generator, power, records = generator_of(rng), -4 / 5 if smooth else -2 / 3, []
     for (m, t), h in half_widths.items():
         shapes = ((part.stop - part.start, m) for part in spans(runs, m))
-        thetas = (law.rvs(size=shape, random_state=generator) for shape in shapes)
+        thetas = (draw(size=shape, random_state=generator) for shape in shapes)
         batches = [_estimates(theta, t, h, ensemble, generator) for theta in thetas]
         squares = pd.Series(np.concatenate(batches) - truth) ** 2
         records.append((m, t, h, squares.mean(), squares.sem(), min(m, math.sqrt(t)) ** power))
@@ -106,8 +111,8 @@ def simulate_mse(
     return MseSimulation(frame, "-4/5" if smooth else "-2/3")
 
 
-def _sizes(name: str, given: Any) -> list[int]:
-    sizes = sorted({whole_number(name, size) for size in np.ravel(given).tolist()})
+def _sizes(name: str, given: object) -> list[int]:
+    sizes = sorted({whole_number(name, size) for size in np.asarray(given).ravel().tolist()})
     if not sizes:
         raise InputError(f"{name} is empty. Give one or more sizes.")
     return sizes

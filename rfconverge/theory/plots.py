@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PANELS_ACROSS = 3
 _SYMBOLS = {"rows": "m", "trees": "t"}
 
 
@@ -45,7 +44,7 @@ def _mse_panel(ax: "Axes", frame: pd.DataFrame, along: str, apart: str) -> None:
 
 
 def qq_figure(fits: pd.DataFrame, quantiles: pd.DataFrame) -> "Figure":
-    across = min(len(fits), _PANELS_ACROSS)
+    across = min(len(fits), 3)
     down = math.ceil(len(fits) / across)
     figure = style.new_figure(3.8 * across, 4 * down)
     for place, fit in enumerate(fits.to_dict("records"), 1):

@@ -3,19 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from rfconverge import labels
 from rfconverge._util.arguments import whole_number
+from rfconverge._util.types import Number, Rng, Values
 from rfconverge.errors import InputError
 from rfconverge.stats.bootstrap import generator_of
 from rfconverge.theory import distributions
+from rfconverge.theory.distributions import Distribution
 from rfconverge.votes import Votes
 
 
-def sd_bound(law: Any, trees: int) -> float:
+def sd_bound(law: Distribution, trees: Number) -> float:
     """Theorem 1: f(1/2) / (2 sqrt(t)), which for large t no ensemble's class-wise sd exceeds.
 
     Parameters
@@ -31,7 +32,7 @@ def sd_bound(law: Any, trees: int) -> float:
     return distributions.density_at_half(law) / (2 * math.sqrt(whole_number("trees", trees)))
 
 
-def attaining_sd(law: Any, trees: int) -> float:
+def attaining_sd(law: Distribution, trees: Number) -> float:
     """The exact sd of the class-wise error of Theorem 2's ensemble; over `sd_bound` it tends to 1.
 
     The error of class 1 is F(M), where M is the median of the trees' thresholds.
@@ -47,13 +48,13 @@ def attaining_sd(law: Any, trees: int) -> float:
     float
     """
     cdf = distributions.check_distribution(law).cdf
-    if whole_number("trees", trees) % 2 == 0:
+    if (trees := whole_number("trees", trees)) % 2 == 0:
         raise InputError(f"trees must be odd, so that no vote is tied; got {trees}. Add one.")
     mean = distributions.mean_at_median(cdf, trees)
     return math.sqrt(distributions.mean_at_median(lambda median: (cdf(median) - mean) ** 2, trees))
 
 
-def attaining_votes(theta: Any, y: Any, *, trees: int, rng: Any = None) -> Iterator[Votes]:
+def attaining_votes(theta: Values, y: Values, *, trees: Number, rng: Rng = None) -> Iterator[Votes]:
     """Theorem 2's ensemble on fixed rows, drawn again and again without end.
 
     Tree i votes for class 1 on every row with theta >= U_i, for one uniform U_i. Each row's votes

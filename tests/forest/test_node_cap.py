@@ -24,7 +24,7 @@ CASES = {
 
 
 def job_of(n_rows):
-    return growing.ForestCall({"options": {}}, n_rows, drawn=n_rows)
+    return growing.ForestCall({"options": {}}, n_rows, sample_size=n_rows)
 
 
 def leaves(forest):

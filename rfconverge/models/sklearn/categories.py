@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.gaps import MISSING
+from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import warn
 

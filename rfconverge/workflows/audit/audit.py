@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 from rfconverge._util import files
 from rfconverge._util.arguments import XY, true_or_false
 from rfconverge._util.options import options_in_signature
-from rfconverge._util.scratch import no_room, scratch_folder
+from rfconverge._util.scratch import disk_full_error, scratch_folder
 from rfconverge.answers.assessment import Assessment, assess
 from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError, warn
@@ -123,7 +123,7 @@ def audit_script(
             (folder / "all").touch()
         status = run_watched(file, args, folder, output)
         if not status and any(folder.glob("*.begun")):
-            raise no_room("a forest could not be kept")
+            raise disk_full_error("a forest could not be kept")
         forests, remarks = _chosen(session.call("audit_records", folder=folder), every)
         assessments, unchecked = {}, {}
         for label, record in forests.items():
@@ -183,7 +183,7 @@ def _chosen(found: dict[str, Any], every: bool) -> tuple[dict[str, dict[str, Any
 
 def _assess(folder: Path, record: dict[str, Any], criteria: Criteria) -> Assessment:
     if failure := record.get("failure"):
-        raise no_room(f"the forest could not be kept ({failure[0]})")
+        raise disk_full_error(f"the forest could not be kept ({failure[0]})")
     path = _path(folder, record, "forest")
     train, holdout = (_rows(_path(folder, record, part)) for part in ("train", "holdout"))
     try:

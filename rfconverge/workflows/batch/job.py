@@ -5,12 +5,12 @@ from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
+from rfconverge._util.types import Json
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.errors import InputError
@@ -34,7 +34,7 @@ TABLE = FileFitting.written() | Criteria.table() | Reading.table() | Questions.t
 OPTIONS = (*FILES, "target", *(name for name in TABLE if name != "jobs"))
 
 
-def check_option(name: str, value: Any, home: Path) -> None:
+def check_option(name: str, value: object, home: Path) -> None:
     """One value by itself; `home` is the folder that paths start from."""
     if name in FILES:
         _refuse_unreadable(name, value, home)
@@ -46,7 +46,7 @@ def check_option(name: str, value: Any, home: Path) -> None:
             check(name, value)
 
 
-def _refuse_unreadable(name: str, value: Any, home: Path) -> None:
+def _refuse_unreadable(name: str, value: object, home: Path) -> None:
     if not isinstance(value, str):
         raise InputError(f"{name} takes the path of a file, in quotes; got {value!r}.")
     if is_package_data(value, home) and name != "model":
@@ -66,7 +66,7 @@ def _refuse_unreadable(name: str, value: Any, home: Path) -> None:
 @dataclass(frozen=True, eq=False)
 class Job:
     name: str  # Fit to name a file.
-    options: Mapping[str, Any]  # As the job file gives them.
+    options: Json  # As the job file gives them.
     home: Path
 
     @property
@@ -84,7 +84,7 @@ class Job:
         return Inputs(**self.paths, target=self.options.get("target"), reading=reading)
 
     @property
-    def fitting(self) -> dict[str, Any]:
+    def fitting(self) -> Json:
         return self._among(FITTING)
 
     @property
@@ -95,10 +95,10 @@ class Job:
     def questions(self) -> Questions:
         return Questions.of(self._among(Questions.table()))
 
-    def with_options(self, **options: Any) -> "Job":
+    def with_options(self, **options: object) -> "Job":
         return replace(self, options={**self.options, **options})
 
-    def _among(self, names: Container[str]) -> dict[str, Any]:
+    def _among(self, names: Container[str]) -> Json:
         return {name: value for name, value in self.options.items() if name in names}
 
 
@@ -114,7 +114,7 @@ class JobWithFiles:
 
     job: Job
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         contents = {}
         for role, path in self.job.paths.items():
             with suppress(OSError):  # Gone since it was checked: the job will fail and say so.
@@ -132,7 +132,7 @@ def chunks_of(path: Path) -> Iterator[bytes]:
             yield chunk
 
 
-def perform(wants_page: bool, task: PackedJob) -> tuple[dict[str, Any], dict[str, str]]:
+def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """The job's report as JSON holds it, and its other files' texts by their suffixes."""
     with scratch_folder(_UNPACKED) as folder:
         job = _unpack(task, folder)

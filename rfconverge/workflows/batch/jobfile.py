@@ -10,17 +10,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from rfconverge._util import files
 from rfconverge._util.files import PathLike
 from rfconverge._util.phrases import format_list, pluralize, suggestion
+from rfconverge._util.types import Json
 from rfconverge.answers.questions import ALSO
 from rfconverge.errors import InputError
 from rfconverge.forest.options import BY_ROW
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.tables.names import positions
-from rfconverge.tables.options import Reading
+from rfconverge.tables.options import ColumnKey, Reading
 from rfconverge.tables.table import table_of
 from rfconverge.workflows.batch.job import FILES, FITTING, OPTIONS, TABLE, Job, check_option
 
@@ -30,11 +30,10 @@ else:
     import tomli as tomllib
 
 FORMAT_VERSION = 1
-_MOST_JOBS = 100_000
-_MOST_MISTAKES_SHOWN = 20
-_LONGEST_NAME_BYTES = 150
+_MOST_JOBS = 100_000  # More is a slip in a grid, and would take days to find out.
+_LONGEST_NAME_BYTES = 150  # A file's name has 255 at most, with its suffixes.
 # A job that gives the first does not inherit the second.
-_RIVALS = (("formula", "target"), ("target", "formula"), ("split", "holdout"), ("holdout", "split"))
+_REPLACES = {"formula": "target", "target": "formula", "split": "holdout", "holdout": "split"}
 _PARTS = ("format_version", "defaults", "job")
 _EXAMPLE = 'Each job is a [[job]] line, followed by such lines as data = "a.csv" and target = "y".'
 
@@ -53,7 +52,7 @@ class _Mistakes:
 
     def refuse(self) -> None:
         if self.found:
-            lines = self.found[:_MOST_MISTAKES_SHOWN]
+            lines = self.found[:20]
             lines += ["and more"] * (len(self.found) > len(lines))
             head = f"{self.file} has {pluralize(len(self.found), 'mistake')}, so no job was run."
             raise InputError("\n  ".join([head, *lines]))
@@ -63,17 +62,17 @@ class _Mistakes:
 class _Section:
     """[defaults] or a [[job]]: the values of each option, and which of them form the grid."""
 
-    values: dict[str, list[Any]]
+    values: dict[str, list[object]]
     varied: frozenset[str]
 
     def over(self, defaults: "_Section") -> "_Section":
         has_model = "model" in defaults.values | self.values
         unused = {*self.values, *(FITTING if has_model else ())}
-        unused |= {rival for name, rival in _RIVALS if name in self.values}
+        unused |= {_REPLACES[name] for name in self.values if name in _REPLACES}
         inherited = {name: v for name, v in defaults.values.items() if name not in unused}
         return _Section(inherited | self.values, self.varied | (defaults.varied - unused))
 
-    def combinations(self) -> Iterator[dict[str, Any]]:
+    def combinations(self) -> Iterator[Json]:
         for values in itertools.product(*self.values.values()):
             yield dict(zip(self.values, values, strict=True))
 
@@ -88,7 +87,7 @@ def jobs_in(path: PathLike) -> list[Job]:
         place = f"job {number}" + ("" if name is None else f" ({name!r})")
         section = _section(table, place, mistakes).over(defaults)
         with mistakes.at(place):
-            _refuse_incomplete(section.values, name, room=_MOST_JOBS - len(jobs))
+            _refuse_incomplete(section.values, name, most_jobs=_MOST_JOBS - len(jobs))
             for options in section.combinations():
                 unique = _unique(_name(name, options, section.varied), jobs)
                 jobs[unique.casefold()] = Job(unique, options, file.parent)
@@ -96,16 +95,16 @@ def jobs_in(path: PathLike) -> list[Job]:
     return list(jobs.values())
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _parsed(text: str) -> Json:
     try:
         return dict(tomllib.loads(text))
     except tomllib.TOMLDecodeError:  # It may have been pasted from a page.
         return dict(tomllib.loads(re.sub(r"(?m)^```\w*$", "", text).replace("\u00a0", " ")))
 
 
-def _document(file: Path) -> dict[str, Any]:
+def _document(file: Path) -> Json:
     try:
-        document: dict[str, Any] = _parsed(file.read_text(encoding="utf-8-sig"))
+        document = _parsed(file.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(
             f"Cannot read {file}: {error.strerror}. Name a TOML file of jobs."
@@ -130,10 +129,10 @@ def _document(file: Path) -> dict[str, Any]:
     return document
 
 
-def _section(table: dict[str, Any], place: str, mistakes: _Mistakes) -> _Section:
+def _section(table: Json, place: str, mistakes: _Mistakes) -> _Section:
     # As text, grid is the option of `check`.
     grid = table.pop("grid") if isinstance(table.get("grid"), dict) else {}
-    values: dict[str, list[Any]] = {}
+    values: dict[str, list[object]] = {}
     varied = set()
     for is_varied, options in ((False, table), (True, grid)):
         for key, given in options.items():
@@ -161,17 +160,18 @@ def _refuse_unknown(name: str, given: Iterable[str]) -> None:
         raise InputError(f"There is no option {name!r}.{hint}")
 
 
-def _single(name: str, given: Any) -> Any:
+def _single(name: str, given: object) -> object:
     # Not taken for a grid, since sampsize = [50, 100] could not be told from one.
     if isinstance(given, list) and not (name in TABLE and TABLE[name].is_list):
         raise InputError(
             f"{name} takes one value. To try each of these, write grid.{name} = [...]."
         )
-    is_count = name in TABLE and TABLE[name].flag in (int, float) and isinstance(given, str)
-    return int(given) if is_count and re.fullmatch(r"-?[0-9]{1,10}", given) else given
+    if isinstance(given, str) and name in TABLE and TABLE[name].flag in (int, float):
+        return int(given) if re.fullmatch(r"-?[0-9]{1,10}", given) else given
+    return given
 
 
-def _grid_values(name: str, given: Any) -> list[Any]:
+def _grid_values(name: str, given: object) -> list[object]:
     if not isinstance(given, list) or not given:
         raise InputError(f"grid.{name} takes a list of the values to try; got {given!r}.")
     if len(set(map(repr, given))) < len(given):
@@ -179,7 +179,7 @@ def _grid_values(name: str, given: Any) -> list[Any]:
     return given
 
 
-def _refuse_incomplete(values: Mapping[str, list[Any]], name: Any, room: int) -> None:
+def _refuse_incomplete(values: Mapping[str, list[object]], name: object, most_jobs: int) -> None:
     if name is not None and not (isinstance(name, str) and name.strip()):
         raise InputError("name takes some text, in quotes.")
     if not values.keys() & {"data", "model"}:
@@ -194,11 +194,11 @@ def _refuse_incomplete(values: Mapping[str, list[Any]], name: Any, room: int) ->
     asked = {topic for each in values.get("also", ()) for topic in ALSO if topic in str(each)}
     if "predictions" in asked and not values.keys() & {"new", "holdout", "split"}:
         raise InputError('For predictions, give it the rows as new = "FILE".')
-    if math.prod(map(len, values.values())) > room:
+    if math.prod(map(len, values.values())) > most_jobs:
         raise InputError(f"A batch can have {_MOST_JOBS:,} jobs. Make the grid smaller.")
 
 
-def _name(given: str | None, options: Mapping[str, Any], varied: frozenset[str]) -> str:
+def _name(given: str | None, options: Mapping[str, object], varied: frozenset[str]) -> str:
     """As in sonar-mtry=7-seed=1; it does not depend on the other jobs, so it outlasts edits."""
     source = "model" if "model" in options else "data"
     shown = sorted(varied if given else varied - {source})
@@ -211,10 +211,10 @@ def _name(given: str | None, options: Mapping[str, Any], varied: frozenset[str])
     return safe if short == safe else f"{short}-{fingerprint(safe)[:8]}"
 
 
-def _word(name: str, value: Any) -> str:
+def _word(name: str, value: object) -> str:
     if name in FILES:
-        is_file = "::" not in (value := str(value))
-        return Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", value)).stem if is_file else Path(value).name
+        is_file = "::" not in (path := str(value))
+        return Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", path)).stem if is_file else Path(path).name
     if isinstance(value, list | dict):
         items = value.values() if isinstance(value, dict) else value
         return "_".join(_word(name, item) for item in items)
@@ -229,7 +229,7 @@ def _unique(name: str, taken: Mapping[str, Job]) -> str:
 
 def refuse_absent_columns(path: PathLike, jobs: Iterable[Job]) -> None:
     """A misspelt column is the job file's mistake. A file that is no table is its job's failure."""
-    wanted: dict[tuple[Path, Reading], dict[Any, str]] = {}
+    wanted: dict[tuple[Path, Reading], dict[ColumnKey, str]] = {}
     for job in jobs:
         if "data" in job.paths:
             columns = wanted.setdefault((job.paths["data"], job.inputs.reading), {})
@@ -250,7 +250,7 @@ def refuse_absent_columns(path: PathLike, jobs: Iterable[Job]) -> None:
     mistakes.refuse()
 
 
-def _columns(job: Job) -> Iterator[Any]:
+def _columns(job: Job) -> Iterator[ColumnKey]:
     yield from [job.options["target"]] if "target" in job.options else ()
     if "model" not in job.options:
         reading = job.inputs.reading

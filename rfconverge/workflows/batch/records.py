@@ -5,19 +5,17 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.json import FORMAT_VERSION, json_text
+from rfconverge._util.types import Json
 from rfconverge._version import __version__
 from rfconverge.answers.columns import COLUMNS
 from rfconverge.answers.questions import ALSO
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.workflows.batch.job import FILES, OPTIONS, Job, chunks_of
-
-Record = dict[str, Any]
 
 REPORTS, SUMMARY = "reports", "summary.csv"
 DONE, FAILED, PENDING = "done", "failed", "pending"
@@ -57,10 +55,10 @@ class Records:
                 return int(record["seed"])
         return None
 
-    def of(self, job: Job) -> Record:
+    def of(self, job: Job) -> Json:
         """Pending if the file is absent, damaged, or of other data or settings."""
         try:
-            record: Record = json.loads(self._file(job, ".json").read_bytes())
+            record: Json = json.loads(self._file(job, ".json").read_bytes())
             if record["digest"] == self._digest(job) and record["status"] in (DONE, FAILED):
                 return record
         except (OSError, ValueError, KeyError, TypeError):
@@ -71,7 +69,7 @@ class Records:
         return self._file(job, ".html").is_file()
 
     def keep(
-        self, job: Job, status: str, content: Record, texts: Mapping[str, str] | None = None
+        self, job: Job, status: str, content: Json, texts: Mapping[str, str] | None = None
     ) -> None:
         """The record goes first and comes last, so that no kill pairs it with another's files."""
         file = self._file(job, ".json")
@@ -93,7 +91,7 @@ class Records:
         return self.out / REPORTS / (job.name + suffix)
 
 
-def summary_of(jobs: Sequence[Job], records: Iterable[Record]) -> pd.DataFrame:
+def summary_of(jobs: Sequence[Job], records: Iterable[Json]) -> pd.DataFrame:
     """Each report's rows after its job's options; one row for a job that has no report."""
     used = {name for job in jobs for name in job.options}
     names = [*_ALWAYS, *(name for name in OPTIONS if name in used and name not in _ALWAYS)]
@@ -111,5 +109,5 @@ def summary_of(jobs: Sequence[Job], records: Iterable[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["job", "status", *names, *figures], dtype=object)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

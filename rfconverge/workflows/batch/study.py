@@ -5,13 +5,15 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from rfconverge._util import files
-from rfconverge._util.arguments import true_or_false
+from rfconverge._util.arguments import job_count, true_or_false
 from rfconverge._util.faults import Fault
 from rfconverge._util.text import align_table
+from rfconverge._util.types import Logical, Number
 from rfconverge.errors import RfconvergeError, warn
 from rfconverge.r import session
 from rfconverge.runner import store
@@ -46,7 +48,7 @@ class Batch:
 
     def table(self) -> str:
         """A line for each job, whose name is never cut short: it is that of the job's report."""
-        rows = [list(self.jobs), *([_shown(cell) for cell in row] for row in self.jobs.to_numpy())]
+        rows = [[_shown(cell) for cell in row] for row in (self.jobs, *self.jobs.to_numpy())]
         return align_table(rows, width=math.inf)
 
 
@@ -60,10 +62,10 @@ def batch(
     file: files.PathLike,
     out: files.PathLike,
     *,
-    jobs: int = 1,
+    jobs: Number = 1,
     scheduler: str | None = None,
-    html: bool = False,
-    dry_run: bool = False,
+    html: Logical = False,
+    dry_run: Logical = False,
 ) -> pd.DataFrame:
     """Check many data sets, saved models, options and seeds, as `rfconverge batch` does.
 
@@ -101,7 +103,7 @@ def batch(
     found = run_batch(
         file,
         out,
-        Workers(jobs, scheduler, apart=True),
+        Workers(job_count("jobs", jobs), scheduler, apart=True),
         html=true_or_false("html", html),
         dry_run=true_or_false("dry_run", dry_run),
         on_failure=lambda name, cause, _: failures.append(f"Job {name} failed: {cause}"),
@@ -134,7 +136,7 @@ def run_batch(
         # Also before the work, so that a kill leaves no figures of data that have since changed.
         _write_summary(jobs, records, 0)
         try:
-            _do(missing, records, workers, html, on_failure)
+            _run_jobs(missing, records, workers, html, on_failure)
         finally:
             state = _write_summary(jobs, records, len(jobs) - len(missing))
     return state
@@ -153,7 +155,7 @@ def _missing(jobs: Iterable[Job], records: Records, html: bool) -> list[Job]:
     return missing
 
 
-def _do(
+def _run_jobs(
     jobs: Sequence[Job],
     records: Records,
     workers: Workers,
@@ -161,9 +163,11 @@ def _do(
     on_failure: OnFailure,
 ) -> None:
     by_name, is_remote = {job.name: job for job in jobs}, workers.are_remote
-    tasks = {job.name: (JobWithFiles if is_remote else PackedJob)(job) for job in jobs}
+    tasks: dict[str, Any] = {
+        job.name: (JobWithFiles if is_remote else PackedJob)(job) for job in jobs
+    }
     # Each worker finds out for itself if rpy2 is broken, and this process has said so already.
-    told = set() if is_remote or not jobs else {session.rpy2_failure()}
+    issued = set() if is_remote or not jobs else {session.rpy2_failure()}
     with closing(outcomes(perform, html, tasks, workers, "Jobs")) as ended:
         for outcome in ended:
             job = by_name[outcome.key]
@@ -172,10 +176,10 @@ def _do(
                 on_failure(job.name, _cause(outcome), outcome.error)
                 continue
             report, texts = outcome.value
-            said = [in_users_terms(message) for _, message in outcome.warnings]
-            records.keep(job, DONE, report | {"warnings": said}, texts)
-            for message in (message for message in said if message not in told):
-                told.add(message)
+            messages = [in_users_terms(message) for _, message in outcome.warnings]
+            records.keep(job, DONE, report | {"warnings": messages}, texts)
+            for message in (message for message in messages if message not in issued):
+                issued.add(message)
                 warn(f"{job.name}: {message}")
 
 

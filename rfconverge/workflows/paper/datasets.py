@@ -11,8 +11,6 @@ import pandas as pd
 
 from rfconverge._util.arguments import XY, one_of
 
-# The predictors, and whether each row is of class 1.
-
 
 @dataclass(frozen=True)
 class Dataset:
@@ -20,7 +18,7 @@ class Dataset:
     creators: str
     archive: str  # Its path at UCI.
     checksums: Mapping[str, str]  # The SHA-256 of each file with LF line ends, in joining order.
-    prepare: Callable[[pd.DataFrame], XY]
+    prepare: Callable[[pd.DataFrame], XY]  # The predictors, and whether each row is of class 1.
     separator: str = ","
     header_lines: int = 0
     flipped: float = 0.0  # The share of labels to flip at random.
@@ -123,8 +121,8 @@ def prepare(dataset: Dataset, files: Iterable[bytes]) -> tuple[pd.DataFrame, pd.
 
 
 def _parse(dataset: Dataset, content: bytes) -> pd.DataFrame:
-    layout = {"sep": dataset.separator, "header": None, "skiprows": dataset.header_lines}
-    return pd.read_csv(io.BytesIO(content), dtype=object, na_filter=False, **layout)
+    file, sep, skip = io.BytesIO(content), dataset.separator, dataset.header_lines
+    return pd.read_csv(file, sep=sep, header=None, skiprows=skip, dtype=object, na_filter=False)
 
 
 def _convert(cells: pd.Series) -> pd.Series:

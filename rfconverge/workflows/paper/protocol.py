@@ -23,11 +23,10 @@ from rfconverge.votes import Votes, tally_of
 # To be raised whenever a task gives another result, so that no folder mixes two kinds.
 VERSION = 1
 
-TREES = 500
-LARGE_TREES = 10_000
+TREES = 500  # As in the paper's section 4.
+LARGE_TREES = 10_000  # As in its appendix B, for these data sets.
 LARGE_DATASETS = ("abalone", "landsat")
 CLASSES = (0, 1)
-_HOLDOUT_ONE_IN = 5
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def split_of(problem: Problem, number: int) -> Split:
     y.iloc[flips] = 1 - y.iloc[flips]
     train, test = np.split(_shuffle(n, rng), [math.ceil(n / 2)])
     by_class = [test[y.to_numpy()[test] == label] for label in CLASSES]
-    holdout = np.concatenate([rows[: math.ceil(len(rows) / _HOLDOUT_ONE_IN)] for rows in by_class])
+    holdout = np.concatenate([rows[: math.ceil(len(rows) / 5)] for rows in by_class])
     samples = [(problem.X.iloc[rows], y.iloc[rows]) for rows in (train, test)]
     return Split(samples[0], samples[1], np.isin(test, holdout))
 

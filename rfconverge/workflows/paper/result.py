@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rfconverge._util.text import WIDTH
+from rfconverge._util.types import Json
 from rfconverge.workflows.paper.protocol import CLASSES, TREES
 from rfconverge.workflows.paper.table import bounds_hold, runs_per_split
 
@@ -33,7 +34,7 @@ class Reproduction:
     seed: int
     versions: Mapping[str, str]
 
-    def head(self) -> dict[str, Any]:
+    def head(self) -> Json:
         """What the JSON has besides the table."""
         holds, inside = bounds_hold(self.table), self.table["inside"]
         return {
@@ -46,7 +47,7 @@ class Reproduction:
         }
 
     def text(self) -> str:
-        blocks = [self._block(*each) for each in self.table.groupby("dataset")]
+        blocks = [self._block(str(name), rows) for name, rows in self.table.groupby("dataset")]
         parts = [*blocks, self._legend(), "\n".join(self._bounds()), "\n".join(self._ranges())]
         return "\n\n".join(parts)
 

@@ -13,18 +13,13 @@ from rfconverge._util import text
 from rfconverge._util.json import document_of
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.pickling import Versioned
+from rfconverge._util.types import Json
 from rfconverge.stats.tally import Array
 
 _SHOWN = {
     "classification": (
-        "error",
-        "true_sd",
-        "true_sd_se",
-        "sd",
-        "gap",
-        "bound",
-        "true_flips",
-        "flips",
+        *("error", "true_sd", "true_sd_se", "sd", "gap", "bound"),
+        *("true_flips", "flips"),
     ),
     "regression": ("error", "error_se", "true_sd", "true_sd_se", "sd", "gap"),
 }
@@ -102,7 +97,7 @@ def _plain(figure: float) -> str:
     return text.number(figure, ".4g")
 
 
-def _meaning(name: str, settings: Mapping[str, Any]) -> str:
+def _meaning(name: str, settings: Mapping[str, object]) -> str:
     if name == "sd" and settings["test_size"] is not None:
         return f"the mean estimate for test_size={settings['test_size']}, not for these rows"
     return _MEANINGS[name]
@@ -122,7 +117,7 @@ def _headline(result: Repeats) -> str:
     )
 
 
-def document(result: Repeats) -> dict[str, Any]:
+def document(result: Repeats) -> Json:
     """The summary, with all that is needed to make it again."""
     about = ("notes", "settings", "seed", "versions")
     return document_of(result.summary, tail={name: getattr(result, name) for name in about})

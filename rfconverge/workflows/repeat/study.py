@@ -16,13 +16,12 @@ from rfconverge.runner import store
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.runner.workers import Workers
 from rfconverge.workflows.experiment import Experiment, prepare
-from rfconverge.workflows.repeat import saved
+from rfconverge.workflows.repeat.folder import FILES, gather_runs, write_tables
 from rfconverge.workflows.repeat.result import Repeats
 from rfconverge.workflows.repeat.run import one_run, run_seeds
 
 _STUDY = "repeat"
 _ARRAYS = (*BY_ROW, "xtest", "ytest")
-_MOST_RUNS = 1_000_000
 
 
 class RepeatOptions(ForestOptions, CheckOptions):
@@ -83,7 +82,7 @@ def repeat(
     >>> repeat(X, y, runs=3, ntree=11, seed=1).runs["seed"].nunique()
     3
     """
-    runs = whole_number("runs", runs, least=2, most=_MOST_RUNS)
+    runs = whole_number("runs", runs, least=2, most=1_000_000)
     given = dict(options)
     workers = Workers(job_count("jobs", given.pop("jobs", 1)), scheduler)
     criteria = Criteria.take_from(given)
@@ -98,11 +97,11 @@ def repeat(
     shared = experiment, safe_cap(plan, 1, min(workers.count_here, runs))
     seeds = {f"run-{run}": each for run, each in enumerate(run_seeds(plan.random.seed, runs), 1)}
     identity, defaults = settings | _digests(experiment), vars(Fitting()) | vars(Criteria())
-    with store.open_folder(out, _STUDY, identity, writes=saved.FILES, defaults=defaults) as folder:
+    with store.open_folder(out, _STUDY, identity, writes=FILES, defaults=defaults) as folder:
         folder.run_missing(one_run, shared, seeds, workers, "Runs")
-        result = saved.gather_runs(folder, list(seeds), plan.coding.classes, settings)
+        result = gather_runs(folder, list(seeds), plan.coding.classes, settings)
         if out is not None:
-            saved.write_tables(result, folder.path)
+            write_tables(result, folder.path)
     return result
 
 

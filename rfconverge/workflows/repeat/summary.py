@@ -1,8 +1,7 @@
 """What the runs show together, each figure with its Monte Carlo standard error."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ Estimate = tuple[float, float]  # A value and its standard error.
 _UNKNOWN = math.nan, math.nan
 
 
-def summary_of(runs: pd.DataFrame, flips: Mapping[int, Estimate]) -> pd.DataFrame:
+def summary_of(runs: pd.DataFrame, flips: Mapping[Hashable, Estimate]) -> pd.DataFrame:
     """A row for each source and class; `flips` has the hold-out set's, by class position."""
     groups = runs.groupby(["source", "class"], sort=False)
     return pd.DataFrame(
@@ -25,7 +24,7 @@ def summary_of(runs: pd.DataFrame, flips: Mapping[int, Estimate]) -> pd.DataFram
     )
 
 
-def _figures(runs: pd.DataFrame, true_flips: Estimate) -> dict[str, Any]:
+def _figures(runs: pd.DataFrame, true_flips: Estimate) -> dict[str, float]:
     estimates = {
         "error": mean(runs["error"]),
         "true_sd": sd(runs["error"]),
@@ -40,7 +39,7 @@ def _figures(runs: pd.DataFrame, true_flips: Estimate) -> dict[str, Any]:
     return figures
 
 
-def mean(column: Any) -> Estimate:
+def mean(column: pd.Series | Array) -> Estimate:
     """NaN if any run's figure is: the mean of the others would be that of the easier runs."""
     values = np.asarray(column, float)
     if len(values) < 2 or not np.isfinite(values).all():
@@ -48,7 +47,7 @@ def mean(column: Any) -> Estimate:
     return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
-def sd(column: Any) -> Estimate:
+def sd(column: pd.Series | Array) -> Estimate:
     """The standard error rests on the fourth moment, since errors on few rows are not normal."""
     values, n = np.asarray(column, float), len(column)
     if n < 2 or not np.isfinite(values).all():
@@ -62,7 +61,7 @@ def sd(column: Any) -> Estimate:
 
 def true_flips(
     predictions: Callable[[], Iterable[Array]], truth: Array, n_classes: int
-) -> dict[int, Estimate]:
+) -> dict[Hashable, Estimate]:
     """The share of rows on which two runs differ, over all pairs of runs: by class, then for all.
 
     `predictions` gives each run's in turn. It is read twice, so that no more than one is held.

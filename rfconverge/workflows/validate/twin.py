@@ -5,7 +5,6 @@ that a mistake of ours in any of these shows as a difference.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge._util import processes
 from rfconverge._util.arguments import XY
-from rfconverge._util.scratch import no_room, scratch_folder
+from rfconverge._util.scratch import disk_full_error, scratch_folder
+from rfconverge._util.types import Json
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import RError
 from rfconverge.forest.formula import model_frame
@@ -22,6 +22,7 @@ from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import as_series
 from rfconverge.forest.training import pair_rows
 from rfconverge.r import install, session, wire
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 
 # The criteria that the twin takes.
@@ -32,8 +33,8 @@ _NOT_PASSED = ("jobs", "subset", "xtest", "ytest", "do_trace", "keep_forest", "k
 
 
 def twin_results(
-    plan: Plan, train: XY, holdout: XY | None, options: Mapping[str, Any], criteria: Criteria
-) -> dict[str, Any]:
+    plan: Plan, train: XY, holdout: XY | None, options: Json, criteria: Criteria
+) -> RList:
     """The reply of r_scripts/validate.R, for data and `fit` options that have been checked."""
     given = {name: v for name, v in options.items() if v is not None and name not in _NOT_PASSED}
     by_row = {name: as_series(given.pop(name), name) for name in BY_ROW if name in given}
@@ -48,7 +49,7 @@ def twin_results(
     if handling["task"] == "regression":
         y = _numbers(y)
 
-    def new_rows(terms: XY) -> dict[str, Any]:
+    def new_rows(terms: XY) -> RList:
         return _holdout(*terms, X, y, handling["task"])
 
     xtest, ytest = options.get("xtest"), options.get("ytest")
@@ -76,7 +77,7 @@ def twin_results(
     return reply
 
 
-def _restore_numbers(reply: dict[str, Any]) -> None:
+def _restore_numbers(reply: RList) -> None:
     """R names a class by the first 15 digits of its number."""
     numbers = dict(zip(reply["classes"], reply["class_values"], strict=True))
     reply["classes"] = reply["class_values"]
@@ -84,7 +85,7 @@ def _restore_numbers(reply: dict[str, Any]) -> None:
         frame["class"] = [numbers.get(name, name) for name in frame["class"]]
 
 
-def _rows(X: list[pd.Series], **others: pd.Series) -> dict[str, Any]:
+def _rows(X: list[pd.Series], **others: pd.Series) -> RList:
     # R takes any name for a predictor, but predict() cannot find an empty one.
     x = {f"V{j + 1}": _column(values) for j, values in enumerate(X)}
     return {"x": x} | {name: _column(values) for name, values in others.items()}
@@ -96,7 +97,7 @@ def _columns(X: pd.DataFrame) -> list[pd.Series]:
 
 def _holdout(
     X: pd.DataFrame, y: pd.Series, train_X: pd.DataFrame, train_y: pd.Series, task: str
-) -> dict[str, Any]:
+) -> RList:
     """The hold-out rows, with the columns and the spellings of the training rows."""
     X = X[train_X.columns] if set(train_X.columns) <= set(X.columns) else X
     columns = [
@@ -114,18 +115,18 @@ def _numbers(values: pd.Series) -> pd.Series:
     return pd.Series(pd.to_numeric(values.astype(object)).to_numpy(float, na_value=np.nan))
 
 
-def _texts(values: Any) -> Array:
+def _texts(values: pd.Series | pd.Index) -> Array:
     codes, distinct = pd.factorize(values)
     return np.asarray(wire.texts([*map(labels.r_text, distinct), None])[codes])
 
 
-def _column(values: pd.Series) -> Any:
+def _column(values: pd.Series) -> RList | Array:
     """Numbers or text; only a categorical brings levels of its own."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = _texts(values.cat.categories)
         return {"values": _texts(values), "levels": levels, "ordered": bool(values.cat.ordered)}
     if _holds_numbers(values):
-        return _numbers(values).to_numpy()
+        return np.asarray(_numbers(values))
     return _texts(values)
 
 
@@ -136,7 +137,7 @@ def _spelled_as(values: pd.Series, known: pd.Series) -> pd.Series:
     return _numbers(spelled) if _holds_numbers(known) else spelled
 
 
-def _option(value: Any, known: pd.Series) -> Any:
+def _option(value: object, known: pd.Series) -> object:
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         value = value.to_dict()
     if isinstance(value, Mapping):
@@ -146,19 +147,19 @@ def _option(value: Any, known: pd.Series) -> Any:
     return value if isinstance(value, str | bool | np.bool_) else np.array(value, float)
 
 
-def _exchange(request: Mapping[str, Any]) -> dict[str, Any]:
+def _exchange(request: RList) -> RList:
     scripts = install.script("validate.R"), install.script("rfconverge.R")
     with scratch_folder() as folder:
         file = folder / "message"
         file.write_bytes(wire.encode(request))
-        status, printed, said = processes.run([*install.rscript_command(), *scripts, file])
+        status, printed, messages = processes.run([*install.rscript_command(), *scripts, file])
         if "rfconverge: no room" in printed:
-            raise no_room("R's answer was cut short")
+            raise disk_full_error("R's answer was cut short")
         if status:
-            said = " ".join(said.split())
+            cause = " ".join(messages.split())
             raise RError(
-                f"The R twin failed (status {status}): {said} Plain R takes about 150 "
+                f"The R twin failed (status {status}): {cause} Plain R takes about 150 "
                 "bytes for each row and tree; if memory ran out, validate a smaller ntree."
             )
-        reply: dict[str, Any] = wire.decode(file.read_bytes())
+        reply: RList = wire.decode(file.read_bytes())
     return reply

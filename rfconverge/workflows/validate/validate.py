@@ -23,6 +23,7 @@ from rfconverge.forest.options import Fitting, ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
 from rfconverge.forest.trees import corrected
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 from rfconverge.votes import Votes, single_trees, tally_of
 from rfconverge.workflows.experiment import prepare
@@ -30,9 +31,8 @@ from rfconverge.workflows.validate.twin import METHOD, twin_results
 
 _COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance")
 
-# Room for sums that are added in another order, and for the FFT in density().
-_ROUNDING = 1e-12
-_FIGURE_ROUNDING = 1e-9
+_ROUNDING = 1e-12  # For sums that are added in another order.
+_FIGURE_ROUNDING = 1e-9  # For the FFT in density().
 _WHOLE = ("n", "trees", "trees_needed", "converged")
 _CLASSIFICATION = (
     *("n", "trees", "error", "bandwidth", "density", "bound"),
@@ -97,7 +97,7 @@ def validate(
 
 
 def compare_with_twin(
-    train: XY, holdout: XY | None, fitting: Mapping[str, Any], criteria: Criteria
+    train: XY, holdout: XY | None, fitting: Mapping[str, object], criteria: Criteria
 ) -> pd.DataFrame:
     experiment = prepare(train, holdout, fitting, criteria)
     (forest, model, _), new = experiment.run(), experiment.holdout
@@ -132,13 +132,13 @@ def _array_row(quantity: str, source: str, ours: Array, theirs: Array, tolerance
     return _Row(quantity, source, labels.ALL, math.nan, math.nan, difference, tolerance)
 
 
-def _distances(ours: Any, theirs: Any) -> Array:
+def _distances(ours: Array | float, theirs: Array | float) -> Array:
     """NaN is equal to NaN, and infinitely far from any number."""
-    gaps = np.isnan(ours), np.isnan(theirs)
-    return np.where(gaps[0] | gaps[1], np.where(gaps[0] & gaps[1], 0, np.inf), abs(ours - theirs))
+    one, other, distances = np.isnan(ours), np.isnan(theirs), np.abs(np.subtract(ours, theirs))
+    return np.where(one | other, np.where(one & other, 0, np.inf), distances)
 
 
-def _level_rows(forest: Forest, twin: Mapping[str, Any]) -> Iterator[_Row]:
+def _level_rows(forest: Forest, twin: RList) -> Iterator[_Row]:
     """Levels in another order explain every difference below them."""
 
     def row(quantity: str, ours: Sequence[Hashable], theirs: Array) -> _Row:
@@ -152,7 +152,7 @@ def _level_rows(forest: Forest, twin: Mapping[str, Any]) -> Iterator[_Row]:
             yield row(f"level order of {column.name}", column.levels, levels)
 
 
-def _array_rows(forest: Forest, votes: list[Votes], twin: Mapping[str, Any]) -> Iterator[_Row]:
+def _array_rows(forest: Forest, votes: list[Votes], twin: RList) -> Iterator[_Row]:
     slack = _slack(votes[0])
     for ours in votes:
         source, theirs, tally = ours.source, twin["sources"][ours.source], tally_of(ours)
@@ -170,8 +170,8 @@ def _array_rows(forest: Forest, votes: list[Votes], twin: Mapping[str, Any]) -> 
         if theirs.get("err_rate") is not None:
             paths = forest.err_rate.to_numpy(), theirs["err_rate"]
             largest = float(np.nan_to_num(paths[1]).max())
-            room = slack if forest.classes else _room("error", largest, votes[0])
-            yield _array_row("err_rate", source, *paths, room)
+            tolerance = slack if forest.classes else _tolerance("error", largest, votes[0])
+            yield _array_row("err_rate", source, *paths, tolerance)
 
 
 def _slack(votes: Votes) -> float:
@@ -191,18 +191,19 @@ def _figure_rows(
             python, r = (_number(side.loc[(source, code), name]) for side in (ours, theirs))
             if not (math.isnan(python) and math.isnan(r)):
                 quantity, distance = name + " (binned)" * binned, float(_distances(python, r))
-                yield _Row(quantity, source, known[code], python, r, distance, _room(name, r, oob))
+                tolerance = _tolerance(name, r, oob)
+                yield _Row(quantity, source, known[code], python, r, distance, tolerance)
 
 
 def _by_source_and_class(frame: pd.DataFrame, known: Sequence[Hashable]) -> pd.DataFrame:
-    return frame.set_index(["source", labels.positions(frame["class"], known)])
+    return frame.set_index([frame["source"].to_numpy(), labels.positions(frame["class"], known)])
 
 
 def _number(value: Any) -> float:
     return math.nan if pd.isna(value) else float(value)
 
 
-def _room(name: str, r: float, oob: Votes) -> float:
+def _tolerance(name: str, r: float, oob: Votes) -> float:
     if name in _WHOLE or math.isnan(r):
         return 0
     if oob.classes:

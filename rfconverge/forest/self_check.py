@@ -8,7 +8,7 @@ from rfconverge.errors import RError, RfconvergeError
 from rfconverge.forest.fit import fit
 from rfconverge.r import session
 
-_TREES = 25
+_TREES = 25  # Enough to get every row right.
 
 
 def print_trial() -> None:

@@ -6,13 +6,13 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.phrases import format_list, pluralize
+from rfconverge._util.types import Json
 from rfconverge.answers.columns import COLUMNS
 from rfconverge.labels import ALL
 from rfconverge.runner.store import Folder
@@ -24,9 +24,9 @@ FILES = _RUNS, _SUMMARY, _PATHS = "runs.csv", "summary.csv", "paths.csv"
 
 
 def gather_runs(
-    folder: Folder, keys: Sequence[str], classes: Sequence[Hashable], settings: Mapping[str, Any]
+    folder: Folder, keys: Sequence[str], classes: Sequence[Hashable], settings: Json
 ) -> Repeats:
-    figures: dict[str, list[Any]] = defaultdict(list)
+    figures: dict[str, list[object]] = defaultdict(list)
     notes, lacking, versions = Counter[str](), Counter[str](), defaultdict(set)
     verdicts: list[str | None] = []
     # The paths outweigh all else, so they wait in a nameless file until they are asked for.
@@ -51,9 +51,9 @@ def gather_runs(
         summary=_label(summary_of(runs, _flips(folder, keys, len(classes))), classes),
         seed=settings["seed"],
         notes=(
-            *_on_runs(folder, keys, notes, verdicts),
-            *_on_versions(versions),
-            *_on_columns(+lacking),
+            *_notes_of_runs(folder, keys, notes, verdicts),
+            *_version_notes(versions),
+            *_column_notes(+lacking),
         ),
         settings={**settings, "runs": len(keys)},
         versions={name: ", ".join(sorted(found)) for name, found in versions.items()},
@@ -64,11 +64,11 @@ def gather_runs(
 
 
 def _label(frame: pd.DataFrame, classes: Sequence[Hashable]) -> pd.DataFrame:
-    labels = pd.Series([*classes, ALL], dtype=object).take(frame["class"])
+    labels = pd.Series([*classes, ALL], dtype=object).take(frame["class"].to_numpy())
     return frame.assign(**{"class": labels.reset_index(drop=True)})
 
 
-def _flips(folder: Folder, keys: Sequence[str], n_classes: int) -> dict[int, Estimate]:
+def _flips(folder: Folder, keys: Sequence[str], n_classes: int) -> dict[Hashable, Estimate]:
     def predictions() -> Iterator[Array]:
         return (np.array(folder.columns(key)["holdout"]["predicted"]) for key in keys)
 
@@ -76,16 +76,16 @@ def _flips(folder: Folder, keys: Sequence[str], n_classes: int) -> dict[int, Est
     return {} if truth is None else true_flips(predictions, np.array(truth), n_classes)
 
 
-def _on_runs(
+def _notes_of_runs(
     folder: Folder, keys: Sequence[str], counts: Mapping[str, int], verdicts: Sequence[str | None]
 ) -> Iterator[str]:
-    """The first run with today's checks speaks for all, whose notes differ mostly in numbers."""
+    """The first run that has a verdict stands for all, whose notes differ mostly in numbers."""
     first = next((at for at, word in enumerate(verdicts) if word), 0)
     for note in folder.columns(keys[first])["notes"]["note"]:
         yield note if counts[note] == len(keys) else f"In run {first + 1}: {note}"
 
 
-def _on_versions(versions: Mapping[str, set[str]]) -> Iterator[str]:
+def _version_notes(versions: Mapping[str, set[str]]) -> Iterator[str]:
     for name, found in versions.items():
         if len(found) > 1:
             yield (
@@ -94,7 +94,7 @@ def _on_versions(versions: Mapping[str, set[str]]) -> Iterator[str]:
             )
 
 
-def _on_columns(lacking: Mapping[str, int]) -> Iterator[str]:
+def _column_notes(lacking: Mapping[str, int]) -> Iterator[str]:
     if lacking:
         yield (
             f"An earlier rfconverge made {pluralize(max(lacking.values()), 'run')} without "

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-MOST_VALUES = 10_000  # More are not written out.
-_WIDTH = 96
+MOST_VALUES = 10_000  # More would make the lines unreadable, and are not written out.
+WIDTH = 96  # Leaves space for an indent within 100 columns.
 
 
 def quote(text: str) -> str:
@@ -29,7 +29,7 @@ def number(value: float) -> str:
 def vector(items: Iterable[str]) -> str:
     lines = ["c("]
     for item in items:
-        if len(lines[-1]) + len(item) > _WIDTH:
+        if len(lines[-1]) + len(item) > WIDTH:
             lines[-1] = lines[-1].rstrip()
             lines.append("  ")
         lines[-1] += item + ", "
