@@ -1,12 +1,13 @@
-"""`Votes`: what each tree says about each row."""
+"""`Votes`: each tree's prediction for each row."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rfconverge import labels
 from rfconverge._util.arguments import TASKS, one_of, whole_number
@@ -16,6 +17,8 @@ from rfconverge._util.pickling import Versioned
 from rfconverge.compat import unversioned
 from rfconverge.errors import InputError, warn
 from rfconverge.stats.tally import Array, Source, Tally, aggregate_of, array_blocks, spans
+
+Cutoff = ArrayLike | Mapping[Any, float]  # In the order of the classes, or by their labels.
 
 # Shares that were printed to three decimals still add up within this.
 _SHARE_SLACK = 0.005
@@ -62,11 +65,11 @@ class Votes(Versioned, module="rfconverge"):
 
     def __init__(
         self,
-        predictions: Any,
-        y: Any,
+        predictions: pd.DataFrame | ArrayLike,
+        y: pd.Series | ArrayLike,
         *,
-        inbag: Any = None,
-        cutoff: Any = None,
+        inbag: pd.DataFrame | ArrayLike | None = None,
+        cutoff: Cutoff | None = None,
         classes: Sequence[Hashable] | None = None,
         task: str | None = None,
     ) -> None:
@@ -86,7 +89,13 @@ class Votes(Versioned, module="rfconverge"):
 
     @classmethod
     def from_shares(
-        cls, shares: Any, y: Any, *, trees: int, counts: Any = None, cutoff: Any = None
+        cls,
+        shares: pd.DataFrame | ArrayLike,
+        y: pd.Series | ArrayLike,
+        *,
+        trees: int,
+        counts: ArrayLike | None = None,
+        cutoff: Cutoff | None = None,
     ) -> "Votes":
         """Votes from their totals, where single trees are not to be had.
 
@@ -111,8 +120,9 @@ class Votes(Versioned, module="rfconverge"):
         column = labels.as_column(y)
         trees = whole_number("trees", trees)
         values = _matrix("shares", shares, len(column))
-        named = isinstance(shares, pd.DataFrame)
-        classes = tuple(map(labels.plain, shares.columns)) if named else labels.distinct(column)
+        names = getattr(shares, "columns", ())
+        is_named = isinstance(shares, pd.DataFrame)
+        classes = tuple(map(labels.plain, names)) if is_named else labels.distinct(column)
         if len(set(classes)) != values.shape[1] or len(classes) < 2:
             raise InputError(
                 f"shares needs one column for each of two or more classes; it has "
@@ -212,7 +222,9 @@ class Votes(Versioned, module="rfconverge"):
         return f"Votes({self.source}, {size}, {kind})"
 
 
-def votes_of(tally: Tally, predictions: Array | None, inbag: Array | None, index: Any) -> Votes:
+def votes_of(
+    tally: Tally, predictions: Array | None, inbag: Array | None, index: pd.Index
+) -> Votes:
     """`Votes` around arrays that the package made itself, unchecked and uncopied."""
     votes = object.__new__(Votes)
     _fill(votes, tally, predictions, inbag, index)
@@ -269,7 +281,7 @@ def counts_of_shares(shares: Array, voters: Array) -> Array:
 
 
 def _fill(
-    votes: Votes, tally: Tally, predictions: Array | None, inbag: Array | None, index: Any
+    votes: Votes, tally: Tally, predictions: Array | None, inbag: Array | None, index: pd.Index
 ) -> None:
     for array in (predictions, inbag):
         if array is not None:
@@ -277,7 +289,7 @@ def _fill(
     vars(votes).update(predictions=predictions, inbag=inbag, _tally=tally, _index=index)
 
 
-def _matrix(name: str, values: Any, n_rows: int) -> Array:
+def _matrix(name: str, values: object, n_rows: int) -> Array:
     try:
         matrix = np.asarray(labels.unmask(as_pandas(values)))
     except ValueError:
@@ -330,44 +342,44 @@ def _encode(
 ) -> tuple[Array, tuple[Hashable, ...]]:
     """Predictions as positions among the classes, and the classes."""
     columns = list(spans(cells.shape[1], len(cells)))
-    voted = pd.Series([v for part in columns for v in pd.unique(cells[:, part].ravel("F"))])
-    if voted.isna().any():
+    predicted = pd.Series([v for part in columns for v in pd.unique(cells[:, part].ravel("F"))])
+    if predicted.isna().any():
         raise InputError("Some predictions are missing. Each tree must have one for every row.")
-    order = _classes(voted, y) if classes is None else tuple(map(labels.plain, classes))
+    order = _classes(predicted, y) if classes is None else tuple(map(labels.plain, classes))
     if len(set(order)) != len(order) or len(order) < 2:
         raise InputError(
             f"A classification needs two or more distinct classes; got {format_list(order)}. "
             "Name them all with classes=[...]."
         )
     codes = np.empty(cells.shape, np.min_scalar_type(len(order) - 1), order="F")
-    if _are_positions(voted, y, order):
+    if _are_positions(predicted, y, order):
         codes[:] = cells
         return codes, order
-    labels.class_codes(voted.drop_duplicates(), order, "The prediction")
+    labels.class_codes(predicted.drop_duplicates(), order, "The prediction")
     for part in columns:
         found = labels.positions(cells[:, part].ravel("F"), order)
         codes[:, part] = found.reshape((len(cells), -1), order="F")
     return codes, order
 
 
-def _are_positions(voted: pd.Series, y: pd.Series, classes: Sequence[Hashable]) -> bool:
+def _are_positions(predicted: pd.Series, y: pd.Series, classes: Sequence[Hashable]) -> bool:
     """Whether these are another `Votes`' own `predictions`, which look like no text label."""
     return bool(
         isinstance(y.dtype, pd.CategoricalDtype)
-        and voted.dtype.kind == "u"
-        and voted.max() < len(classes)
+        and predicted.dtype.kind == "u"
+        and predicted.max() < len(classes)
         and all(isinstance(label, str) for label in classes)
-        and (labels.positions(voted, classes) < 0).all()
+        and (labels.positions(predicted, classes) < 0).all()
     )
 
 
-def _classes(voted: pd.Series, y: pd.Series) -> tuple[Hashable, ...]:
+def _classes(predicted: pd.Series, y: pd.Series) -> tuple[Hashable, ...]:
     """The classes of `y`, and any more that the trees vote for."""
     known = labels.distinct(y)
-    codes = labels.positions(voted, known)
-    if (codes >= 0).all() or _are_positions(voted, y, known):
+    codes = labels.positions(predicted, known)
+    if (codes >= 0).all() or _are_positions(predicted, y, known):
         return known
-    strangers = voted[codes < 0].unique()
+    strangers = predicted[codes < 0].unique()
     if len(set(codes) - {-1}) < len(known) or isinstance(y.dtype, pd.CategoricalDtype):
         raise InputError(
             f"The trees vote for {format_list(strangers)}, but y holds {format_list(known)}: they "
@@ -384,14 +396,14 @@ def _whole_counts(name: str, values: Array) -> Array:
     return np.array(counts, np.min_scalar_type(int(counts.max())), order="F")
 
 
-def _inbag_counts(inbag: Any, shape: tuple[int, ...]) -> Array:
+def _inbag_counts(inbag: pd.DataFrame | ArrayLike | None, shape: tuple[int, ...]) -> Array:
     counts = _matrix("inbag", inbag, shape[0])
     if counts.shape != shape:
         raise InputError(f"inbag must have the shape of predictions, {shape}; got {counts.shape}.")
     return _whole_counts("inbag", counts)
 
 
-def _voters(counts: Any, n_rows: int, trees: int) -> Array:
+def _voters(counts: ArrayLike | None, n_rows: int, trees: int) -> Array:
     if counts is None:
         return np.full(n_rows, trees)
     voters = labels.as_column(counts, "counts").to_numpy()

@@ -2,6 +2,8 @@
 # close_model(). A model is an engine (a randomForest or a ranger) and a front, which says what
 # columns the whole reads and how to ask it for predictions.
 
+open_models <- new.env()
+
 model_classes <- c("randomForest", "ranger", "train", "workflow", "model_fit", "Learner")
 
 is_model <- function(object) inherits(object, model_classes) && !is.atomic(object)
@@ -102,8 +104,8 @@ read_csv_names <- function(header) {
 }
 
 # What Python needs to know of the model in a file, or in the bytes of a live object.
-open_model <- function(label, path = NULL, name = NULL, bytes = NULL) {
-  held$ctype <- allow_any_letter()
+open_model <- function(key, label, path = NULL, name = NULL, bytes = NULL) {
+  open_models[[key]] <- list(ctype = allow_any_letter())
   objects <- if (is.null(path)) list(unserialize(bytes)) else objects_in_file(path, label)
   model <- only_model(objects, label, name)
   if (inherits(model, "several")) {
@@ -116,6 +118,7 @@ open_model <- function(label, path = NULL, name = NULL, bytes = NULL) {
   held$engine <- held$library$sound(engine, label)
   held$front <- held$library$front(held$engine)
   if (!is.null(wrapper)) held$front <- without_time_zone_search(wrapper$front(model, held$front))
+  open_models[[key]]$parts <- mget(c("library", "engine", "front"), held)
   c(held$library$facts(held$engine), list(
     inputs = unname(held$front$inputs),
     response = if (is.call(held$front$response)) enc2utf8(deparse1(held$front$response)),
@@ -145,9 +148,18 @@ written_arguments <- function(call, names) {
   })
 }
 
-close_model <- function() {
-  if (!is.null(held$ctype)) Sys.setlocale("LC_CTYPE", held$ctype)
-  held$engine <- held$front <- held$library <- held$ctype <- NULL
+# Calls a function that reads `held`, with one of the open models in it.
+with_model <- function(key, reading, arguments) {
+  if (is.null(open_models[[key]])) stop("the model has been closed")
+  list2env(open_models[[key]]$parts, held)
+  do.call(reading, as.list(arguments))
+}
+
+close_model <- function(key) {
+  ctype <- open_models[[key]]$ctype
+  if (!is.null(ctype)) Sys.setlocale("LC_CTYPE", ctype)
+  rm(list = intersect(key, names(open_models)), envir = open_models)
+  held$engine <- held$front <- held$library <- NULL
   release()
 }
 
@@ -171,7 +183,7 @@ split_ranges <- function(splits, names) {
 
 # What tells copied trees, a row for each: checksums of the tree and of its sample, how many
 # different splits it starts with, and how many rows it left out. A leaf's variable is 0.
-tree_marks <- function(ntree, variables, values, sample) {
+tree_fingerprints <- function(ntree, variables, values, sample) {
   checksum <- function(cells) sum(cells * sqrt(seq_along(cells)))
   t(vapply(seq_len(ntree), function(tree) {
     splits <- complex(real = variables(tree), imaginary = values(tree))

@@ -61,7 +61,7 @@ forest_facts <- function(forest) {
     is_merged = is_merged,
     vote_totals = if (!is.null(forest$votes)) as.double(rowSums(forest$votes)),
     has_importance = length(forest$importanceSD) > 0,
-    marks = if (is_merged) forest_marks(forest)
+    fingerprints = if (is_merged) forest_fingerprints(forest)
   )
 }
 
@@ -80,9 +80,9 @@ forest_cutoff <- function(forest) {
   if (is.null(names(cutoff))) cutoff else cutoff[forest$classes]
 }
 
-forest_marks <- function(forest) {
+forest_fingerprints <- function(forest) {
   trees <- forest$forest
-  tree_marks(
+  tree_fingerprints(
     forest$ntree,
     variables = function(tree) trees$bestvar[, tree],
     values = function(tree) trees$xbestsplit[, tree],

@@ -94,7 +94,7 @@ ranger_facts <- function(model) {
     predicted = ranger_record(model),
     error = as.double(model$prediction.error),
     has_importance = !is.null(model$variable.importance),
-    marks = tree_marks(
+    fingerprints = tree_fingerprints(
       model$num.trees,
       variables = function(tree) {
         (model$forest$split.varIDs[[tree]] + 1) * (model$forest$child.nodeIDs[[tree]][[1]] > 0)

@@ -1,76 +1,64 @@
 """Forests of any origin, each as one `Model`."""
 
 import os
-from contextlib import AbstractContextManager, closing
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
-import pandas as pd
-
-from rfconverge._util.arguments import pair
+from rfconverge._util.arguments import XY, pair
 from rfconverge.errors import InputError
-from rfconverge.forest.forest import Forest
 from rfconverge.models import pickles
-from rfconverge.models.fitted import Evidence, Fitted
 from rfconverge.models.model import Model
-from rfconverge.votes import Votes
 
-# By the package that an object's class comes from, so that none is imported only to be asked.
-_READERS = {"rpy2": "r.reader", "sklearn": "sklearn.reader"}
+# The module that has `open_reader` for a class, or for all classes of a package. By name, so that
+# no library is imported only to be asked.
+_READERS = {
+    "rfconverge.Forest": "forest",
+    "rfconverge.Votes": "votes",
+    "rpy2": "r.reader",
+    "sklearn": "sklearn.reader",
+}
 
 
+@contextmanager
 def open_model(
-    source: Any, train: Any = None, holdout: Any = None
-) -> AbstractContextManager[Model]:
-    return closing(Model(lambda: _evidence(source, train, holdout), lambda: _fitted(source, train)))
+    source: object, train: XY | None = None, holdout: XY | None = None
+) -> Iterator[Model]:
+    """Whatever was read from the model while it was open stays usable afterwards."""
+    path = source if isinstance(source, str | os.PathLike) and pickles.is_pickle(source) else None
+    source = source if path is None else pickles.load(path)
+    name = _reader_name(source)
+    if name != "forest":  # One of a formula also takes a whole table, and sees to that itself.
+        train = None if train is None else pair("train", train)
+        holdout = None if holdout is None else pair("holdout", holdout)
+    with _module(name).open_reader(source, train, holdout) as reader:
+        if path is not None:
+            subject = {**reader.origin.subject, "model": Path(path).name}
+            reader.origin = replace(reader.origin, subject=subject)
+        yield Model(reader)
 
 
-def _evidence(source: Any, train: Any = None, holdout: Any = None) -> Evidence:
-    if pickles.is_pickle(source):
-        found = _evidence(pickles.load(source), train, holdout)
-        return replace(found, subject={**found.subject, "model": Path(source).name})
-    reader = import_module(f"{__name__}.{_reader_of(source)}")
-    evidence: Evidence = reader.evidence(
-        source, _rows(source, "train", train), _rows(source, "holdout", holdout)
-    )
-    return evidence
+def other_columns(path: str | os.PathLike[str], names: list[str]) -> list[str]:
+    """Those of a table's columns that a saved model is known not to read."""
+    if pickles.is_pickle(path):
+        return pickles.other_columns(path, names)
+    return list(_module("r.reader").other_columns(path, names))
 
 
-def _fitted(source: Any, train: Any = None) -> AbstractContextManager[Fitted]:
-    source = pickles.load(source) if pickles.is_pickle(source) else source
-    name = _reader_of(source)
-    reader = import_module(f"{__name__}.{'native_fitted' if name == 'native' else name}")
-    opened: AbstractContextManager[Fitted] = reader.open_fitted(
-        source, _rows(source, "train", train)
-    )
-    return opened
+def _module(name: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}")
 
 
-def other_columns(path: Any, table: pd.DataFrame) -> list[str]:
-    """The columns of a table that a saved model is known not to read."""
-    if not pickles.is_pickle(path):
-        return list(import_module(f"{__name__}.r.reader").other_columns(path, table))
-    model = pickles.load(path)
-    names = model.importance.index if isinstance(model, Forest) else None
-    known = set(getattr(model, "feature_names_in_", () if names is None else names))
-    return [name for name in table if name not in known]
-
-
-def _rows(source: Any, name: str, given: Any) -> Any:
-    """A `Forest` sees to its own, since one of a formula also takes a whole table."""
-    return given if given is None or isinstance(source, Forest) else pair(name, given)
-
-
-def _reader_of(source: Any) -> str:
-    if isinstance(source, Forest | Votes):
-        return "native"
+def _reader_name(source: object) -> str:
     if isinstance(source, str | os.PathLike):
         return "r.reader"
     for ancestor in type(source).__mro__:
-        if reader := _READERS.get(ancestor.__module__.partition(".")[0]):
-            return reader
+        package = ancestor.__module__.partition(".")[0]
+        if name := _READERS.get(f"{package}.{ancestor.__name__}") or _READERS.get(package):
+            return name
     raise InputError(
         f"rfconverge cannot read a {type(source).__name__}. Pass a Forest from fit(X, y), Votes, "
         "the path of a saved model, an rpy2 object or a fitted scikit-learn ensemble."

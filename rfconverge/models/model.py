@@ -1,108 +1,105 @@
-"""`Model`: a forest of any origin, with its rows."""
+"""`Model`: a forest of any origin, screened once."""
 
 import copy
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from rfconverge.errors import InputError
 from rfconverge.models.doubts import Doubts
-from rfconverge.models.fitted import Evidence, Fitted
-from rfconverge.models.origin import Origin
+from rfconverge.models.reader import Prediction, Reader, Sample
+from rfconverge.models.screening.copied_trees import copies_among_votes, count_copies
+from rfconverge.models.screening.holdout import screen_holdout
+from rfconverge.models.screening.own_predictions import refuse_other_predictions
+from rfconverge.models.screening.training_rows import screen_training_rows
+from rfconverge.models.tallies import mixed_leaf_notes
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
 
 
 class Model:
-    """All that an answer reads. Each part is worked out when it is first asked for."""
+    """All that an answer reads. What takes time is worked out when it is first asked for."""
 
-    def __init__(
-        self, read: Callable[[], Evidence], fitted: Callable[[], AbstractContextManager[Fitted]]
-    ) -> None:
-        self._read, self._open, self._stack = read, fitted, ExitStack()
-        self._opened: Fitted | None = None
-
-    def close(self) -> None:
-        self._stack.close()
-        self._opened = None
-
-    @property
-    def _fitted(self) -> Fitted:
-        self._opened = self._opened or self._stack.enter_context(self._open())
-        return self._opened
-
-    @cached_property
-    def _evidence(self) -> Evidence:
-        self.close()
-        return self._read()
-
-    @cached_property
-    def _about(self) -> Evidence:
-        try:
-            return self._evidence
-        except InputError:
-            return self._fitted.about
-
-    @property
-    def trees(self) -> int:
-        return self._about.tallies[0].trees if self._about.tallies else self._fitted.trees
-
-    @property
-    def origin(self) -> Origin:
-        about = self._about
-        return Origin(about.subject, about.settings, about.versions, about.r_call)
-
-    @property
-    def sampling(self) -> str:
-        """Its library's words for what decides a tree's sample."""
-        return self._about.sampling
-
-    @property
-    def has_importance(self) -> bool:
-        return self._about.has_importance
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self.trees, self.origin = reader.trees, reader.origin
+        self.sampling, self.has_importance = reader.sampling, reader.has_importance
+        self.fit_notes = reader.fit_notes  # Those of `notes` that hold without `tallies`.
+        fingerprints = reader.fingerprints()
+        self._copies = None if fingerprints is None else count_copies(*fingerprints)
+        if self._copies and self._copies.are_many and reader.totals_count_copies:
+            raise InputError(*self._copies.notes)
 
     @cached_property
     def tallies(self) -> tuple[Tally, ...]:
         """Out of bag, then hold-out. An `InputError` if there are no rows to judge on."""
-        return self._evidence.tallies
+        oob, tallies = self._reader.out_of_bag, self._unscreened()
+        if not tallies:
+            raise InputError(" ".join([*oob.notes, oob.advice]))
+        leak = self.doubts.leak
+        return tuple(replace(t, leak=leak) if t.source == "oob" else t for t in tallies)
 
     @cached_property
     def doubts(self) -> Doubts:
-        about = self._about
-        leak = about.tallies[0].leak if about.tallies else ""
-        return Doubts(about.copies, leak, tuple(filter(_is_doubt, about.notes)))
+        """Rows that cannot be read raise in `tallies`, for some answers do not need them."""
+        leak, copies = self._reader.leak, self._copies
+        notes: Notes = ()
+        with suppress(InputError):
+            leak, notes = screen_training_rows(self._reader, self._training)
+        with suppress(InputError):
+            notes += self._holdout[1]
+        with suppress(InputError):
+            if copies is None and (tallies := self._unscreened()):
+                copies = copies_among_votes(tallies[0])
+        return Doubts(copies or Doubts.copies, leak, notes)
 
     @property
     def notes(self) -> Notes:
         """All other remarks, for an answer that rests on `tallies`."""
-        return tuple(note for note in self._about.notes if not _is_doubt(note))
-
-    @property
-    def fit_notes(self) -> Notes:
-        """Those of `notes` that an answer without `tallies` needs: importance and predictions."""
-        return self._fitted.about.notes if self._about.settings else self.notes
+        reader = self._reader
+        mixed = mixed_leaf_notes(self._unscreened()) if reader.averages_probabilities else ()
+        on_rows = reader.out_of_bag.notes + self.fit_notes + self.holdout_notes
+        return on_rows + reader.tally_notes + mixed
 
     @property
     def holdout_notes(self) -> Notes:
         """Those of `notes` that say how the hold-out rows were read."""
-        return tuple(note for note in self._about.on_holdout if not _is_doubt(note))
+        holdout, _ = self._holdout
+        return () if holdout is None else holdout.notes
 
     def tally_on(self, X: object) -> tuple[Tally, Array]:
         """On rows without answers, and which of them the forest could take."""
-        return self._fitted.vote(X)
+        found = self._reader.predict(X)
+        refuse_other_predictions(found)
+        everyone = np.ones(len(found.tally.truth), bool)
+        return found.tally, everyone if found.usable is None else found.usable
 
     def importances(self, kind: str | None) -> Importances:
-        return self._fitted.importances(kind)
+        return self._reader.importances(kind)
 
     def with_tallies(self, tallies: Iterable[Tally]) -> "Model":
         """The same forest, to be judged on these alone."""
         other = copy.copy(self)
         other.tallies = tuple(tallies)
-        other.doubts = replace(self.doubts, leak=other.tallies[0].leak)
+        if other.tallies[0].source == "oob":
+            other.doubts = replace(self.doubts, leak=other.tallies[0].leak)
         return other
 
+    @cached_property
+    def _training(self) -> Sample | None:
+        return self._reader.training_rows()
 
-def _is_doubt(note: str) -> bool:
-    signs = "have a near copy", "also training rows", "is far above", "may hold training rows"
-    return any(sign in note for sign in signs)
+    @cached_property
+    def _holdout(self) -> tuple[Prediction | None, Notes]:
+        """With the doubts about it."""
+        if (holdout := self._reader.read_holdout()) is None:
+            return None, ()
+        refuse_other_predictions(holdout)
+        return holdout, screen_holdout(self._reader, self._training, holdout)
+
+    def _unscreened(self) -> list[Tally]:
+        oob, (holdout, _) = self._reader.out_of_bag.tally, self._holdout
+        return [tally for tally in (oob, holdout.tally if holdout else None) if tally]

@@ -6,21 +6,17 @@ import os
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from rfconverge._util import files
 from rfconverge.errors import InputError
 
-_SUFFIXES = (".pkl", ".pickle", ".joblib")
 _HEAD_BYTES = 2**20  # bzip2 gives nothing before the end of its first block.
-_LZ4 = b"\x04\x22\x4d\x18"
+_LZ4 = b"\x04\x22\x4d\x18"  # How such a file starts. joblib unpacks it, but Python cannot.
 
 
-def is_pickle(source: Any) -> bool:
+def is_pickle(path: files.PathLike) -> bool:
     """Whether it names such a file, by its first bytes."""
-    if not isinstance(source, str | os.PathLike):
-        return False
-    name = files.split_member(os.fspath(source))[0]
+    name = files.split_member(os.fspath(path))[0]
     with files.reading(name) as stream:
         head = stream.read(_HEAD_BYTES)
     starts = [head]
@@ -30,10 +26,10 @@ def is_pickle(source: Any) -> bool:
     if any(start.startswith((b"\x80", _LZ4)) for start in starts):
         return True
     is_r = any(start.startswith((b"X\n", b"RD")) for start in starts)
-    return not is_r and Path(name).suffix.lower() in _SUFFIXES
+    return not is_r and Path(name).suffix.lower() in (".pkl", ".pickle", ".joblib")
 
 
-def load(path: files.PathLike) -> Any:
+def load(path: files.PathLike) -> object:
     import joblib
 
     name = os.fspath(path)
@@ -52,3 +48,12 @@ def load(path: files.PathLike) -> Any:
     if isinstance(model, str | os.PathLike):
         raise InputError(f"{name} holds text, and no model. Save the fitted model itself.")
     return model
+
+
+def other_columns(path: files.PathLike, names: list[str]) -> list[str]:
+    from rfconverge.forest.forest import Forest
+
+    model = load(path)
+    own = model.importance.index if isinstance(model, Forest) else ()
+    known = set(getattr(model, "feature_names_in_", own))
+    return [name for name in names if name not in known]

@@ -4,7 +4,7 @@ import numpy as np
 
 from rfconverge.stats.tally import Array, spans
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # The golden ratio in 64 bits, as in SplitMix64.
 
 
 def hash_rows(*tables: Array) -> Array:

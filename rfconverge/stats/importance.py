@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,17 +13,17 @@ from rfconverge.stats.tally import Array, Notes, spans
 @dataclass(frozen=True, eq=False)
 class Importances:
     kind: str
-    names: list[Any]
+    names: list[str]
     values: Array  # As the forest's own library gives them.
     sds: Array  # Between seeds; NaN where the forest lacks what they take.
-    of_trees: Any = None  # Sparse trees x variables, whose mean is `values`.
+    of_trees: sparse.csr_array | None = None  # Trees x variables, whose mean is `values`.
     notes: Notes = ()
 
 
 def from_trees(
     kind: str,
-    names: list[Any],
-    of_trees: Any,
+    names: list[str],
+    of_trees: sparse.csr_array,
     values: Array | None = None,
     *,
     rescale: bool = False,
@@ -58,7 +58,7 @@ class Nodes(NamedTuple):
 
 def impurity_gains(
     nodes: Nodes, leaves: Array, weights: Array, truth: Array, width: tuple[int, int]
-) -> Any:
+) -> sparse.csr_array:
     """Trees x variables. `leaves` and `weights` are rows x trees; `width` is (classes, variables).
 
     With q = the sum of the squared class totals, or the squared sum of y, over the weight of a

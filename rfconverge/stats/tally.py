@@ -53,16 +53,16 @@ class Tally:
             return self
         shape, start = (len(self.truth), self.trees), 0
         dtype = np.min_scalar_type(len(self.classes) - 1) if self.classes else float
-        said, unseen = np.empty(shape, dtype, order="F"), np.empty(shape, bool, order="F")
-        for cells, voted in self.blocks(np.arange(len(self.truth))):
-            trees = slice(start, start := start + voted.shape[1])
-            said[:, trees], unseen[:, trees] = cells, ~voted
-        return replace(self, blocks=partial(array_blocks, said, unseen))
+        cells, inbag = np.empty(shape, dtype, order="F"), np.empty(shape, bool, order="F")
+        for block, is_oob in self.blocks(np.arange(len(self.truth))):
+            trees = slice(start, start := start + block.shape[1])
+            cells[:, trees], inbag[:, trees] = block, ~is_oob
+        return replace(self, blocks=partial(array_blocks, cells, inbag))
 
 
 def with_votes(tallies: Iterable[Tally]) -> list[Tally]:
-    if voted := [tally for tally in tallies if tally.voters.any()]:
-        return voted
+    if found := [tally for tally in tallies if tally.voters.any()]:
+        return found
     raise InputError(
         "No row was ever out of bag, for every tree drew them all. Pass a hold-out set (holdout=, "
         "--holdout), or grow the forest with a smaller sampsize."
@@ -89,12 +89,12 @@ def aggregate_of(predictions: Array, inbag: Array | None, n_classes: int) -> tup
     voters = np.zeros(n_rows, np.int64)
     for trees in spans(n_trees, n_rows):
         block = predictions[:, trees]
-        voted = np.ones_like(block, bool) if inbag is None else inbag[:, trees] == 0
-        voters += voted.sum(axis=1, dtype=np.int32)
+        is_oob = np.ones_like(block, bool) if inbag is None else inbag[:, trees] == 0
+        voters += is_oob.sum(axis=1, dtype=np.int32)
         for code in range(n_classes):
-            totals[:, code] += ((block == code) & voted).sum(axis=1, dtype=np.int32)
+            totals[:, code] += ((block == code) & is_oob).sum(axis=1, dtype=np.int32)
         if not n_classes:
-            totals[:, 0] += block.sum(axis=1, where=voted)
+            totals[:, 0] += block.sum(axis=1, where=is_oob)
     return (totals if n_classes else per_vote(totals[:, 0], voters)), voters
 
 

@@ -15,10 +15,10 @@ from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.plan import Plan, make_plan
+from rfconverge.forest.training import Rows
 from rfconverge.models import open_model
+from rfconverge.models.forest import ForestReader, code_holdout
 from rfconverge.models.model import Model
-from rfconverge.models.native import Holdout, code_holdout
-from rfconverge.models.native_fitted import forest_model
 from rfconverge.tables.content import reading_again
 from rfconverge.workflows.inputs import Inputs
 
@@ -35,14 +35,14 @@ class Experiment:
 
     plan: Plan
     jobs: int
-    holdout: Holdout | None
+    holdout: Rows | None
     criteria: Criteria
 
     def run(self) -> Trial:
         return self.judge(grow_forest(self.plan, self.jobs))
 
     def judge(self, forest: Forest) -> Trial:
-        model = forest_model(forest, self.holdout)
+        model = Model(ForestReader(forest, None, self.holdout))
         return Trial(forest, model, assess(model, self.criteria))
 
 

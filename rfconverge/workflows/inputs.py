@@ -169,9 +169,9 @@ class Inputs:
 
     def _only_other_column(self, path: PathLike, reading: Reading) -> str:
         """The target of a hold-out file, if it has just one column besides the predictors."""
-        others = (
-            [] if path == "-" else other_columns(self.model, read_predictors(path, reading, None))
-        )
+        assert self.model is not None
+        header = [] if path == "-" else list(read_predictors(path, reading, None))
+        others = other_columns(self.model, header) if header else []
         if len(others) != 1:
             raise InputError(f"Say which column of {path} holds the true answers, with --target.")
         return others[0]

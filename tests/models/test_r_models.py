@@ -11,8 +11,7 @@ import pytest
 from models.reading import all_notes
 
 import rfconverge as rfc
-from rfconverge.models.matching import error_of
-from rfconverge.models.outputs import averages
+from rfconverge.models.tallies import averages, error_of
 from rfconverge.r import session
 
 from support import cli, plain_r, run_cli

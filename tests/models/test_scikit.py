@@ -23,8 +23,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import rfconverge as rfc
-from rfconverge.models.matching import error_of
-from rfconverge.models.outputs import averages, tally_of_probabilities
+from rfconverge.models.tallies import averages, error_of, tally_of_probabilities
 
 from support import run_python
 

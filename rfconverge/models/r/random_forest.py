@@ -8,31 +8,29 @@ from rfconverge import labels
 from rfconverge.errors import InputError
 from rfconverge.forest import trees
 from rfconverge.models import matching
+from rfconverge.models.forest import correction_notes
+from rfconverge.models.importances import forest_importances
 from rfconverge.models.matching import TRAIN
-from rfconverge.models.native import correction_notes
-from rfconverge.models.native_fitted import forest_importances
-from rfconverge.models.outputs import Classes, averages
-from rfconverge.models.r.model import Model
-from rfconverge.models.r.rows import Coded
+from rfconverge.models.r.rows import CodedRows
+from rfconverge.models.r.saved_model import SavedModel
+from rfconverge.models.reader import Classes, Sample
+from rfconverge.models.tallies import averages, error_of
 from rfconverge.r.session import call
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.stats.tally import Array, Notes, Tally, per_vote
 from rfconverge.votes import tally_of_arrays
-
-# With this many rows that split the vote, no other rows would fit the record by chance.
-_TELLING_ROWS, _SPLIT_VOTE = 5, 0.9
 
 
 class SavedForest:
-    def __init__(self, model: Model, classes: Classes) -> None:
+    def __init__(self, model: SavedModel, classes: Classes) -> None:
         facts = model.facts
         self._classes = classes
         self._truth = facts["y"].astype(np.int32) - 1 if classes else facts["y"]
-        self._trees = trees.fetch(call, call("hold_engine"))
+        self._trees = trees.fetch(call, model.call("hold_engine"))
         self._cutoff = _cutoff(facts["cutoff"], classes)
         self._is_corrupt = bool(facts["is_merged"][0]) and not self._adds_up(facts["vote_totals"])
-        self.notes: tuple[str, ...] = ()
+        self.notes: Notes = ()
         self._is_merged = bool(facts["is_merged"][0])
         if self._is_merged:
             self._trees = replace(self._trees, decided=None)
@@ -40,7 +38,7 @@ class SavedForest:
             self._reconcile_winners()
         self.notes += correction_notes(self._trees)
         self._record = self._recorded(None, self._truth)
-        self.oob_error = matching.error_of(self._record)
+        self.oob_error = error_of(self._record)
         self.typical = float(np.median(self._truth))
 
     def _adds_up(self, vote_totals: Array | None) -> bool:
@@ -69,11 +67,11 @@ class SavedForest:
     def _recorded(self, x: Array | None, truth: Array) -> Tally:
         return trees.oob_tally(self._trees, x, truth, self._classes, self._cutoff)
 
-    def _tally(self, rows: Coded, inbag: Array | None, centre: float) -> Tally:
+    def _tally(self, rows: CodedRows, inbag: Array | None, centre: float) -> Tally:
         cells = trees.prediction_matrix(self._trees, rows.x, len(self._classes), centre)
         return tally_of_arrays(cells, inbag, rows.truth, self._classes, self._cutoff)
 
-    def holdout(self, rows: Coded) -> Tally:
+    def holdout(self, rows: CodedRows) -> Tally:
         return self._tally(rows, None, centre=0)
 
     @property
@@ -86,18 +84,19 @@ class SavedForest:
         return self._trees.inbag is not None and not self._is_corrupt
 
     @property
-    def is_telling(self) -> bool:
+    def recognises_training(self) -> bool:
         """Whether rows that `out_of_bag` accepts can only be the training rows."""
         if not self._classes:
             return True
-        split = np.nan_to_num(averages(self._record), nan=1).max(axis=1) < _SPLIT_VOTE
-        return not self._is_corrupt and int(split.sum()) >= _TELLING_ROWS
+        split = np.nan_to_num(averages(self._record), nan=1).max(axis=1) < 0.9
+        # With a few rows that split the vote, no other rows would fit the record by chance.
+        return not self._is_corrupt and int(split.sum()) >= 5
 
     def refuse_other_labels(self, truth: Array) -> None:
         slack = 0 if self._classes else 1e-9 * np.abs(self._truth).max()
         matching.refuse_rows(np.abs(truth - self._truth) > slack, "the target differs from its own")
 
-    def out_of_bag(self, rows: Coded | None) -> tuple[Tally | None, tuple[str, ...]]:
+    def out_of_bag(self, rows: CodedRows | None) -> tuple[Tally | None, Notes]:
         """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
         if rows is not None:
             self.refuse_other_labels(rows.truth)
@@ -112,7 +111,7 @@ class SavedForest:
         gaps = matching.gaps(averages(rebuilt), averages(self._record), rows.truth)
         return self._recorded(rows.x, rows.truth), matching.gap_notes(gaps)
 
-    def _loose_check(self, rows: Coded) -> tuple[str, ...]:
+    def _loose_check(self, rows: CodedRows) -> Notes:
         everyone = self._tally(rows, None, float(self._truth.mean()))
         matching.refuse_poor_fit(everyone, self.oob_error)
         if self._is_corrupt or not self._classes:
@@ -121,21 +120,17 @@ class SavedForest:
         excess = np.maximum(self._record.aggregate - everyone.aggregate, 0).sum(axis=1)
         return matching.gap_notes(np.nan_to_num(per_vote(excess, self._record.voters)))
 
-    def from_totals(self, *, has_rows: bool) -> tuple[Tally | None, tuple[str, ...]]:
+    def from_totals(self, *, has_rows: bool) -> tuple[Tally | None, Notes]:
         """R's own totals unless they are corrupt, and what it would take to have single votes."""
         if self._is_corrupt:
             return None, (f"{_CORRUPT} To have them rebuilt, {self._remedy(has_rows)}.",)
         gain = "gap, correlation and the whole of sd" if self._classes else "sd and a verdict"
         return self._record, (f"For the out-of-bag {gain}, {self._remedy(has_rows)}.",)
 
-    def importances(self, kind: str | None, rows: Coded | None) -> Importances:
+    def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         can_tell = rows is not None and self.has_trees and self._trees.inbag is not None
-        given = (
-            (rows.x, rows.truth, len(self._classes))
-            if rows and can_tell
-            else self._remedy(rows is not None)
-        )
-        found = forest_importances(self._trees, kind, given, "importance=TRUE")
+        given = Sample(rows.x, rows.truth) if rows and can_tell else self._remedy(rows is not None)
+        found = forest_importances(self._trees, kind, given, len(self._classes), "importance=TRUE")
         if self._is_merged and found.kind == "permutation":
             return replace(found, notes=(*found.notes, _MERGED_SD))
         return found

@@ -3,29 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rfconverge import labels
 from rfconverge.models import matching
 from rfconverge.models.matching import TRAIN
-from rfconverge.models.outputs import Classes, averages, tally_of_probabilities, tally_of_votes
-from rfconverge.models.r.model import Model
 from rfconverge.models.r.ranger_importance import ranger_importances
-from rfconverge.models.r.rows import Coded
-from rfconverge.r.session import call
+from rfconverge.models.r.rows import CodedRows
+from rfconverge.models.r.saved_model import SavedModel
+from rfconverge.models.reader import Classes
+from rfconverge.models.tallies import averages, tally_of_probabilities, tally_of_votes
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Tally, spans
+from rfconverge.stats.tally import Array, Notes, Tally, spans
 
 
 class SavedRanger:
     has_trees = True
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
 
-    def __init__(self, model: Model, classes: Classes) -> None:
+    def __init__(self, model: SavedModel, classes: Classes) -> None:
         facts = model.facts
-        self._classes, self._count = classes, model.trees
+        self._model, self._classes, self._count = model, classes, model.trees
         self._averages, self._has_inbag = bool(facts["averages"][0]), bool(facts["has_inbag"][0])
         self._keeps_averages = self._averages or not classes
         self._out_of_bag_chance = _out_of_bag_chance(facts["settings"])
@@ -34,8 +33,8 @@ class SavedRanger:
         # A probability forest records a Brier score.
         self.oob_error = math.nan if self._averages else self._error
         self.is_exact = self._has_inbag and self._record is not None
-        self.is_telling = self._record is not None and self._keeps_averages
-        self.is_telling &= self.is_exact or not classes
+        self.recognises_training = self._record is not None and self._keeps_averages
+        self.recognises_training &= self.is_exact or not classes
         known = None if classes or self._record is None else self._record[self._recorded_rows()]
         self.typical = float(np.median(known)) if known is not None and len(known) else math.nan
 
@@ -45,9 +44,9 @@ class SavedRanger:
 
     def _outputs(self, x: Array) -> Iterator[Array]:
         for part in spans(self._count, len(x) * max(len(self._classes), 1)):
-            yield call("ranger_outputs", x=x, first=part.start + 1, last=part.stop)
+            yield self._model.call("ranger_outputs", x=x, first=part.start + 1, last=part.stop)
 
-    def _tally(self, rows: Coded, inbag: Array | None) -> Tally:
+    def _tally(self, rows: CodedRows, inbag: Array | None) -> Tally:
         blocks = self._outputs(rows.x)
         if not self._averages:
             return tally_of_votes(np.hstack(list(blocks)), inbag, rows.truth, self._classes)
@@ -56,25 +55,27 @@ class SavedRanger:
 
     def _inbag(self, n_rows: int) -> Array:
         parts = spans(self._count, n_rows)
-        inbag = np.hstack([call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts])
+        inbag = np.hstack(
+            [self._model.call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts]
+        )
         if self._record is not None:
             # Under holdout=TRUE only rows of weight 0 are scored.
             inbag[~self._recorded_rows()] = 1
         return inbag
 
-    def holdout(self, rows: Coded) -> Tally:
+    def holdout(self, rows: CodedRows) -> Tally:
         return self._tally(rows, None)
 
-    def importances(self, kind: str | None, rows: Coded | None) -> Importances:
+    def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         given = rows if rows and self._has_inbag else self._remedy(rows)
-        return ranger_importances(kind, given, self._count, len(self._classes))
+        return ranger_importances(self._model, kind, given)
 
-    def _remedy(self, rows: Coded | None) -> str:
+    def _remedy(self, rows: CodedRows | None) -> str:
         steps = [] if self._has_inbag else ["grow the forest with keep.inbag=TRUE"]
         steps += [f"supply the training rows with {TRAIN}"] if rows is None else []
         return " and ".join(steps)
 
-    def out_of_bag(self, rows: Coded | None) -> tuple[Tally | None, tuple[str, ...]]:
+    def out_of_bag(self, rows: CodedRows | None) -> tuple[Tally | None, Notes]:
         """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
         if rows is not None and self._record is not None:
             error = self._error_of_record(rows.truth)
@@ -130,8 +131,8 @@ class SavedRanger:
         return replace(tally, decided=decided)
 
 
-def _out_of_bag_chance(settings: dict[str, Any]) -> float:
-    drawn, replaces = settings.get("sample.fraction"), settings.get("replace", [True])[0]
+def _out_of_bag_chance(settings: dict[str, Array]) -> float:
+    drawn, replaces = settings.get("sample.fraction"), settings.get("replace", np.ones(1))[0]
     if drawn is None or drawn.dtype.kind != "f":
         return math.exp(-1)  # With or without replacement, by ranger's defaults.
     return math.exp(-drawn.sum()) if replaces else 1 - float(drawn.sum())

@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rfconverge.errors import InputError
-from rfconverge.models.fitted import without_sds
-from rfconverge.models.r.rows import Coded
-from rfconverge.r.session import call
+from rfconverge.models.importances import without_sds
+from rfconverge.models.r.rows import CodedRows
+from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.stats.importance import (
     Importances,
     Nodes,
@@ -21,11 +20,9 @@ from rfconverge.stats.importance import (
 from rfconverge.stats.tally import Array
 
 
-def ranger_importances(
-    kind: str | None, rows: Coded | str, trees: int, n_classes: int
-) -> Importances:
+def ranger_importances(model: SavedModel, kind: str | None, rows: CodedRows | str) -> Importances:
     """`rows` are the training rows, or else how to get what is lacking."""
-    found = call("ranger_importance")
+    found = model.call("ranger_importance")
     names, mode = list(found["names"]), str(found["mode"][0])
     if mode not in ("none", "impurity", "permutation") and kind is None:
         remedy = "grow the forest with importance='impurity' or 'permutation', or name a kind"
@@ -41,8 +38,10 @@ def ranger_importances(
             )
         return without_sds(kind, names, values, rows)
     rng = np.random.default_rng(0)
-    of_tree = partial(_tree_importance, kind, rows, found["is_ordered"], n_classes, rng)
-    of_trees = sparse.vstack([of_tree(call("ranger_tree", tree=tree + 1)) for tree in range(trees)])
+    of_tree = partial(_tree_importance, kind, rows, found["is_ordered"], len(model.classes), rng)
+    of_trees = sparse.vstack(
+        [of_tree(model.call("ranger_tree", tree=tree + 1)) for tree in range(model.trees)]
+    )
     result = from_trees(kind, names, of_trees, values, rescale=kind == "impurity")
     note = f"The forest keeps no unscaled {kind} importance, so it was computed from its trees."
     return result if is_recorded else replace(result, notes=(note,))
@@ -50,12 +49,12 @@ def ranger_importances(
 
 def _tree_importance(
     kind: str,
-    rows: Coded,
+    rows: CodedRows,
     is_ordered: Array,
     n_classes: int,
     rng: np.random.Generator,
-    tree: dict[str, Any],
-) -> Any:
+    tree: dict[str, Array],
+) -> sparse.csr_array:
     left, right = (
         np.where(tree["left"] > 0, tree[side], -1).astype(int) for side in ("left", "right")
     )

@@ -1,139 +1,144 @@
-"""Forests that were grown in R: .rds and .RData files, and live rpy2 objects."""
+"""The reader of forests that were grown in R: .rds and .RData files, and live rpy2 objects."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.predictors import as_frame
-from rfconverge.models import matching
-from rfconverge.models.copied_trees import count_copies, is_unique_sample, is_unique_tree
-from rfconverge.models.doubts import Copies
-from rfconverge.models.fitted import Evidence, Fitted
-from rfconverge.models.matching import MismatchError
-from rfconverge.models.origin import UNKNOWN_SETTING
-from rfconverge.models.outputs import mixed_leaf_notes
-from rfconverge.models.overlap import overlap_notes
-from rfconverge.models.own_predictions import refuse_other_predictions
+from rfconverge.models.matching import TRAIN, MismatchError, refuse_other_count, refuse_other_ranges
+from rfconverge.models.origin import UNKNOWN_SETTING, Origin
 from rfconverge.models.r import rows as r_rows
-from rfconverge.models.r.model import Model, open_model
 from rfconverge.models.r.random_forest import SavedForest
 from rfconverge.models.r.ranger import SavedRanger
-from rfconverge.models.r.rows import Coded
-from rfconverge.models.training_rows import screen
+from rfconverge.models.r.rows import CodedRows
+from rfconverge.models.r.saved_model import SavedModel, open_saved_model
+from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
+from rfconverge.models.screening.copied_trees import is_unique_sample, is_unique_tree
+from rfconverge.models.tallies import error_of
 from rfconverge.r import session, wire
+from rfconverge.stats.error_rate import losses
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
 
 Engine = SavedForest | SavedRanger
 
-_MOST_SHOWN = 30
-_NEVER_OUT_OF_BAG = "Every tree was grown on every row, so there are no out-of-bag votes."
-
+_NEVER_OUT_OF_BAG = OutOfBag(
+    None,
+    ("Every tree was grown on every row, so there are no out-of-bag votes.",),
+    "Supply new rows with holdout=(X, y) (--holdout FILE).",
+)
 _MERGED_RANGER = (
     "This ranger was merged from parts, which may have been grown on different rows, so it has no "
     "out-of-bag votes."
 )
 
 
-def evidence(source: Any, train: XY | None, holdout: XY | None) -> Evidence:
-    """The votes of a randomForest or a ranger, alone or in a wrapper, with no refit."""
-    with open_model(source) as model:
-        copies = _copies(model)
-        classes = r_rows.user_classes(model, train, holdout)
-        engine = (SavedRanger if model.engine == "ranger" else SavedForest)(model, classes)
-        if holdout is not None and not engine.has_trees:
+@contextmanager
+def open_reader(source: object, train: XY | None, holdout: XY | None) -> Iterator[Reader]:
+    with open_saved_model(source) as model:
+        yield RReader(model, _origin(source, model, train or holdout), train, holdout)
+
+
+def other_columns(path: object, header: list[str]) -> list[str]:
+    with open_saved_model(path) as model:
+        names = [each.name for each in model.inputs]
+        in_r = r_rows.r_names(header, names)
+    return [own for own, name in zip(header, in_r, strict=True) if name not in names]
+
+
+class RReader(Reader):
+    """A randomForest or a ranger, alone or in a wrapper."""
+
+    def __init__(
+        self, model: SavedModel, origin: Origin, train: XY | None, holdout: XY | None
+    ) -> None:
+        self._model, self._holdout, is_ranger = model, holdout, model.engine == "ranger"
+        self.trees, self.origin = model.trees, origin
+        self.classes = r_rows.user_classes(model, train, holdout)
+        self._engine: Engine = (SavedRanger if is_ranger else SavedForest)(model, self.classes)
+        self._train, self._oob, self._oob_notes = _training(model, self._engine, train)
+        self.sampling = "sample.fraction or case.weights" if is_ranger else self.sampling
+        self.has_importance = bool(model.facts["has_importance"][0])
+        self.averages_probabilities, self.totals_count_copies = is_ranger, not is_ranger
+        self.leak = _resampling_leak(model, self._train)
+        self.tally_notes = self._engine.notes + _caret_notes(model)
+        self.recorded_error = self._engine.oob_error, model.n_rows
+        self.recognises_training = self._engine.recognises_training
+
+    def training_rows(self) -> Sample | None:
+        return None if self._train is None else Sample(self._train.x, self._train.truth)
+
+    def read_out_of_bag(self) -> OutOfBag:
+        if self._oob is not None and not self._oob.voters.any():
+            return _NEVER_OUT_OF_BAG
+        return OutOfBag(self._oob, self._oob_notes)
+
+    def leaves_rows_out(self) -> bool:
+        """Also without votes: the importances that it recorded are out of bag all the same."""
+        return not self._model.has_other_rows and self.out_of_bag is not _NEVER_OUT_OF_BAG
+
+    def read_holdout(self) -> Prediction | None:
+        model, engine = self._model, self._engine
+        if self._holdout is None:
+            return None
+        if not engine.has_trees:
             raise InputError(
                 "The forest was saved without its trees, so it cannot predict a hold-out set. Grow "
                 "it with keep.forest=TRUE (xtest turns that off), or leave out the hold-out set."
             )
-        rows, oob, notes = _training(model, engine, train)
-        if oob is not None:
-            oob, doubts = _screen(model, oob, rows)
-            notes += doubts
-        tallies = [oob] if oob is not None and oob.voters.any() else []
-        if oob is not None and not tallies:
-            notes = (_NEVER_OUT_OF_BAG,)
-        more: Notes = ()
-        if holdout is not None:
-            tally, more = _holdout(model, engine, holdout, rows, oob)
-            tallies, notes = [*tallies, tally], notes + more
-        if not tallies:
-            advice = "Or supply new rows" if oob is None else "Supply new rows"
-            raise InputError(f"{' '.join(notes)} {advice} with holdout=(X, y) (--holdout FILE).")
-        notes += engine.notes + mixed_leaf_notes(tallies) + _caret_notes(model)
-        about = _describe(source, model, train or holdout)
-        return replace(about, tallies=tuple(tallies), notes=notes, copies=copies, on_holdout=more)
+        rows = r_rows.holdout_rows(model, *self._holdout, engine.typical, self._train)
+        tally = engine.holdout(rows)
+        if rows.guessed and self._train is None:
+            _refuse_other_order(tally, rows.guessed, *self.recorded_error)
+        notes = rows.notes + ((_level_advice(rows.guessed),) if rows.guessed else ())
+        passes = partial(_passes_for_training, model, engine, rows)
+        return Prediction(tally, rows.x, None, *r_rows.own_predictions(model, rows), notes, passes)
 
-
-@contextmanager
-def open_fitted(source: Any, train: XY | None) -> Iterator[Fitted]:
-    with open_model(source) as model:
-        about = replace(_describe(source, model, train), copies=_copies(model))
-        classes = r_rows.user_classes(model, train)
-        engine = (SavedRanger if model.engine == "ranger" else SavedForest)(model, classes)
-        yield _Fitted(model, engine, _training(model, engine, train)[0], about)
-
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    model: Model
-    engine: Engine
-    train: Coded | None
-    about: Evidence
-
-    @property
-    def trees(self) -> int:
-        return self.model.trees
-
-    def vote(self, X: Any) -> tuple[Tally, Array]:
-        if not self.engine.has_trees:
+    def predict(self, X: object) -> Prediction:
+        if not self._engine.has_trees:
             raise InputError(
                 "The forest was saved without its trees. Grow it with keep.forest=TRUE."
             )
-        rows = r_rows.new_rows(self.model, as_frame(X), self.train, "part")
+        rows = r_rows.new_rows(self._model, as_frame(X), self._train, "part")
         assert rows.usable is not None
         if rows.guessed:
             warn(_level_advice(rows.guessed))
         x = np.ones((len(rows.usable), rows.x.shape[1]))  # Any column can hold a 1.
         x[rows.usable] = rows.x
-        tally = self.engine.holdout(Coded(x, np.zeros(len(x), int)))
-        if len(rows.x):
-            own = r_rows.own_predictions(self.model, rows)
-            refuse_other_predictions(tally, rows.usable, **own)
-        return tally, rows.usable
+        tally = self._engine.holdout(CodedRows(x, np.zeros(len(x), int)))
+        return Prediction(tally, x, rows.usable, *r_rows.own_predictions(self._model, rows))
 
     def importances(self, kind: str | None) -> Importances:
-        if self.model.sampling is None:
-            return self.engine.importances(kind, self.train)
-        found = self.engine.importances(kind, None)
+        if self._model.sampling is None:
+            return self._engine.importances(kind, self._train)
+        found = self._engine.importances(kind, None)
         lost = (
             "caret resampled the rows and did not keep them, so no single tree's part can be had."
         )
         return replace(found, notes=(lost,)) if np.isnan(found.sds).all() else found
 
-
-def other_columns(source: Any, table: pd.DataFrame) -> list[str]:
-    """The columns of a table that the model does not read."""
-    with open_model(source) as model:
-        names = [each.name for each in model.inputs]
-        in_r = r_rows.with_r_names(table, names).columns
-    return [own for own, name in zip(table.columns, in_r, strict=True) if name not in names]
+    def fingerprints(self) -> Fingerprints:
+        # One call of randomForest repeats no tree. Without trees and samples, none can be told.
+        if (found := self._model.facts["fingerprints"]) is None or not found.any():
+            return Fingerprints(np.arange(self.trees), is_unique=True)
+        splits, left_out = found[:, 3:].T
+        is_unique = is_unique_tree(splits) | is_unique_sample(self._model.n_rows, left_out)
+        return Fingerprints(hash_rows(found), is_unique)
 
 
 def _training(
-    model: Model, engine: Engine, train: XY | None
-) -> tuple[Coded | None, Tally | None, Notes]:
+    model: SavedModel, engine: Engine, train: XY | None
+) -> tuple[CodedRows | None, Tally | None, Notes]:
     """The training rows, given or kept by caret, and the out-of-bag votes with their notes."""
     if train is not None:
         return _match(model, engine, train)
@@ -152,11 +157,13 @@ def _training(
     return None, oob, doubt + notes
 
 
-def _is_merged_ranger(model: Model) -> bool:
+def _is_merged_ranger(model: SavedModel) -> bool:
     return model.has_other_rows and model.sampling is None
 
 
-def _match(model: Model, engine: Engine, train: XY) -> tuple[Coded | None, Tally | None, Notes]:
+def _match(
+    model: SavedModel, engine: Engine, train: XY
+) -> tuple[CodedRows | None, Tally | None, Notes]:
     if isinstance(engine, SavedForest) and not engine.has_trees:
         # Without trees the model keeps no levels either, so only the target can be compared.
         if model.sampling is None:
@@ -177,39 +184,14 @@ def _match(model: Model, engine: Engine, train: XY) -> tuple[Coded | None, Tally
     return rows, oob, notes
 
 
-def _verify(model: Model, engine: Engine, rows: Coded) -> tuple[Tally | None, Notes]:
-    matching.refuse_other_count(len(rows.x), model.n_rows)
+def _verify(model: SavedModel, engine: Engine, rows: CodedRows) -> tuple[Tally | None, Notes]:
+    refuse_other_count(len(rows.x), model.n_rows)
     if model.facts["splits"] is not None:
-        matching.refuse_other_ranges(rows.x, **model.facts["splits"])
+        refuse_other_ranges(rows.x, **model.facts["splits"])
     return engine.out_of_bag(rows)
 
 
-def _holdout(
-    model: Model, engine: Engine, holdout: XY, train: Coded | None, oob: Tally | None
-) -> tuple[Tally, Notes]:
-    rows = r_rows.holdout_rows(model, *holdout, engine.typical, train)
-    notes = rows.notes + ((_level_advice(rows.guessed),) if rows.guessed else ())
-    if train is not None:
-        notes += overlap_notes(train.x, train.truth, rows.x, rows.truth)
-    tally = engine.holdout(rows)
-    refuse_other_predictions(tally, slice(None), **r_rows.own_predictions(model, rows))
-    oob_error = engine.oob_error if oob is None else matching.error_of(oob)
-    if train is not None:
-        return tally, notes + matching.holdout_notes(tally, oob_error, model.n_rows)
-    if rows.guessed and matching.is_worse(tally, oob_error, model.n_rows):
-        raise InputError(
-            f"The hold-out error would be {matching.error_of(tally):.3g}, against {oob_error:.3g} "
-            f"out of bag, so the levels seem to be in another order than in training. "
-            f"{_level_advice(rows.guessed)} To have the order checked, supply the training rows "
-            f"with {matching.TRAIN}."
-        )
-    passes = _pass_for_training(model, engine, rows)
-    return tally, notes + matching.unmatched_holdout_notes(
-        tally, oob_error, model.n_rows, passes=passes, is_telling=engine.is_telling
-    )
-
-
-def _pass_for_training(model: Model, engine: Engine, rows: Coded) -> bool:
+def _passes_for_training(model: SavedModel, engine: Engine, rows: CodedRows) -> bool:
     try:
         _verify(model, engine, rows)
     except MismatchError:
@@ -217,34 +199,34 @@ def _pass_for_training(model: Model, engine: Engine, rows: Coded) -> bool:
     return True
 
 
-def _copies(model: Model) -> Copies:
-    # A forest without trees and inbag counts has nothing to compare.
-    if (marks := model.facts["marks"]) is None or not marks.any():
-        return Copies()
-    splits, left_out = marks[:, 3:].T
-    is_unique = is_unique_tree(splits) | is_unique_sample(model.n_rows, left_out)
-    copies = count_copies(hash_rows(marks), is_unique)
-    if copies.are_many and model.engine == "randomForest":  # Even its totals count them twice.
-        raise InputError(*copies.notes)
-    return copies
+def _refuse_other_order(
+    holdout: Tally, guessed: tuple[str, ...], oob_error: float, n_oob: int
+) -> None:
+    """If the error is over two standard errors above the out-of-bag error."""
+    each = losses(holdout)
+    if each.mean() - oob_error > 2 * each.std() * np.sqrt(1 / len(each) + 1 / n_oob):
+        raise InputError(
+            f"The hold-out error would be {error_of(holdout):.3g}, against {oob_error:.3g} out of "
+            "bag, so the levels seem to be in another order than in training. "
+            f"{_level_advice(guessed)} To have the order checked, supply the training rows with "
+            f"{TRAIN}."
+        )
 
 
-def _screen(model: Model, oob: Tally, rows: Coded | None) -> tuple[Tally, Notes]:
-    if model.sampling is None:
-        return (oob, ()) if rows is None else screen(oob, rows.x)
-    added = None if rows is None else model.n_rows - len(rows.x)
+def _resampling_leak(model: SavedModel, rows: CodedRows | None) -> str:
+    """caret does not keep the rows that it drew, so only their number can tell."""
+    if model.sampling in (None, "smote", "rose"):  # These two make new rows.
+        return ""
+    finding = f"caret's sampling={model.sampling!r} added"
     if rows is None:
-        is_leaky = model.sampling == "up"
-    else:  # From half as many again, the draws repeat enough of a class to count.
-        is_copying = model.sampling not in ("smote", "rose")
-        smallest_class = int(np.bincount(rows.truth).min())
-        is_leaky = is_copying and model.n_rows - len(rows.x) >= smallest_class / 2
-    count = "" if added is None else f"{added:,} "
-    leak = f"caret's sampling={model.sampling!r} added {count}copies of training rows"
-    return replace(oob, leak=leak * bool(is_leaky)), ()
+        return f"{finding} copies of training rows" if model.sampling == "up" else ""
+    added = model.n_rows - len(rows.x)
+    # From half as many again, the draws repeat enough of a class to count.
+    is_leak = added >= np.bincount(rows.truth).min() / 2
+    return f"{finding} {added:,} copies of training rows" if is_leak else ""
 
 
-def _describe(source: Any, model: Model, rows: XY | None) -> Evidence:
+def _origin(source: object, model: SavedModel, rows: XY | None) -> Origin:
     target = model.facts["target"]
     named = None if target is None or target[0] == ".outcome" else str(target[0])
     subject = {
@@ -252,10 +234,7 @@ def _describe(source: Any, model: Model, rows: XY | None) -> Evidence:
         "target": named or (rows and labels.name_of(rows[1])),
         "predictors": len(model.inputs),
     }
-    has_importance = bool(model.facts["has_importance"][0])
-    about = _settings(model), _versions(model), None, subject
-    sampling = "sample.fraction or case.weights" if model.engine == "ranger" else Evidence.sampling
-    return Evidence((), (), *about, has_importance=has_importance, sampling=sampling)
+    return Origin(subject, _settings(model), _versions(model))
 
 
 def _level_advice(names: tuple[str, ...]) -> str:
@@ -274,14 +253,14 @@ def _resampling_note(sampling: str) -> str:
     )
 
 
-def _caret_notes(model: Model) -> Notes:
+def _caret_notes(model: SavedModel) -> Notes:
     caret = model.facts["caret"]
     if caret is None or model.classes or not caret["is_bounded"][0]:
         return ()
     return ("The figures are for the forest's predictions before caret's predictionBounds.",)
 
 
-def _settings(model: Model) -> dict[str, Any]:
+def _settings(model: SavedModel) -> dict[str, object]:
     caret, given = model.facts["caret"], model.facts["settings"]
     return {
         "model": model.engine,
@@ -292,16 +271,16 @@ def _settings(model: Model) -> dict[str, Any]:
     }
 
 
-def _setting(value: Array) -> Any:
+def _setting(value: Array) -> object:
     if value.dtype.kind == "i" and wire.NA_INTEGER in value:
         return UNKNOWN_SETTING
     plain = [int(v) if isinstance(v, float) and v.is_integer() else v for v in value.tolist()]
-    return (
-        plain[0] if len(plain) == 1 else plain if len(plain) < _MOST_SHOWN else "one for each row"
-    )
+    if len(plain) == 1:
+        return plain[0]
+    return plain if len(plain) < 30 else "one for each row"  # Fewer are one for each class.
 
 
-def _versions(model: Model) -> dict[str, str]:
+def _versions(model: SavedModel) -> dict[str, str]:
     if model.engine == "ranger":
         return {"R": str(session.call("r_version")[0]), "ranger": str(model.facts["version"][0])}
     return dict(session.versions())

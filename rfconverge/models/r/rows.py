@@ -2,18 +2,26 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
+from rfconverge._util.arguments import XY
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError
-from rfconverge.forest.predictors import Predictor, align, encode, r_table, text_levels
+from rfconverge.forest.predictors import (
+    Predictor,
+    PredictorKind,
+    align,
+    encode,
+    r_table,
+    text_levels,
+)
 from rfconverge.forest.training import pair_rows, roughfix_values
 from rfconverge.models.matching import TRAIN, MismatchError, refuse_other_count
-from rfconverge.models.r.model import Input, Model
+from rfconverge.models.r.saved_model import Input, SavedModel
 from rfconverge.r import wire
 from rfconverge.r.columns import series_of
 from rfconverge.r.session import call
@@ -21,12 +29,12 @@ from rfconverge.stats.tally import Array
 
 Role = Literal["training", "holdout", "part"]  # Any part of the rows to be predicted.
 
-_ROWS_PER_LEVEL = 5
+_ROWS_PER_LEVEL = 5  # With this many for each value, a column likely shows every level.
 _TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Coded:
+class CodedRows:
     """Rows for the model's engine, and how they came to be so."""
 
     x: Array
@@ -39,7 +47,7 @@ class Coded:
     usable: Array | None = None  # Which of the user's rows these are.
 
 
-def user_classes(model: Model, *pairs: Any) -> tuple[Hashable, ...]:
+def user_classes(model: SavedModel, *pairs: XY | None) -> tuple[Hashable, ...]:
     """The model's classes as the user spells them: R keeps 1 and True as text."""
     for pair in filter(None, pairs):
         given = labels.distinct(labels.as_column(pair[1]))
@@ -49,31 +57,33 @@ def user_classes(model: Model, *pairs: Any) -> tuple[Hashable, ...]:
     return labels.check_classes(model.classes)
 
 
-def training_rows(model: Model, X: Any, y: Any, typical: float) -> Coded:
+def training_rows(model: SavedModel, X: object, y: object, typical: float) -> CodedRows:
     """Without the rows that the fit left out, or with the gaps that it filled."""
     frame, target = _rows_in_fit(model, *_table(model, X, y))
     columns, guessed = _columns(model.inputs, frame, "training")
     raw, fills = encode(columns, frame), None
-    x, keeps_gaps = _prepare(columns, raw), model.facts.get("learned_gaps", [False])[0]
+    x, keeps_gaps = _prepare(model, columns, raw), model.facts.get("learned_gaps", [False])[0]
     if np.isnan(x).any() and np.isnan(raw).any() and not keeps_gaps:
         fills = roughfix_values(columns, raw)
-        x = _prepare(columns, np.where(np.isnan(raw), fills, raw))
+        x = _prepare(model, columns, np.where(np.isnan(raw), fills, raw))
     if np.isnan(x).any() and not keeps_gaps:
         raise MismatchError("its formula or preprocessing gives missing values on them")
-    return Coded(x, _truth(model, target, typical)[0], columns, guessed, fills)
+    return CodedRows(x, _truth(model, target, typical)[0], columns, guessed, fills)
 
 
-def kept_training_rows(model: Model) -> Coded:
+def kept_training_rows(model: SavedModel) -> CodedRows:
     """A workflow's, as its recipe left them."""
-    found = call("kept_training_rows")
-    return Coded(np.array(found["x"]), _codes_or_responses(model, series_of(found["y"])))
+    found = model.call("kept_training_rows")
+    return CodedRows(np.array(found["x"]), _codes_or_responses(model, series_of(found["y"])))
 
 
-def training_target(model: Model, X: Any, y: Any, typical: float) -> Array:
+def training_target(model: SavedModel, X: object, y: object, typical: float) -> Array:
     return _truth(model, _rows_in_fit(model, *_table(model, X, y))[1], typical)[0]
 
 
-def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | None) -> Coded:
+def holdout_rows(
+    model: SavedModel, X: object, y: object, typical: float, train: CodedRows | None
+) -> CodedRows:
     """Coded as the training rows were; rows with a gap that the model cannot take are left out."""
     frame, target = pair_rows(X, y)
     labelled = target.notna().to_numpy()
@@ -88,26 +98,30 @@ def holdout_rows(model: Model, X: Any, y: Any, typical: float, train: Coded | No
     return replace(new, truth=truth, notes=notes + _on_ranks(model, new, train))
 
 
-def new_rows(model: Model, frame: pd.DataFrame, train: Coded | None, role: Role) -> Coded:
+def new_rows(
+    model: SavedModel, frame: pd.DataFrame, train: CodedRows | None, role: Role
+) -> CodedRows:
     """Without answers, and only those that the model can take."""
     frame = _inputs(model, frame)
     columns, guessed = _columns(model.inputs, frame, role, () if train is None else train.columns)
     raw, fills = encode(columns, frame), None if train is None else train.fills
     raw = raw if fills is None else np.where(np.isnan(raw), fills, raw)
-    x = _prepare(columns, raw)
+    x = _prepare(model, columns, raw)
     usable = np.asarray(model.routes_gaps | ~np.isnan(x).any(axis=1))
     truth = np.zeros(usable.sum(), int)
-    return Coded(x[usable], truth, columns, guessed, fills, raw=raw[usable], usable=usable)
+    return CodedRows(x[usable], truth, columns, guessed, fills, raw=raw[usable], usable=usable)
 
 
-def own_predictions(model: Model, rows: Coded) -> dict[str, Any]:
-    """What the model's own predict() says of rows from `new_rows`."""
-    assert rows.raw is not None
+def own_predictions(model: SavedModel, rows: CodedRows) -> tuple[Array | None, Array | None]:
+    """The averages and the classes of the model's own predict(), for rows from `new_rows`."""
+    if rows.raw is None or not len(rows.raw):
+        return None, None
     table, classes = r_table(rows.columns, rows.raw), wire.texts(map(str, model.classes))
-    return dict(call("own_predictions", table=table, classes=classes))
+    found = model.call("own_predictions", table=table, classes=classes)
+    return found.get("averages"), found.get("winners")
 
 
-def _on_ranks(model: Model, new: Coded, train: Coded | None) -> tuple[str, ...]:
+def _on_ranks(model: SavedModel, new: CodedRows, train: CodedRows | None) -> tuple[str, ...]:
     """R's predict() ranks a character column anew, among the rows that it is given."""
     assert new.raw is not None
     shifted = [
@@ -123,14 +137,15 @@ def _on_ranks(model: Model, new: Coded, train: Coded | None) -> tuple[str, ...]:
     return (note,) if shifted and train is not None else ()
 
 
-def _table(model: Model, X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
+def _table(model: SavedModel, X: object, y: object) -> tuple[pd.DataFrame, pd.Series]:
     frame, target = pair_rows(X, y)
     return _inputs(model, frame), target
 
 
-def _inputs(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+def _inputs(model: SavedModel, frame: pd.DataFrame) -> pd.DataFrame:
     names = [each.name for each in model.inputs]
-    frame = align(names, with_r_names(frame, names)).set_axis(names, axis="columns")
+    frame = frame.set_axis(r_names(frame.columns, names), axis="columns")
+    frame = align(names, frame).set_axis(names, axis="columns")
     for each in model.inputs:
         if each.kind in ("strings", "date"):
             frame[each.name] = frame[each.name].astype(object).map(labels.r_text, "ignore")
@@ -143,24 +158,24 @@ def _inputs(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def with_r_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def r_names(header: Sequence[str], names: Sequence[str]) -> Sequence[str]:
     """R's read.csv turns a header such as "leaf width" into leaf.width."""
-    absent = set(names) - set(frame.columns)
-    if not absent:
-        return frame
-    in_r = zip(*call("read_csv_names", header=wire.texts(frame.columns)), strict=True)
-    renamed = [
+    if not (absent := set(names) - set(header)):
+        return header
+    in_r = zip(*call("read_csv_names", header=wire.texts(header)), strict=True)
+    return [
         next((new for new in spellings if new in absent), old)
-        for old, spellings in zip(frame.columns, in_r, strict=True)
+        for old, spellings in zip(header, in_r, strict=True)
     ]
-    return frame.set_axis(renamed, axis="columns")
 
 
 def _is_logical_text(values: pd.Series) -> bool:
     return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
 
 
-def _rows_in_fit(model: Model, frame: pd.DataFrame, y: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+def _rows_in_fit(
+    model: SavedModel, frame: pd.DataFrame, y: pd.Series
+) -> tuple[pd.DataFrame, pd.Series]:
     recorded = np.ones(len(y), bool)
     if len(y) == model.n_rows + len(model.facts["omitted"]):
         recorded[model.facts["omitted"] - 1] = False
@@ -192,8 +207,7 @@ def _columns(
         elif known:
             columns.append(known[at])
         elif each.levels:
-            kind: Any = each.kind
-            columns.append(Predictor(each.name, kind, each.levels))
+            columns.append(Predictor(each.name, cast(PredictorKind, each.kind), each.levels))
         elif _had_levels(each, values):
             columns.append(Predictor(each.name, "factor", _levels(each, values, role)))
             guessed.append(each.name)
@@ -250,21 +264,21 @@ def _levels(column: Input, values: pd.Series, role: Role) -> tuple[Hashable, ...
 
 
 def _is_stray(values: pd.Series) -> bool:
-    """Whether these are amounts with a word among them."""
+    """Whether these are numbers with a word among them."""
     numbers = pd.to_numeric(values.dropna().astype(object), "coerce")
     return bool(0.5 < numbers.notna().mean() < 1)
 
 
-def _prepare(columns: Sequence[Predictor], raw: Array) -> Array:
-    x = np.array(call("prepared_rows", table=r_table(columns, raw)), order="F")
+def _prepare(model: SavedModel, columns: Sequence[Predictor], raw: Array) -> Array:
+    x = np.array(model.call("prepared_rows", table=r_table(columns, raw)), order="F")
     x[~np.isfinite(x)] = np.nan
     return x
 
 
-def _truth(model: Model, y: pd.Series, typical: float) -> tuple[Array, tuple[str, ...]]:
+def _truth(model: SavedModel, y: pd.Series, typical: float) -> tuple[Array, tuple[str, ...]]:
     """For a formula such as log(price) ~ ., `y` may be the prices or their logarithms."""
     if model.facts["bakes_target"][0]:
-        baked = call("transformed_response", values=labels.responses(y))
+        baked = model.call("transformed_response", values=labels.responses(y))
         note = "The target was transformed as by the recipe, so the errors are on that scale."
         return labels.responses(pd.Series(baked)), (note,)
     other = _transform(model, y)
@@ -274,19 +288,19 @@ def _truth(model: Model, y: pd.Series, typical: float) -> tuple[Array, tuple[str
     return _codes_or_responses(model, y), notes
 
 
-def _codes_or_responses(model: Model, y: pd.Series) -> Array:
+def _codes_or_responses(model: SavedModel, y: pd.Series) -> Array:
     return labels.class_codes(y, model.classes) if model.classes else labels.responses(y)
 
 
-def _transform(model: Model, y: pd.Series) -> pd.Series | None:
+def _transform(model: SavedModel, y: pd.Series) -> pd.Series | None:
     if model.facts["response"] is None:
         return None
     values = y.to_numpy(float) if labels.is_numeric(y) else wire.texts(map(labels.r_text, y))
-    found = call("transformed_response", values=values)
+    found = model.call("transformed_response", values=values)
     return None if found is None else pd.Series(found)
 
 
-def _misfit(model: Model, y: pd.Series, typical: float) -> float:
+def _misfit(model: SavedModel, y: pd.Series, typical: float) -> float:
     if model.classes:
         return float((labels.positions(y, model.classes) < 0).sum())
     return abs(float(y.median()) - typical) if labels.is_numeric(y) else np.inf

@@ -1,16 +1,16 @@
 """Which rows each member of a scikit-learn ensemble saw, and whether they are the rows given."""
 
-from typing import Any
-
 import numpy as np
 import sklearn
+from sklearn.base import BaseEstimator
 
 from rfconverge.models import matching
 from rfconverge.models.matching import MismatchError
-from rfconverge.models.outputs import averages
-from rfconverge.models.sklearn.ensemble import Ensemble, MemberRows, explaining_errors
+from rfconverge.models.reader import Matrix, Sample
+from rfconverge.models.sklearn.ensemble import Ensemble, explaining_errors
+from rfconverge.models.tallies import averages
 from rfconverge.r.install import version_tuple
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Notes, Tally
 
 # A row escapes all of this many bootstrap samples once in 500 million.
 _TREES_CHECKED = 20
@@ -18,7 +18,6 @@ _TREES_CHECKED = 20
 _STRAY_SHARE = 0.002
 # Before 1.8, some rows with a gap were counted in another leaf than they are predicted by.
 _MISPLACES_GAPS = version_tuple(sklearn.__version__) < (1, 8)
-_MEAN_CRITERIA = ("squared_error", "friedman_mse", "poisson")
 
 _UNVERIFIED = (
     "The members are not trees, so only the number of training rows could be checked. The "
@@ -64,7 +63,7 @@ def _refuse_other_count(ensemble: Ensemble, samples: list[Array], n_rows: int) -
     matching.refuse_other_count(n_rows, max(grown_on, reached))
 
 
-def verify(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> tuple[Tally, tuple[str, ...]]:
+def verify(ensemble: Ensemble, rows: Sample, inbag: Array) -> tuple[Tally, Notes]:
     """The out-of-bag votes and any doubts; a `MismatchError` if these are not the training rows."""
     has_trees = hasattr(ensemble.model.estimators_[0], "tree_")
     if has_trees:
@@ -75,7 +74,7 @@ def verify(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> tuple[Tally, t
     return tally, matching.gap_notes(matching.gaps(averages(tally), ensemble.record, rows.truth))
 
 
-def refuse_other_rows(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> None:
+def refuse_other_rows(ensemble: Ensemble, rows: Sample, inbag: Array) -> None:
     members = ensemble.model.estimators_
     for at in np.unique(np.linspace(0, len(members) - 1, _TREES_CHECKED).astype(int)):
         drawn = np.flatnonzero(inbag[:, at])
@@ -85,7 +84,7 @@ def refuse_other_rows(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> Non
         refuse(members[at], x, rows.truth[drawn], inbag[drawn, at])
 
 
-def _refuse_other_values(member: Any, x: Array, truth: Array, counts: Array) -> None:
+def _refuse_other_values(member: BaseEstimator, x: Array, truth: Array, counts: Array) -> None:
     """A looser check: a tree fits its own sample much better than its root does."""
     values, leaves = member.tree_.value[:, 0], member.apply(x)
     if hasattr(member, "classes_"):
@@ -96,8 +95,8 @@ def _refuse_other_values(member: Any, x: Array, truth: Array, counts: Array) -> 
         raise MismatchError("the target is not the one that the trees' leaves hold")
 
 
-def _refuse_other_leaves(member: Any, x: Any, truth: Array, counts: Array) -> None:
-    """A tree keeps how many rows of its sample reached each leaf, and what they said there."""
+def _refuse_other_leaves(member: BaseEstimator, x: Matrix, truth: Array, counts: Array) -> None:
+    """A tree keeps how many rows of its sample reached each leaf, and their mean answer."""
     tree = member.tree_
     with explaining_errors():
         leaves = member.apply(x)
@@ -116,7 +115,9 @@ def _refuse_other_leaves(member: Any, x: Any, truth: Array, counts: Array) -> No
         raise MismatchError("the target is not the one that the trees' leaves hold")
 
 
-def _shares_differ(member: Any, leaves: Array, truth: Array, counts: Array, exact: bool) -> Array:
+def _shares_differ(
+    member: BaseEstimator, leaves: Array, truth: Array, counts: Array, exact: bool
+) -> Array:
     values = member.tree_.value[:, 0]
     found = np.zeros((len(values), max(truth.max(), int(member.classes_.max())) + 1))
     np.add.at(found, (leaves, truth), counts)
@@ -126,10 +127,13 @@ def _shares_differ(member: Any, leaves: Array, truth: Array, counts: Array, exac
     return np.asarray(((values > 1e-12) & (found == 0)).any(axis=1))
 
 
-def _means_differ(member: Any, leaves: Array, truth: Array, counts: Array, exact: bool) -> Array:
+def _means_differ(
+    member: BaseEstimator, leaves: Array, truth: Array, counts: Array, exact: bool
+) -> Array:
     values = member.tree_.value[:, 0, 0]
     slack = 1e-6 * np.abs(truth).max()
-    if exact and member.criterion in _MEAN_CRITERIA:
+    holds_means = member.criterion in ("squared_error", "friedman_mse", "poisson")
+    if exact and holds_means:
         totals, sizes = (np.bincount(leaves, w, len(values)) for w in (truth * counts, counts))
         return np.asarray(np.abs(totals - values * sizes) > slack * sizes)
     lowest, highest = np.full(len(values), np.inf), np.full(len(values), -np.inf)

@@ -4,20 +4,21 @@ An encoder may take an unknown label for no category at all, without a word. Our
 and reads "?" as a gap, where pandas, with which the model was fitted, does neither.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import warn
+from rfconverge.stats.tally import Array
 
 
 def encoded_labels(
-    steps: Iterable[Any], names: Any = None
-) -> Iterator[tuple[Any, list[Any], bool]]:
+    steps: Iterable[BaseEstimator], names: Sequence[str] | None = None
+) -> Iterator[tuple[str, list[Hashable], bool]]:
     """Each column that reaches an encoder, the labels that it saw, and whether it takes others."""
     for step in steps:
         names = getattr(step, "feature_names_in_", names)
@@ -32,7 +33,7 @@ def encoded_labels(
                 yield name, list(known), is_lenient
 
 
-def spelled_as_fitted(X: pd.DataFrame, steps: Iterable[Any]) -> pd.DataFrame:
+def spelled_as_fitted(X: pd.DataFrame, steps: Iterable[BaseEstimator]) -> pd.DataFrame:
     for name, known, is_lenient in encoded_labels(steps):
         if name in X and X[name].dtype.kind == "O" and any(isinstance(k, str) for k in known):
             X = X.assign(**{name: _respelled(X[name], known)})
@@ -41,7 +42,7 @@ def spelled_as_fitted(X: pd.DataFrame, steps: Iterable[Any]) -> pd.DataFrame:
     return X
 
 
-def _respelled(values: pd.Series, known: list[Any]) -> pd.Series:
+def _respelled(values: pd.Series, known: list[Hashable]) -> pd.Series:
     spellings = pd.Series([label for label in known if isinstance(label, str)], dtype=object)
     trimmed = spellings.set_axis(spellings.str.strip().to_numpy())
     trimmed = trimmed[~trimmed.index.duplicated(keep=False)]
@@ -53,7 +54,7 @@ def _respelled(values: pd.Series, known: list[Any]) -> pd.Series:
     return new
 
 
-def _warn_of_unseen(values: pd.Series, known: list[Any]) -> None:
+def _warn_of_unseen(values: pd.Series, known: list[Hashable]) -> None:
     if (is_unseen := values.notna() & ~values.isin(known)).any():
         warn(
             f"The model's encoder never saw {format_list(values[is_unseen].unique(), 4)}, which "
@@ -61,7 +62,7 @@ def _warn_of_unseen(values: pd.Series, known: list[Any]) -> None:
         )
 
 
-def _gap(name: Any, known: list[Any]) -> Any:
+def _gap(name: Hashable, known: list[Hashable]) -> Array:
     """scikit-learn tells None from NaN, and its imputers know only NaN."""
     gaps = [label for label in known if pd.isna(label)]
     words = [label for label in known if isinstance(label, str) and label.strip() in MISSING]

@@ -4,13 +4,14 @@ import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 from scipy import sparse
 from sklearn import ensemble as kinds
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from rfconverge import labels
@@ -18,9 +19,9 @@ from rfconverge._util.arguments import refuse_absent, refuse_other_width, refuse
 from rfconverge._util.frames import as_pandas, library_of
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError
-from rfconverge.models.outputs import Classes, tally_of_probabilities, tally_of_votes
-from rfconverge.models.own_predictions import refuse_other_predictions
+from rfconverge.models.reader import Classes, Matrix, Prediction, Sample
 from rfconverge.models.sklearn.categories import spelled_as_fitted
+from rfconverge.models.tallies import tally_of_probabilities, tally_of_votes
 from rfconverge.stats.tally import Array, Tally
 
 FORESTS = (
@@ -30,22 +31,16 @@ FORESTS = (
     kinds.ExtraTreesRegressor,
 )
 _BAGGING = (kinds.BaggingClassifier, kinds.BaggingRegressor)
+# Parameters that do not change what a tree is like.
 _NO_SETTINGS = ("n_estimators", "n_jobs", "verbose", "warm_start", "oob_score")
-_MOST_DENSE_CELLS = 2 * 10**7
-
-
-@dataclass(frozen=True, eq=False)
-class MemberRows:
-    x: Any  # As the ensemble's members take it: an array or a sparse matrix.
-    truth: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    model: Any
-    steps: tuple[Any, ...]  # The transformers before it.
+    model: BaseEstimator
+    steps: tuple[BaseEstimator, ...]  # The transformers before it.
     names: list[str] | None  # The columns that the whole was fitted on, if they had names.
-    whole: Any  # What the user predicts with.
+    whole: BaseEstimator  # What the user predicts with.
     is_resampled: bool  # Whether a step changes the rows in `fit`, as imbalanced-learn's do.
 
     @property
@@ -57,7 +52,7 @@ class Ensemble:
         return len(self.model.estimators_)
 
     @property
-    def samplers(self) -> list[Any]:
+    def samplers(self) -> list[BaseEstimator]:
         """imbalanced-learn's forest has one for each tree."""
         return list(getattr(self.model, "samplers_", ()))
 
@@ -68,7 +63,7 @@ class Ensemble:
         return bool(self.samplers or self.model.bootstrap or not (share is None or share == 1.0))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """`max_features` as a count, whatever rule gave it; and what else is not the default."""
         model, usual = self.model, _defaults(self.model)
         columns = getattr(model, "estimators_features_", None)
@@ -89,16 +84,16 @@ class Ensemble:
             getattr(self.model, name, None) if self.model.oob_score and not self.samplers else None
         )
 
-    def rows(self, X: Any, y: Any) -> MemberRows:
+    def rows(self, X: object, y: object) -> Sample:
         target = labels.as_column(y)
         truth = (
             labels.class_codes(target, self.classes) if self.classes else labels.responses(target)
         )
         x = self.predictors(X)
         refuse_unpaired(x.shape[0], len(truth))
-        return MemberRows(x, truth)
+        return Sample(x, truth)
 
-    def predictors(self, X: Any) -> Any:
+    def predictors(self, X: object) -> Matrix:
         with explaining_errors():
             x = _matrix(
                 self.transformed(X), np.float32 if isinstance(self.model, FORESTS) else None
@@ -106,46 +101,47 @@ class Ensemble:
         refuse_other_width(x.shape[1], self.model.n_features_in_)
         return x
 
-    def transformed(self, X: Any) -> Any:
+    def transformed(self, X: object) -> pd.DataFrame | Matrix:
         with explaining_errors():
             x = self._own_columns(X)
             for step in self.steps:
                 x = step.transform(x)
         return x
 
-    def refuse_other_predictions(self, X: Any, tally: Tally) -> None:
+    def prediction(self, X: object, rows: Sample) -> Prediction:
+        """The members' for `rows`, beside that of the whole for `X`, from which they came."""
+        found = Prediction(self.tally(rows, None), rows.x)
         with explaining_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
             x = self._own_columns(X)
-            own = {
-                "averages": (self.whole.predict_proba if self.classes else self.whole.predict)(x)
-            }
-            if self.classes:
-                own["winners"] = labels.positions(self.whole.predict(x), self.classes)
-        refuse_other_predictions(tally, slice(None), **own)
+            if not self.classes:
+                return replace(found, averages=self.whole.predict(x))
+            averages, winners = self.whole.predict_proba(x), self.whole.predict(x)
+            return replace(
+                found, averages=averages, winners=labels.positions(winners, self.classes)
+            )
 
-    def _own_columns(self, X: Any) -> Any:
-        X = (
-            X if library_of(X) == "polars" and hasattr(X, "shape") else as_pandas(X)
-        )  # It takes those.
-        if self.names is None or not hasattr(X, "columns"):
-            return X
-        refuse_absent(self.names, X.columns)
-        own = X[self.names]
+    def _own_columns(self, X: object) -> pd.DataFrame | Matrix:
+        is_taken = library_of(X) == "polars" and hasattr(X, "shape")  # By scikit-learn itself.
+        table: pd.DataFrame = X if is_taken else as_pandas(X)
+        if self.names is None or not hasattr(table, "columns"):
+            return table
+        refuse_absent(self.names, table.columns)
+        own = table[self.names]
         return spelled_as_fitted(own, self.steps) if isinstance(own, pd.DataFrame) else own
 
-    def seen_by(self, member: int, x: Any) -> Any:
+    def seen_by(self, member: int, x: Matrix) -> Matrix:
         """The columns that one member was fitted on."""
         features = getattr(self.model, "estimators_features_", None)
         return x if features is None else x[:, features[member]]
 
-    def _outputs(self, x: Any) -> Iterator[Array]:
+    def _outputs(self, x: Matrix) -> Iterator[Array]:
         for at, member in enumerate(self.model.estimators_):
             with explaining_errors():
                 output = self._output(member, self.seen_by(at, x))
             yield output
 
-    def _output(self, member: Any, x: Any) -> Array:
+    def _output(self, member: BaseEstimator, x: Matrix) -> Array:
         if not self.classes:
             return np.asarray(member.predict(x), float).ravel()
         # Members know the classes by position, and only those in their own sample.
@@ -155,7 +151,7 @@ class Ensemble:
         probabilities[:, member.classes_.astype(int)] = member.predict_proba(x)
         return probabilities
 
-    def tally(self, rows: MemberRows, inbag: Array | None) -> Tally:
+    def tally(self, rows: Sample, inbag: Array | None) -> Tally:
         outputs = self._outputs(rows.x)
         if self.classes:
             return tally_of_probabilities(outputs, self.trees, inbag, rows.truth, self.classes)
@@ -165,7 +161,7 @@ class Ensemble:
         return tally_of_votes(cells, inbag, rows.truth, ())
 
 
-def ensemble_of(source: Any) -> Ensemble:
+def ensemble_of(source: BaseEstimator) -> Ensemble:
     model, steps, is_resampled = source, [], False
     while isinstance(model, Pipeline) or hasattr(model, "best_estimator_"):
         if isinstance(model, Pipeline):
@@ -187,15 +183,15 @@ def ensemble_of(source: Any) -> Ensemble:
     return ensemble
 
 
-def is_bagged(model: Any) -> bool:
+def is_bagged(model: BaseEstimator) -> bool:
     return isinstance(model, FORESTS + _BAGGING)
 
 
-def _defaults(model: Any) -> dict[str, Any]:
+def _defaults(model: BaseEstimator) -> dict[str, object]:
     return {name: p.default for name, p in inspect.signature(type(model)).parameters.items()}
 
 
-def _refuse_unless_bagged(model: Any) -> None:
+def _refuse_unless_bagged(model: BaseEstimator) -> None:
     name = type(model).__name__
     if not is_bagged(model) and not hasattr(model, "ntree"):
         why = " Boosted trees depend on each other, so the theory does not hold for them."
@@ -212,7 +208,7 @@ def _refuse_unless_bagged(model: Any) -> None:
         )
 
 
-def _matrix(x: Any, dtype: Any) -> Any:
+def _matrix(x: pd.DataFrame | Matrix, dtype: DTypeLike | None) -> Matrix:
     """Missing values are left in: whether they are allowed is for the members to say."""
     if sparse.issparse(x):
         return sparse.csr_matrix(x, dtype=dtype).sorted_indices()
@@ -235,22 +231,3 @@ def explaining_errors() -> Iterator[None]:
         raise InputError(
             f"scikit-learn cannot take these rows ({cause}). Pass them as they were passed to fit."
         ) from error
-
-
-def comparable(first: Any, second: Any) -> tuple[Array, Array]:
-    """Two sets of rows as dense numbers that are equal where the rows are."""
-    if sparse.issparse(first) or sparse.issparse(second):
-        mixer = np.random.default_rng(0).random((first.shape[1], 2))
-        return sparse.csr_array(first) @ mixer, sparse.csr_array(second) @ mixer
-    if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
-        return first, second
-    both = np.concatenate([first, second])
-    codes = pd.factorize(both.ravel())[0].reshape(both.shape)
-    return codes[: len(first)], codes[len(first) :]
-
-
-def dense(x: Any) -> Array:
-    """Rows as numbers, in their own columns unless those would fill the memory."""
-    if sparse.issparse(x) and x.shape[0] * x.shape[1] <= _MOST_DENSE_CELLS:
-        return np.asarray(x.toarray())
-    return comparable(x, x[:0])[0]

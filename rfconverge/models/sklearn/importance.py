@@ -1,32 +1,30 @@
 """Variable importance of scikit-learn's trees: its own, and the out-of-bag one that it lacks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
-from rfconverge._util.arguments import XY
 from rfconverge._util.progress import progress
 from rfconverge.errors import InputError
-from rfconverge.models.fitted import lacks_permutation
+from rfconverge.models.importances import lacks_permutation
+from rfconverge.models.reader import Sample
 from rfconverge.models.sklearn.bags import inbag_counts, refuse_other_rows
-from rfconverge.models.sklearn.ensemble import Ensemble, MemberRows
+from rfconverge.models.sklearn.ensemble import Ensemble
 from rfconverge.stats.importance import Importances, Nodes, from_trees, permutation_losses
 from rfconverge.stats.tally import Array
 
 
-def importances(ensemble: Ensemble, kind: str | None, train: XY | None) -> Importances:
+def importances(
+    ensemble: Ensemble, kind: str | None, training_rows: Callable[[], Sample | None]
+) -> Importances:
     if not all(hasattr(member, "tree_") for member in ensemble.model.estimators_):
         raise InputError(
             "These members are not trees. Use sklearn.inspection.permutation_importance."
         )
-    rows = (
-        None
-        if train is None or kind == "impurity" or ensemble.is_resampled
-        else ensemble.rows(*train)
-    )
+    rows = None if kind == "impurity" or ensemble.is_resampled else training_rows()
     inbag = None if rows is None else inbag_counts(ensemble, len(rows.truth))
     if rows is not None and inbag is not None and not inbag.all():
         refuse_other_rows(ensemble, rows, inbag)
@@ -43,7 +41,7 @@ def importances(ensemble: Ensemble, kind: str | None, train: XY | None) -> Impor
     return from_trees("impurity", _names(ensemble), table * (ensemble.trees / (table.sum() or 1)))
 
 
-def _names(ensemble: Ensemble) -> list[Any]:
+def _names(ensemble: Ensemble) -> list[str]:
     """Of the columns that reach the trees, after any pipeline."""
     names = ensemble.names
     for step in ensemble.steps:
@@ -53,7 +51,7 @@ def _names(ensemble: Ensemble) -> list[Any]:
     return names or [f"x{j}" for j in range(ensemble.model.n_features_in_)]
 
 
-def _table(ensemble: Ensemble, of_members: Iterator[Array]) -> Any:
+def _table(ensemble: Ensemble, of_members: Iterator[Array]) -> sparse.csr_array:
     """Trees x the ensemble's columns, of which a bagged tree may have seen some, or one twice."""
     everything, cells = np.arange(ensemble.model.n_features_in_)[None], []
     for at, values in enumerate(of_members):
@@ -65,18 +63,18 @@ def _table(ensemble: Ensemble, of_members: Iterator[Array]) -> Any:
     return sparse.csr_array((values, tuple(where)), shape=(ensemble.trees, everything.size))
 
 
-def _permuted(ensemble: Ensemble, rows: MemberRows, inbag: Array) -> Iterator[Array]:
+def _permuted(ensemble: Ensemble, rows: Sample, inbag: Array) -> Iterator[Array]:
     rng = np.random.default_rng(0)
     with progress("Permuting", ensemble.trees) as advance:
         for at, member in enumerate(ensemble.model.estimators_):
             out = np.flatnonzero(inbag[:, at] == 0)
             x = ensemble.seen_by(at, rows.x[out])
-            x = np.ascontiguousarray(x.toarray() if sparse.issparse(x) else x, np.float32)
+            x = np.ascontiguousarray(x if isinstance(x, np.ndarray) else x.toarray(), np.float32)
             yield _losses(member, x, rows.truth[out], rng)
             advance(1)
 
 
-def _losses(member: Any, x: Array, truth: Array, rng: np.random.Generator) -> Array:
+def _losses(member: BaseEstimator, x: Array, truth: Array, rng: np.random.Generator) -> Array:
     """As in randomForest: the rise in the tree's error rate, or in its mean squared error."""
     tree, is_classifier = member.tree_, hasattr(member, "classes_")
     values = tree.value[:, 0]

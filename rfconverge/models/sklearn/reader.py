@@ -1,29 +1,23 @@
-"""scikit-learn's forests and bagged ensembles, through their public attributes."""
+"""The reader of scikit-learn's forests and bagged ensembles."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import sklearn
+from sklearn.base import BaseEstimator
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
-from rfconverge.errors import InputError
-from rfconverge.models import copied_trees, matching, native, native_fitted
-from rfconverge.models.doubts import Copies
-from rfconverge.models.fitted import Evidence, Fitted
+from rfconverge.models.forest import ForestReader
 from rfconverge.models.matching import MismatchError
-from rfconverge.models.outputs import mixed_leaf_notes
-from rfconverge.models.overlap import overlap_notes
+from rfconverge.models.origin import Origin
+from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
 from rfconverge.models.sklearn.bags import inbag_counts, verify
-from rfconverge.models.sklearn.ensemble import Ensemble, MemberRows, comparable, dense, ensemble_of
+from rfconverge.models.sklearn.ensemble import Ensemble, ensemble_of
 from rfconverge.models.sklearn.importance import importances
-from rfconverge.models.training_rows import screen
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Notes, Tally
 
 _NO_TRAIN = (
     "scikit-learn does not keep the training rows. For the out-of-bag figures, supply them with "
@@ -49,97 +43,103 @@ _BATCHES = (
     "The trees were not all grown on these rows, as when warm_start is used on new batches, so "
     "there are no out-of-bag votes."
 )
-_SAMPLING = "max_samples, sample_weight or class_weight"
 
 
-def evidence(source: Any, train: XY | None, holdout: XY | None) -> Evidence:
+def open_reader(
+    source: BaseEstimator, train: XY | None, holdout: XY | None
+) -> AbstractContextManager[Reader]:
     ensemble = ensemble_of(source)
-    if hasattr(ensemble.model, "forest_"):
-        rows = (_for_forest(ensemble, each) for each in (train, holdout))
-        return native.evidence(ensemble.model.forest_, *rows)
-    training = None if train is None else ensemble.rows(*train)
-    new = None if holdout is None else ensemble.rows(*holdout)
-    oob, notes = _out_of_bag(ensemble, training)
-    if oob is not None and training is not None:
-        oob, doubts = screen(oob, dense(training.x))
-        notes += doubts
-    tallies = [] if oob is None else [oob]
-    more: Notes = ()
-    if new is not None and holdout is not None:
-        tallies.append(ensemble.tally(new, None))
-        ensemble.refuse_other_predictions(holdout[0], tallies[-1])
-        more = _on_holdout(ensemble, training, new, oob, tallies[-1])
-    if not tallies:
-        raise InputError(f"{' '.join(notes)} Or supply new rows with holdout=(X, y).")
-    notes += more + mixed_leaf_notes(tallies)
-    copies = _copies(ensemble, tallies[0])
-    return replace(
-        _describe(ensemble, train or holdout),
-        tallies=tuple(tallies),
-        notes=notes,
-        copies=copies,
-        on_holdout=more,
-    )
+    reader = _ForestAfterSteps if hasattr(ensemble.model, "forest_") else EnsembleReader
+    return nullcontext(reader(ensemble, train, holdout))
 
 
-@contextmanager
-def open_fitted(source: Any, train: XY | None) -> Iterator[Fitted]:
-    ensemble = ensemble_of(source)
-    if hasattr(ensemble.model, "forest_"):
-        with native_fitted.open_fitted(ensemble.model.forest_, _for_forest(ensemble, train)) as own:
-            yield _AfterSteps(ensemble, own)
-    else:
-        about = replace(_describe(ensemble, train), copies=_copies(ensemble, None))
-        yield _Fitted(ensemble, train, about)
-
-
-def _for_forest(ensemble: Ensemble, rows: XY | None) -> XY | None:
-    return None if rows is None else (ensemble.transformed(rows[0]), rows[1])
-
-
-@dataclass(frozen=True, eq=False)
-class _AfterSteps:
+class _ForestAfterSteps(ForestReader):
     """R's forest in one of `rfconverge.sklearn`'s estimators, behind any pipeline."""
 
-    ensemble: Ensemble
-    forest: Fitted
+    def __init__(self, ensemble: Ensemble, train: XY | None, holdout: XY | None) -> None:
+        self._ensemble = ensemble
+        rows = (given and (ensemble.transformed(given[0]), given[1]) for given in (train, holdout))
+        super().__init__(ensemble.model.forest_, *rows)
 
-    @property
-    def trees(self) -> int:
-        return self.forest.trees
+    def predict(self, X: object) -> Prediction:
+        return super().predict(self._ensemble.transformed(X))
 
-    @property
-    def about(self) -> Evidence:
-        return self.forest.about
 
-    def vote(self, X: Any) -> tuple[Tally, Array]:
-        return self.forest.vote(self.ensemble.transformed(X))
+class EnsembleReader(Reader):
+    sampling = "max_samples, sample_weight or class_weight"
+    averages_probabilities = True
+
+    def __init__(self, ensemble: Ensemble, train: XY | None, holdout: XY | None) -> None:
+        self._ensemble, self._train, self._holdout = ensemble, train, holdout
+        model = ensemble.model
+        self.trees, self.classes = ensemble.trees, ensemble.classes
+        self.origin = _origin(ensemble, train or holdout)
+        if hasattr(model, "oob_decision_function_") and model.oob_score is True:
+            self.recorded_error = 1 - float(model.oob_score_), len(model.oob_decision_function_)
+        # Any rows with the same labels may fill the few leaves of a tiny tree in the same way.
+        self.recognises_training = any(
+            not hasattr(member, "tree_") or member.tree_.n_leaves > 3
+            for member in model.estimators_
+        )
+
+    @cached_property
+    def _rows(self) -> Sample | None:
+        return None if self._train is None else self._ensemble.rows(*self._train)
+
+    def training_rows(self) -> Sample | None:
+        return self._rows
+
+    def read_out_of_bag(self) -> OutOfBag:
+        ensemble, rows = self._ensemble, self._rows
+        if ensemble.is_resampled:
+            return _lacking(_RESAMPLED)
+        if rows is None:
+            return _lacking(_NO_TRAIN if ensemble.subsamples else _NO_BOOTSTRAP)
+        try:
+            if (inbag := inbag_counts(ensemble, len(rows.truth))) is None:
+                return _lacking(_NO_SAMPLES)
+            tally, notes = verify(ensemble, rows, inbag)
+        except MismatchError as error:
+            if ensemble.model.warm_start:
+                return _lacking(_BATCHES)
+            raise MismatchError(error.finding, _PIPELINE if ensemble.steps else "") from None
+        return OutOfBag(tally, notes) if tally.voters.any() else _lacking(_NO_BOOTSTRAP)
+
+    def read_holdout(self) -> Prediction | None:
+        if self._holdout is None:
+            return None
+        rows = self._ensemble.rows(*self._holdout)
+        found = self._ensemble.prediction(self._holdout[0], rows)
+        return replace(found, passes_for_training=partial(self._passes_for_training, rows))
+
+    def predict(self, X: object) -> Prediction:
+        x = self._ensemble.predictors(X)
+        return self._ensemble.prediction(X, Sample(x, np.zeros(x.shape[0], int)))
 
     def importances(self, kind: str | None) -> Importances:
-        return self.forest.importances(kind)
+        return importances(self._ensemble, kind, self.training_rows)
+
+    def fingerprints(self) -> Fingerprints | None:
+        """A tree has a seed of its own, which makes even a stump unique."""
+        members = self._ensemble.model.estimators_
+        if not all(hasattr(m, "tree_") and isinstance(m.random_state, int) for m in members):
+            return None
+        hashes = [hash((each.random_state, each.tree_.threshold.tobytes())) for each in members]
+        return Fingerprints(np.array(hashes), is_unique=True)
+
+    def _passes_for_training(self, rows: Sample) -> bool:
+        try:
+            inbag = inbag_counts(self._ensemble, len(rows.truth))
+            return inbag is not None and not verify(self._ensemble, rows, inbag)[1]
+        except MismatchError:
+            return False
 
 
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    ensemble: Ensemble
-    train: XY | None
-    about: Evidence
-
-    @property
-    def trees(self) -> int:
-        return self.ensemble.trees
-
-    def vote(self, X: Any) -> tuple[Tally, Array]:
-        x = self.ensemble.predictors(X)
-        tally = self.ensemble.tally(MemberRows(x, np.zeros(x.shape[0], int)), None)
-        self.ensemble.refuse_other_predictions(X, tally)
-        return tally, np.ones(x.shape[0], bool)
-
-    def importances(self, kind: str | None) -> Importances:
-        return importances(self.ensemble, kind, self.train)
+def _lacking(cause: str) -> OutOfBag:
+    return OutOfBag(None, (cause,), "Or supply new rows with holdout=(X, y).")
 
 
-def _describe(ensemble: Ensemble, rows: XY | None) -> Evidence:
+def _origin(ensemble: Ensemble, rows: XY | None) -> Origin:
     settings = {
         "model": type(ensemble.model).__name__,
         "task": "classification" if ensemble.classes else "regression",
@@ -150,71 +150,4 @@ def _describe(ensemble: Ensemble, rows: XY | None) -> Evidence:
         "target": rows and labels.name_of(rows[1]),
         "predictors": ensemble.model.n_features_in_,
     }
-    versions = {"scikit-learn": sklearn.__version__}
-    return Evidence((), (), settings, versions, subject=subject, sampling=_SAMPLING)
-
-
-def _copies(ensemble: Ensemble, tally: Tally | None) -> Copies:
-    """A tree has a seed of its own, which makes even a stump unique."""
-    members = ensemble.model.estimators_
-    if not all(hasattr(each, "tree_") and isinstance(each.random_state, int) for each in members):
-        return Copies() if tally is None else copied_trees.copies_among_votes(tally)
-    marks = [hash((each.random_state, each.tree_.threshold.tobytes())) for each in members]
-    return copied_trees.count_copies(np.array(marks), is_unique=True)
-
-
-def _out_of_bag(ensemble: Ensemble, rows: MemberRows | None) -> tuple[Tally | None, Notes]:
-    if ensemble.is_resampled:
-        return None, (_RESAMPLED,)
-    if rows is None:
-        return None, (_NO_TRAIN if ensemble.subsamples else _NO_BOOTSTRAP,)
-    try:
-        inbag = inbag_counts(ensemble, len(rows.truth))
-        if inbag is None:
-            return None, (_NO_SAMPLES,)
-        tally, notes = verify(ensemble, rows, inbag)
-    except MismatchError as error:
-        if ensemble.model.warm_start:
-            return None, (_BATCHES,)
-        raise MismatchError(error.finding, _PIPELINE if ensemble.steps else "") from None
-    return (tally, notes) if tally.voters.any() else (None, (_NO_BOOTSTRAP,))
-
-
-def _on_holdout(
-    ensemble: Ensemble,
-    training: MemberRows | None,
-    new: MemberRows,
-    oob: Tally | None,
-    tally: Tally,
-) -> Notes:
-    if training is None:
-        passes = _pass_for_training(ensemble, new)
-        return matching.unmatched_holdout_notes(
-            tally, *_recorded_error(ensemble), passes=passes, is_telling=_is_telling(ensemble)
-        )
-    seen, unseen = comparable(training.x, new.x)
-    notes = overlap_notes(seen, training.truth, unseen, new.truth)
-    oob_error = math.nan if oob is None else matching.error_of(oob)
-    return notes + matching.holdout_notes(tally, oob_error, len(training.truth))
-
-
-def _recorded_error(ensemble: Ensemble) -> tuple[float, int]:
-    """What `oob_score=True` left of a classifier's error, and its number of rows."""
-    model = ensemble.model
-    if not hasattr(model, "oob_decision_function_") or model.oob_score is not True:
-        return math.nan, 0
-    return 1 - float(model.oob_score_), len(model.oob_decision_function_)
-
-
-def _is_telling(ensemble: Ensemble) -> bool:
-    """Any rows with the same labels may fill the few leaves of a tiny tree in the same way."""
-    members = ensemble.model.estimators_
-    return any(not hasattr(member, "tree_") or member.tree_.n_leaves > 3 for member in members)
-
-
-def _pass_for_training(ensemble: Ensemble, rows: MemberRows) -> bool:
-    try:
-        inbag = inbag_counts(ensemble, len(rows.truth))
-        return inbag is not None and not verify(ensemble, rows, inbag)[1]
-    except MismatchError:
-        return False
+    return Origin(subject, settings, {"scikit-learn": sklearn.__version__})

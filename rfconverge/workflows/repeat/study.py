@@ -111,6 +111,6 @@ def _digests(experiment: Experiment) -> dict[str, str | None]:
     predictors = [(each.name, each.kind, each.levels) for each in plan.coding.columns]
     return {
         "data": fingerprint(predictors, plan.coding.classes, plan.rows.x, plan.rows.truth),
-        "holdout": None if new is None else fingerprint(new.rows.x, new.rows.truth),
+        "holdout": None if new is None else fingerprint(new.x, new.truth),
         **{name: fingerprint(plan.options[name]) for name in _ARRAYS if name in plan.options},
     }

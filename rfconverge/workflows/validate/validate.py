@@ -105,7 +105,7 @@ def compare_with_twin(
     inferred = {name: forest.settings[name] for name in ("task", "block_size")}
     given = {name: value for name, value in vars(Fitting.of(fitting)).items() if name in fitting}
     twin = twin_results(plan_of(forest), train, holdout, given | inferred, criteria)
-    votes = [forest.votes(), *([] if new is None else [holdout_votes(forest, new.rows)])]
+    votes = [forest.votes(), *([] if new is None else [holdout_votes(forest, new)])]
     rows = [*_level_rows(forest, twin), *_array_rows(forest, votes, twin)]
     # The twin reads totals only, in which rows that flip together or leak cannot be seen.
     totals = model.with_tallies(replace(t, blocks=None, leak="") for t in model.tallies)

@@ -1,6 +1,7 @@
 """A model that someone else made, held open in R (see models.R)."""
 
 import os
+import uuid
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,10 +29,15 @@ class Input:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """What R says of the open model. `facts` also has what only its engine needs."""
+class SavedModel:
+    """What R tells of the open model. `facts` also has what only its engine needs."""
 
     facts: dict[str, Any]
+    key: str  # By which R knows it, for several can be open.
+
+    def call(self, function: str, /, **arguments: object) -> Any:
+        """The value of a bridge function that reads this model."""
+        return session.call("with_model", key=self.key, reading=function, arguments=arguments)
 
     @property
     def engine(self) -> str:
@@ -83,25 +89,27 @@ class Model:
 
 
 @contextmanager
-def open_model(source: Any) -> Iterator[Model]:
+def open_saved_model(source: object) -> Iterator[SavedModel]:
     """The model in a file or an rpy2 object. R serves this thread alone until it is closed."""
-    is_file = isinstance(source, str | os.PathLike)
-    where = _file(os.fspath(source)) if is_file else _live_object(source)
+    where = (
+        _file(os.fspath(source)) if isinstance(source, str | os.PathLike) else _live_object(source)
+    )
+    key = uuid.uuid4().hex
     with session.operation() as r:
         try:
-            if "several" in (facts := r("open_model", **where)):
+            if "several" in (facts := r("open_model", key=key, **where)):
                 first = f"{where['label']}::{facts['several'][0]}"
                 raise Fault(
                     f"{where['label']} holds several models: {format_list(facts['several'])}. "
                     f"Name one after the file, as in {first}.",
                     {"model": first},
                 )
-            yield Model(facts)
+            yield SavedModel(facts, key)
         finally:
-            r("close_model")
+            r("close_model", key=key)
 
 
-def _file(given: str) -> dict[str, Any]:
+def _file(given: str) -> dict[str, object]:
     name, member = files.split_member(given)
     with files.reading(name) as stream:
         if not stream.read(1):
@@ -109,7 +117,7 @@ def _file(given: str) -> dict[str, Any]:
     return {"label": name, "path": files.locate(name).absolute(), "name": member}
 
 
-def _live_object(source: Any) -> dict[str, Any]:
+def _live_object(source: object) -> dict[str, object]:
     if not hasattr(source, "rid"):
         raise InputError(
             f"This {type(source).__name__} is not an R object: a converter has turned it into "

@@ -1,15 +1,16 @@
 """Single trees' outputs, from any library, as a `Tally`."""
 
-from collections.abc import Hashable, Iterable
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from rfconverge import labels
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.models.reader import Classes
+from rfconverge.stats.error_rate import losses
+from rfconverge.stats.tally import Array, Notes, Tally, per_vote
 from rfconverge.votes import tally_of_arrays
-
-Classes = tuple[Hashable, ...]
 
 _MIXED_LEAVES = (
     "This forest averages its trees' class probabilities, and some leaves hold more than one "
@@ -44,9 +45,9 @@ def tally_of_probabilities(
             np.put_along_axis(mixed[:tree], cells.T[:tree, :, None].astype(int), 255, axis=2)
         if mixed is not None:
             mixed[tree] = np.rint(255 * probabilities)
-        voted = np.ones_like(seen) if inbag is None else inbag[:, tree] == 0
-        totals += probabilities * voted[:, None]
-        seen |= voted
+        is_oob = np.ones_like(seen) if inbag is None else inbag[:, tree] == 0
+        totals += probabilities * is_oob[:, None]
+        seen |= is_oob
         path.append(_error_rates(totals.argmax(axis=1)[seen], truth[seen], len(classes)))
     tally = tally_of_votes(cells, inbag, truth, classes)
     decided = (totals / np.maximum(tally.voters, 1)[:, None]).argmax(axis=1)
@@ -61,7 +62,7 @@ def _error_rates(winners: Array, truth: Array, n_classes: int) -> Array:
     return per_vote(np.append(misses, misses.sum()), np.append(sizes, sizes.sum()))
 
 
-def mixed_leaf_notes(tallies: Iterable[Tally]) -> tuple[str, ...]:
+def mixed_leaf_notes(tallies: Iterable[Tally]) -> Notes:
     """Where all leaves are pure, averaging is voting and there is nothing to say."""
     votes = (tally.aggregate for tally in tallies if tally.classes)
     return (_MIXED_LEAVES,) if any(np.any(each != each.round()) for each in votes) else ()
@@ -72,3 +73,8 @@ def averages(tally: Tally) -> Array:
     if tally.is_regression:
         return tally.aggregate
     return per_vote(tally.aggregate, tally.voters[:, None])
+
+
+def error_of(tally: Tally) -> float:
+    has_votes = tally.voters > 0
+    return float(losses(tally)[has_votes].mean()) if has_votes.any() else math.nan

@@ -9,15 +9,13 @@ import math
 import numpy as np
 
 from rfconverge.errors import InputError
+from rfconverge.models.reader import Sample
+from rfconverge.models.screening.training_rows import as_numbers
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.tally import Array
+from rfconverge.stats.tally import Array, Notes
 
-# Unexplained shares of the hold-out rows that earn an error and a note.
-_FAR_TOO_MANY, _TOO_MANY = 0.25, 0.02
-_STANDARD_ERRORS = 4
-# Two samples with fewer distinct rows than this may hold each equally often by chance.
-_MANY_DISTINCT = 10
-_FEW_ROWS = 3
+_FAR_TOO_MANY = 0.25  # An unexplained share of the hold-out rows that voids its error: refused.
+_TOO_MANY = 0.02  # One that could show in the error: noted.
 
 REMEDY = (
     "The trees have seen those rows, so the error would look too low and too steady. Pass only "
@@ -25,20 +23,19 @@ REMEDY = (
 )
 
 
-def overlap_notes(
-    train_x: Array, train_truth: Array, holdout_x: Array, holdout_truth: Array
-) -> tuple[str, ...]:
+def overlap_notes(training: Sample, new: Sample) -> Notes:
     """A note if a few hold-out rows are training rows, and an `InputError` if many are."""
-    train, holdout = hash_rows(train_x, train_truth), hash_rows(holdout_x, holdout_truth)
+    seen, unseen = as_numbers(training.x, new.x)
+    train, holdout = hash_rows(seen, training.truth), hash_rows(unseen, new.truth)
     if _are_the_same(train, holdout):
         raise InputError(f"The hold-out set is the training set. {REMEDY}")
     shared = int(np.isin(holdout, train).sum())
     # Training rows that were made unique say nothing of how often rows repeat.
     usual = _share_with_copy(train) or _share_with_copy(holdout)
-    if shared < _FEW_ROWS or shared <= usual * len(holdout):
+    if shared <= max(usual * len(holdout), 2):  # Real data have a stray repeat or two.
         return ()
     excess = (shared / len(holdout) - usual) / (1 - usual)
-    is_clear = _z_score(shared, len(holdout), usual, len(train)) > _STANDARD_ERRORS
+    is_clear = _z_score(shared, len(holdout), usual, len(train)) > 4
     finding = (
         f"{shared:,} of the {len(holdout):,} hold-out rows are also training rows, where repeats "
         f"in the data would explain about {usual * len(holdout):,.0f}. {REMEDY}"
@@ -52,7 +49,8 @@ def _are_the_same(train: Array, holdout: Array) -> bool:
     if np.array_equal(train, holdout):
         return True
     shuffled = np.array_equal(np.sort(train), np.sort(holdout))
-    return shuffled and len(np.unique(train)) >= _MANY_DISTINCT
+    # Two samples with few distinct rows may hold each equally often by chance.
+    return shuffled and len(np.unique(train)) >= 10
 
 
 def _share_with_copy(hashes: Array) -> float:

@@ -4,25 +4,25 @@ import numpy as np
 
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
-from rfconverge.models.outputs import averages as averages_of
+from rfconverge.models.reader import Prediction
+from rfconverge.models.tallies import averages
 from rfconverge.stats.error_rate import strengths
-from rfconverge.stats.tally import Array, Tally
 
 _ROUNDING = 1e-6  # Trees that work in single precision stay within it.
 
 
-def refuse_other_predictions(
-    tally: Tally, rows: Array | slice, averages: Array | None = None, winners: Array | None = None
-) -> None:
-    """`averages` are the model's shares or means for those rows, and `winners` its classes."""
-    ours = averages_of(tally)[rows]
+def refuse_other_predictions(found: Prediction) -> None:
+    if found.averages is None and found.winners is None:
+        return
+    tally = found.tally
+    ours = averages(tally)[slice(None) if found.usable is None else found.usable]
     differs = np.zeros(len(ours), bool)
-    if averages is not None:
+    if found.averages is not None:
         slack = _ROUNDING * (np.abs(ours).max() if tally.is_regression else 1)
-        differs |= ~(np.abs(ours - averages) <= slack).reshape(len(ours), -1).all(axis=1)
-    if winners is not None:
+        differs |= ~(np.abs(ours - found.averages) <= slack).reshape(len(ours), -1).all(axis=1)
+    if found.winners is not None:
         strength = strengths(ours, tally.cutoff)
-        codes = np.nan_to_num(winners, nan=-1).astype(int)
+        codes = np.nan_to_num(found.winners, nan=-1).astype(int)
         own = strength[np.arange(len(ours)), codes]
         differs |= (codes < 0) | (own < strength.max(axis=1) - _ROUNDING)
     if differs.any():

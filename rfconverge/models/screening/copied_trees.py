@@ -10,20 +10,20 @@ import numpy as np
 from scipy.special import betaln
 
 from rfconverge.models.doubts import Copies
-from rfconverge.models.matching import error_of
+from rfconverge.models.tallies import error_of
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.tally import Array, Tally
 
-_INTRICATE_SPLITS = 6
-_IMPOSSIBLE = 1e-6
-_RUN, _SHUFFLES, _STANDARD_ERRORS = 12, 10, 6
-_MOST_ROWS, _EASY_ERROR = 500, 0.05
+_INTRICATE_SPLITS = 6  # Two trees with this many different splits do not agree by chance.
+_IMPOSSIBLE = 1e-6  # A chance that is taken for none.
+_RUN = 12  # Trees in a row: so long a run seldom recurs, even among two kinds of stump.
+_MOST_ROWS = 500  # Enough to tell any two trees' votes apart.
 
 
-def count_copies(marks: Array, is_unique: Array | bool) -> Copies:
-    """`marks` are equal where trees are, and `is_unique` says which could not recur by chance."""
-    trees = len(marks)
-    _, kinds, counts = np.unique(marks, return_inverse=True, return_counts=True)
+def count_copies(hashes: Array, is_unique: Array | bool) -> Copies:
+    """`hashes` are equal where trees are, and `is_unique` says which could not recur by chance."""
+    trees = len(hashes)
+    _, kinds, counts = np.unique(hashes, return_inverse=True, return_counts=True)
     if len(counts) < trees and not (_recur_equally_often(counts) or _recur_in_step(kinds)):
         counts = np.bincount(np.where(is_unique, kinds, trees + np.arange(trees)))
     return Copies(trees, int(trees - np.count_nonzero(counts)), float(counts @ counts) / trees)
@@ -42,11 +42,11 @@ def _recur_in_step(kinds: Array) -> bool:
         return len(np.unique(hash_rows(np.lib.stride_tricks.sliding_window_view(order, _RUN))))
 
     rng = np.random.default_rng(0)
-    usual = np.mean([runs(rng.permutation(kinds)) for _ in range(_SHUFFLES)])
+    usual = np.mean([runs(rng.permutation(kinds)) for _ in range(10)])
     # The variance of a count of occupied cells is about the lesser of it and the collisions, and
     # each tree is in many runs.
     spread = math.sqrt(_RUN * min(usual, len(kinds) - _RUN + 2 - usual))
-    return bool(runs(kinds) < usual - _STANDARD_ERRORS * spread)
+    return bool(runs(kinds) < usual - 6 * spread)
 
 
 def is_unique_tree(distinct_splits: Array) -> Array:
@@ -64,14 +64,16 @@ def copies_among_votes(tally: Tally) -> Copies:
     if tally.blocks is None:
         return Copies()
     rows = np.arange(0, len(tally.truth), -(-len(tally.truth) // _MOST_ROWS))
-    parts = [(hash_rows(said.T, voted.T), voted.sum(axis=0)) for said, voted in tally.blocks(rows)]
-    marks, left_out = map(np.concatenate, zip(*parts, strict=True))
-    is_one_tree = not np.ptp(marks) and not _is_easy(tally)
-    return count_copies(marks, is_one_tree or is_unique_sample(len(rows), left_out))
+    parts = [
+        (hash_rows(cells.T, is_oob.T), is_oob.sum(axis=0)) for cells, is_oob in tally.blocks(rows)
+    ]
+    hashes, left_out = map(np.concatenate, zip(*parts, strict=True))
+    is_one_tree = not np.ptp(hashes) and not _is_easy(tally)
+    return count_copies(hashes, is_one_tree or is_unique_sample(len(rows), left_out))
 
 
 def _is_easy(tally: Tally) -> bool:
     """Whether different trees might all predict alike for these rows."""
     if tally.is_regression:
         return len(np.unique(tally.aggregate)) < _INTRICATE_SPLITS
-    return not error_of(tally) > _EASY_ERROR
+    return not error_of(tally) > 0.05

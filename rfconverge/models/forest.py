@@ -1,0 +1,119 @@
+"""The reader of our own `Forest`."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from rfconverge._util.arguments import XY
+from rfconverge._util.phrases import pluralize
+from rfconverge.errors import InputError
+from rfconverge.forest.forest import Forest, oob_tally, plan_of, trees_of, versions_of
+from rfconverge.forest.plan import Plan
+from rfconverge.forest.training import Rows
+from rfconverge.forest.trees import Trees, prediction_matrix
+from rfconverge.models.importances import forest_importances
+from rfconverge.models.origin import Origin
+from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
+from rfconverge.models.screening.overlap import overlap_notes
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.tally import Array, Notes, Tally
+from rfconverge.votes import tally_of_arrays
+
+
+def open_reader(
+    forest: Forest, train: XY | None, holdout: XY | None
+) -> AbstractContextManager[Reader]:
+    return nullcontext(ForestReader(forest, train, holdout))
+
+
+def code_holdout(plan: Plan, holdout: XY) -> Rows:
+    """The hold-out set coded as in training. It needs no trees, so it can fail before the fit."""
+    rows = plan.coding.rows("holdout", holdout)
+    overlap_notes(Sample(plan.rows.x, plan.rows.truth), Sample(rows.x, rows.truth))
+    return rows
+
+
+class ForestReader(Reader):
+    """It holds nothing open. The hold-out set may come from `code_holdout`."""
+
+    def __init__(self, forest: Forest, train: XY | None, holdout: XY | Rows | None) -> None:
+        self._forest, self._holdout, self._plan = forest, holdout, (plan := plan_of(forest))
+        _refuse_other_rows(plan, train)
+        self.trees, self.classes = forest.ntree, forest.classes
+        self.origin = Origin(plan.subject, forest.settings, versions_of(forest), forest.r_call)
+        self.has_importance = bool(plan.options.get("importance") or plan.options.get("localImp"))
+        self.fit_notes = (
+            *_on_blocks(plan),
+            *_on_missing_values(plan.rows, "training"),
+            *correction_notes(trees_of(forest)),
+        )
+
+    def training_rows(self) -> Sample:
+        return Sample(self._plan.rows.x, self._plan.rows.truth)
+
+    def read_out_of_bag(self) -> OutOfBag:
+        return OutOfBag(oob_tally(self._forest))
+
+    def read_holdout(self) -> Prediction | None:
+        if (given := self._holdout) is None:
+            return None
+        rows = given if isinstance(given, Rows) else self._plan.coding.rows("holdout", given)
+        notes = tuple(_on_missing_values(rows, "hold-out"))
+        return Prediction(self._tally(rows.x, rows.truth), rows.x, notes=notes)
+
+    def predict(self, X: object) -> Prediction:
+        x = self._plan.coding.predictors(X)
+        tally = self._tally(np.nan_to_num(x, nan=1), np.zeros(len(x), int))  # Any column has a 1.
+        return Prediction(tally, x, usable=np.asarray(~np.isnan(x).any(axis=1)))
+
+    def importances(self, kind: str | None) -> Importances:
+        held, flag = trees_of(self._forest), "importance=True (--importance)"
+        return forest_importances(held, kind, self.training_rows(), len(self.classes), flag)
+
+    def fingerprints(self) -> Fingerprints:
+        """Each tree has a stretch of a random stream to itself, so none is a copy."""
+        return Fingerprints(np.arange(self.trees), is_unique=True)
+
+    def _tally(self, x: Array, truth: Array) -> Tally:
+        cells = prediction_matrix(trees_of(self._forest), x, len(self.classes))
+        return tally_of_arrays(cells, None, truth, self.classes, self._plan.cutoff)
+
+
+def _refuse_other_rows(plan: Plan, train: XY | None) -> None:
+    given = plan.rows if train is None else plan.coding.rows("train", train)
+    if given is not plan.rows and not (
+        np.array_equal(given.x, plan.rows.x) and np.array_equal(given.truth, plan.rows.truth)
+    ):
+        raise InputError(
+            "train does not match the rows that this forest was grown on. Leave it out: a Forest "
+            "keeps its own. New rows go in holdout."
+        )
+
+
+def correction_notes(trees: Trees) -> Notes:
+    note = (
+        "The forest has corr.bias. Its errors are those of R's corrected predictions; the "
+        "correction is held fixed, though another seed would move it a little too."
+    )
+    return () if trees.coefs is None else (note,)
+
+
+def _on_blocks(plan: Plan) -> Iterator[str]:
+    if plan.block_size is not None:
+        yield (
+            f"The trees were grown in blocks of {plan.block_size:,} on independent random streams. "
+            "That is another forest than a single call of randomForest grows from this seed; to "
+            "match that call, leave out jobs and block_size."
+        )
+
+
+def _on_missing_values(rows: Rows, which: str) -> Iterator[str]:
+    if omitted := len(rows.kept) - len(rows.x):
+        cost = f"Missing values cost {pluralize(omitted, which + ' row')} of {len(rows.kept):,}."
+        yield cost + " na='roughfix' keeps the rows that have a label." * (not rows.filled)
+    if rows.filled:
+        yield (
+            f"In the {which} rows, training medians and commonest levels stand in for "
+            f"{pluralize(rows.filled, 'missing value')}. na='omit' leaves those rows out instead."
+        )

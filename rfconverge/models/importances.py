@@ -1,0 +1,45 @@
+"""Importances that readers share: a randomForest's, and those with a part missing."""
+
+import numpy as np
+
+from rfconverge.errors import InputError
+from rfconverge.forest.importance import recorded_importance, tree_gains
+from rfconverge.forest.trees import Trees
+from rfconverge.models.reader import Sample
+from rfconverge.stats.importance import Importances, from_trees
+from rfconverge.stats.tally import Array
+
+_SCALED = (
+    "These are R's importance(scale=FALSE). By default R divides them by their sd, which gives a "
+    "figure that grows with the trees and never settles."
+)
+
+
+def forest_importances(
+    trees: Trees, kind: str | None, rows: Sample | str, n_classes: int, flag: str
+) -> Importances:
+    """`rows` are the training rows, or else how to get them."""
+    found = recorded_importance(trees)
+    names, has_permutation = list(found["names"]), found["permutation"] is not None
+    if kind != "impurity" and has_permutation:
+        return Importances(
+            "permutation", names, found["permutation"], found["sd"], notes=(_SCALED,)
+        )
+    if kind == "permutation":
+        raise lacks_permutation(f"grow it with {flag}, which gives other trees")
+    if isinstance(rows, str):
+        return without_sds("impurity", names, found["impurity"], rows)
+    return from_trees(
+        "impurity", names, tree_gains(trees, *rows, n_classes), found["impurity"], rescale=True
+    )
+
+
+def without_sds(kind: str, names: list[str], values: Array, remedy: str) -> Importances:
+    note = f"Without each tree's part, sd and what rests on it are NaN. To get them, {remedy}."
+    return Importances(kind, names, values, np.full(len(names), np.nan), notes=(note,))
+
+
+def lacks_permutation(remedy: str) -> InputError:
+    return InputError(
+        f"This forest has no permutation importance. For it, {remedy}; or ask for kind='impurity'."
+    )

@@ -1,0 +1,50 @@
+"""Copies and near copies among the training rows, which flatter all that is out of bag."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rfconverge.models.reader import Matrix, Reader, Sample
+from rfconverge.stats.leaks import find_leak, near_copy_share, suspect_copies
+from rfconverge.stats.tally import Array, Notes
+
+_MOST_DENSE_CELLS = 2 * 10**7  # Of a sparse matrix that is filled in: 160 MB.
+
+
+def screen_training_rows(reader: Reader, train: Sample | None) -> tuple[str, Notes]:
+    """Identical copies are a leak. Near copies can be natural, so they only earn a note."""
+    if train is None or reader.leak:
+        return reader.leak, ()
+    x = _dense(train.x)
+    suspects = list(suspect_copies(x, train.truth, reader.classes))
+    share = near_copy_share(x, train.truth, reader.classes)
+    # The rows come first, since the out-of-bag votes can cost more than the answer that is wanted.
+    if not (suspects or share) or not reader.leaves_rows_out():
+        return "", ()
+    if (leak := find_leak(suspects, reader.out_of_bag.tally)) or not share:
+        return leak, ()
+    return "", (
+        f"About {share:.0%} of the training rows{' of one class' * bool(reader.classes)} have a "
+        "near copy, as after jittering, repeated measurements or in a time series. If new rows "
+        "will have none, the out-of-bag figures are too low. Check a hold-out set of unrelated "
+        "rows.",
+    )
+
+
+def as_numbers(first: Matrix, second: Matrix) -> tuple[Array, Array]:
+    """Two sets of rows as dense numbers that are equal where the rows are."""
+    if sparse.issparse(first) or sparse.issparse(second):
+        mixer = np.random.default_rng(0).random((first.shape[1], 2))
+        return sparse.csr_array(first) @ mixer, sparse.csr_array(second) @ mixer
+    if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
+        return first, second
+    both = np.concatenate([first, second])
+    codes = pd.factorize(both.ravel())[0].reshape(both.shape)
+    return codes[: len(first)], codes[len(first) :]
+
+
+def _dense(x: Matrix) -> Array:
+    """Rows as numbers, in their own columns unless those would fill the memory."""
+    if sparse.issparse(x) and x.shape[0] * x.shape[1] <= _MOST_DENSE_CELLS:
+        return np.asarray(sparse.csr_array(x).toarray())
+    return as_numbers(x, x[:0])[0]
