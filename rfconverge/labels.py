@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rfconverge._util.arguments import overflows, positive_number
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.frames import as_pandas
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError
@@ -93,10 +93,10 @@ def is_numeric(column: pd.Series) -> bool:
     return kind in ("integer", "floating", "mixed-integer-float", "decimal")
 
 
-def task_of(y: pd.Series, task: str | None = None) -> str:
+def task_of(y: pd.Series, task: str | None, faults: Faults) -> str:
     """The task that the user named or, where it is clear, the one that `y` means."""
-    if task is not None:
-        return task
+    if (task := faults.fix.get("task", task)) is not None:
+        return str(task)
     if not is_numeric(y):
         return "classification"
     values = np.unique(y.dropna().to_numpy(float))
@@ -105,11 +105,13 @@ def task_of(y: pd.Series, task: str | None = None) -> str:
         return "classification"
     if len(values) > (_FEW_WHOLE_NUMBERS if whole else FEW_VALUES):
         return "regression"
-    raise Fault(
+    task = "classification" if len(values) <= _FEW_CLASSES else "regression"
+    finding = (
         f"The target holds {len(values)} distinct numbers, which may be classes or amounts. "
-        "Say which with task='classification' or task='regression' (--task).",
-        {"task": "classification" if len(values) <= _FEW_CLASSES else "regression"},
+        "Say which with task='classification' or task='regression' (--task)."
     )
+    faults.add(Fault(finding, {"task": task}))
+    return task
 
 
 def r_text(label: Any) -> str:

@@ -1,14 +1,17 @@
-"""Faults in the data that options get past, so that one message can list them all."""
+"""Faults in the data that options get past, so that one message can list them all.
+
+Code that finds a fault adds it to a `Faults`, and goes on as it would under the fault's fix.
+"""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from rfconverge.errors import InputError
 
 Fix = Mapping[str, Any]  # Options by name. A list adds to what was given.
-_MOST_ROUNDS, _MOST_SHOWN = 12, 20
+_MOST_SHOWN = 20  # About a screenful.
 
 
 class Fault(InputError):
@@ -29,70 +32,72 @@ class Fault(InputError):
         lines = [*self.findings[:_MOST_SHOWN], *[f"And {rest:,} more."] * (rest > 0)]
         return "\n- ".join([f"There are {len(self.findings):,} faults.", *lines])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Fault, (self.findings, self.fix)  # Workers send their errors by pickle.
 
 
-def merged(given: Fix, more: Fix) -> dict[str, Any]:
-    options = {**given, **more}
-    for name in (name for name, value in more.items() if isinstance(value, list)):
-        before = given.get(name) or ()
-        before = [before] if isinstance(before, str | int) else before
-        options[name] = list(dict.fromkeys([*before, *more[name]]))
+class Faults:
+    """Those found so far. Only `listing_faults` makes one that goes on past the first."""
+
+    def __init__(self, silence: ExitStack | None = None) -> None:
+        self.findings: list[str] = []
+        self.fix: Fix = {}
+        self.kept: frozenset[str] = frozenset()  # By the user, so `max_missing` spares them.
+        self._silence = silence
+
+    def add(self, *found: Fault | None) -> bool:
+        """Whether there are any. If one has no fix there is no going on, and they are raised."""
+        if not (faults := [fault for fault in found if fault]):
+            return False
+        findings = [finding for fault in faults for finding in fault.findings]
+        if not all(fault.fix for fault in faults):
+            raise Fault(findings)
+        fix = merged(self.fix, *(fault.fix for fault in faults))
+        if self._silence is None:
+            raise Fault(findings, fix)
+        if not self.findings:  # Later warnings would tell of fixes that the user has not chosen.
+            self._silence.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("ignore")
+        self.findings += findings
+        self.fix = fix
+        return True
+
+    @property
+    def dropped(self) -> list[str]:
+        return list(self.fix.get("drop", ()))
+
+
+STOP_AT_FIRST = Faults()  # For data that come with no options, as the rows for `predict` do.
+
+
+@contextmanager
+def listing_faults() -> Iterator[Faults]:
+    """Ends in one `Fault` with all that were added; with their fix, if the block ran to its end."""
+    with ExitStack() as silence:
+        faults = Faults(silence)
+        try:
+            yield faults
+        except InputError as error:
+            if not faults.findings:
+                raise
+            last = error.findings if isinstance(error, Fault) else [str(error)]
+            raise Fault(faults.findings + last) from None
+    if faults.findings:
+        raise Fault(faults.findings, _without_needless(faults.fix))
+
+
+def merged(given: Fix, *fixes: Fix) -> dict[str, Any]:
+    options = dict(given)
+    for name, value in (item for fix in fixes for item in fix.items()):
+        is_list = isinstance(value, list)
+        options[name] = [*dict.fromkeys([*(options.get(name) or ()), *value])] if is_list else value
     return options
 
 
-def raise_together(errors: Iterable[InputError | None]) -> None:
-    """The faults of several columns, which would otherwise take a run each."""
-    faults = [each if isinstance(each, Fault) else Fault(str(each)) for each in errors if each]
-    fix: Fix = {}
-    for fault in faults:
-        fix = merged(fix, fault.fix)
-    if faults:
-        is_whole = all(fault.fix for fault in faults)
-        raise Fault(
-            [finding for each in faults for finding in each.findings], fix if is_whole else {}
-        )
-
-
-@contextmanager
-def collecting(errors: list[InputError]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        errors.append(error)
-
-
-@contextmanager
-def surveying(attempt: Callable[[Fix], object]) -> Iterator[None]:
-    """Tries the fix of a `Fault` to find the next, and so on: so the advice is known to work."""
-    try:
-        yield
-    except Fault as first:
-        if not first.fix:
-            raise
-        raise _survey(first, attempt) from None
-
-
-def _survey(first: Fault, attempt: Callable[[Fix], object]) -> Fault:
-    findings, fix = list(first.findings), first.fix
-    for _ in range(_MOST_ROUNDS):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                attempt(fix)
-        except InputError as error:
-            fault = error if isinstance(error, Fault) else Fault(str(error))
-            findings += [each for each in fault.findings if each not in findings]
-            if fix == (fix := merged(fix, fault.fix)):
-                break
-        else:
-            return Fault(findings, _without_needless(fix))
-    return Fault(findings)
-
-
-def _without_needless(fix: dict[str, Any]) -> Fix:
+def _without_needless(fix: Fix) -> Fix:
     """A column that is dropped needs nothing else."""
-    for name in {"text", "keep"} & fix.keys():
-        fix[name] = [column for column in fix[name] if column not in fix.get("drop", ())]
-    return {name: value for name, value in fix.items() if value != []}
+    left = {
+        name: [column for column in fix[name] if column not in fix.get("drop", ())]
+        for name in {"text", "keep"} & fix.keys()
+    }
+    return {name: value for name, value in {**fix, **left}.items() if value != []}

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.tables.options import Reading
 
@@ -34,11 +35,14 @@ def check(
     """
     output.refuse_saving(model, save)
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout, model))
-    from rfconverge.workflows.experiment import assess_files
+    from rfconverge.answers.assessment import assess
+    from rfconverge.workflows.from_files import open_files
     from rfconverge.workflows.inputs import Inputs
 
     inputs = Inputs(data, target, holdout, model, Reading.of(reading))
-    forest, assessment = assess_files(inputs, fitting, Criteria.of(criteria))
+    judging = Criteria.of(criteria)
+    with open_files(inputs, fitting, judging, Questions()) as (opened, forest, _):
+        assessment = assess(opened, judging).naming(inputs.names)
     output.deliver(forest, assessment, form, plot=plot, html=html, save=save)
     if forest is not None:
         output.tell_drawn_seed(forest.seed, fitting)

@@ -35,14 +35,14 @@ def compare(
     rfconverge compare forest.rds model.joblib train.csv --target y
     """
     output.refuse_unwritable(plot, None, None, inputs=(a, b, data, holdout))
+    from rfconverge._util.faults import listing_faults
     from rfconverge.answers.compare import compare as compare_forests
     from rfconverge.answers.comparison import summary
-    from rfconverge.workflows.experiment import advising
     from rfconverge.workflows.inputs import Inputs
 
     inputs = Inputs(data, target, holdout, a, Reading.of(reading))
-    with advising(inputs, {}):
-        train, new = inputs.read_for_model()
+    with listing_faults() as faults:
+        train, new, _ = inputs.read_for_model(faults)
     with warnings.catch_warnings():
         if form is flags.Form.table:  # It opens with them.
             warnings.filterwarnings("ignore", "These forests|Cannot tell")

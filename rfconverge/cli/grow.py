@@ -44,16 +44,15 @@ def grow(
     if ntree is not None:
         raise InputError("grow chooses the number of trees itself. Limit it with --max-trees.")
     output.refuse_unwritable(plot, html, save, inputs=(data, holdout))
-    from rfconverge.workflows.experiment import advising, prepare, refitting
+    from rfconverge.workflows.experiment import refitting
+    from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.grow import grow_until_enough
     from rfconverge.workflows.inputs import Inputs
-    from rfconverge.workflows.questions import with_permutations
 
     judging = Criteria.of(criteria | {"tolerance": tolerance})
     goal = Questions.of({"score": score, "top": top, "kind": kind})
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
-    with advising(inputs, fitting):
-        experiment = prepare(*inputs.read(with_permutations(fitting, goal)), judging)
+    _, experiment = prepare_files(inputs, fitting, judging, goal)
     forest, assessment = grow_until_enough(refitting(experiment), max_trees, goal)
     if form is flags.Form.table and "goal" in assessment.settings:
         from rfconverge._util.text import wrap

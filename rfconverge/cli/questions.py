@@ -154,21 +154,24 @@ def _answer(
     Criteria(tolerance=more.get("tolerance", 0.01))
 
     from rfconverge.answers.frames import sizes_of
+    from rfconverge.workflows.from_files import open_files
     from rfconverge.workflows.inputs import Inputs
-    from rfconverge.workflows.questions import subject_of
+    from rfconverge.workflows.questions import ask
 
     sizes = None if trees is None else sizes_of(parse_numbers("trees", trees), 1)
-    subject = subject_of(Inputs(**where, reading=Reading.of(reading)), fitting, questions)
-    if to.save is not None:
-        subject.source.save(to.save)
-    with warnings.catch_warnings(record=True) as caught:
-        frame = subject.ask(topic, questions, trees=sizes, **more)
+    inputs = Inputs(**where, reading=Reading.of(reading))
+    with open_files(inputs, fitting, Criteria(), questions) as (model, forest, new):
+        if forest is not None and to.save is not None:
+            forest.save(to.save)
+        with warnings.catch_warnings(record=True) as caught:
+            frame = ask(topic, model, new, questions, sizes, **more)
+    frame.attrs["subject"] |= inputs.names
     for warning in caught:  # Those that are notes too are said once.
         if str(warning.message) not in frame.attrs["notes"]:
             output.remark("Warning", warning.message)
     _deliver(frame, to)
-    if where["model"] is None:
-        output.tell_drawn_seed(subject.source.seed, fitting)
+    if forest is not None:
+        output.tell_drawn_seed(forest.seed, fitting)
     if to.strict and not (frame.attrs["trees_needed"] or math.inf) <= frame.attrs["trees"]:
         raise typer.Exit(output.NO)
 

@@ -3,6 +3,8 @@
 from typing import Annotated
 
 from rfconverge._util import files
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
 from rfconverge.tables.options import Reading
@@ -32,7 +34,8 @@ def repeat(
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
     from rfconverge._util.json import json_text
-    from rfconverge.workflows.experiment import advising
+    from rfconverge.runner.workers import Workers
+    from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.repeat import study
     from rfconverge.workflows.repeat.result import document, words
@@ -40,14 +43,12 @@ def repeat(
     if "split" in fitting and fitting.setdefault("split_seed", seed) is None:
         raise InputError("All runs share one split, so --split needs --seed or --split-seed.")
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
-    where: flags.Given = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "out": out}
-    with advising(inputs, fitting):
-        read = inputs.read(fitting)
-        options = read.fitting | criteria | where
-        result = study.repeat(*read.train, holdout=read.holdout, runs=runs, **options)
+    workers, seeding = Workers(jobs, scheduler), {"seed": study.seed_for(out, seed)}
+    _, experiment = prepare_files(inputs, fitting, Criteria.of(criteria), Questions(), **seeding)
+    result = study.run_repeats(experiment, runs, workers, out)
     if form is flags.Form.csv:
         output.show(files.csv_text(result.summary))
     else:
         output.show(json_text(document(result)) if form is flags.Form.json else words(result))
     output.show_notes(result.notes, form)
-    output.tell_drawn_seed(result.settings["seed"], {} if seed is None else where)
+    output.tell_drawn_seed(result.settings["seed"], {} if seed is None else seeding)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.tables.options import Reading
 
@@ -36,14 +37,13 @@ def validate(
     """
     method = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
     criteria = Criteria.of({name: value for name, value in method.items() if value is not None})
-    from rfconverge.workflows.experiment import advising
+    from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.validate.validate import compare_with_twin
 
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
-    fitting["seed"] = seed
-    with advising(inputs, fitting):
-        frame = compare_with_twin(*inputs.read(fitting), criteria)
+    rows, experiment = prepare_files(inputs, fitting | {"seed": seed}, criteria, Questions())
+    frame = compare_with_twin(experiment, rows.train, rows.holdout, rows.fitting)
     agree = bool(frame["agree"].all())
     if form is flags.Form.table:
         output.show_frame(_with_more_digits(frame), form)

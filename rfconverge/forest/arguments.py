@@ -13,6 +13,7 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import positive_number, whole_number
+from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.options import BLOCK_GENERATOR, OF_ONE_CALL, RNG_KINDS, Fitting
@@ -58,7 +59,7 @@ def refuse_in_blocks(options: Mapping[str, Any]) -> None:
         )
 
 
-def r_options_of(fitting: Fitting, coding: Coding, rows: Rows) -> dict[str, Any]:
+def r_options_of(fitting: Fitting, coding: Coding, rows: Rows, faults: Faults) -> dict[str, Any]:
     """The options as R takes them: by class in level order, and by row for the rows kept."""
     options = fitting.given_to_r()
     for name in ("classwt", "cutoff", "strata"):
@@ -76,7 +77,7 @@ def r_options_of(fitting: Fitting, coding: Coding, rows: Rows) -> dict[str, Any]
     if "weights" in options:
         options["weights"] = _weights(options["weights"], rows)
     if "xtest" in options or "ytest" in options:
-        options |= _test_set(options.get("xtest"), options.get("ytest"), coding)
+        options |= _test_set(options.get("xtest"), options.get("ytest"), coding, faults)
     if options.get("corr_bias") and coding.classes:
         warn("R ignores corr_bias in a classification.")
     sampling = _sampling(options.pop("sampsize", None), options.pop("strata", None), coding, rows)
@@ -89,15 +90,15 @@ def sample_size(options: Mapping[str, Any], n_rows: int) -> int:
     return int(np.sum(options.get("sampsize", default)))
 
 
-def _test_set(xtest: Any, ytest: Any, coding: Coding) -> dict[str, Array]:
+def _test_set(xtest: object, ytest: object, coding: Coding, faults: Faults) -> dict[str, Array]:
     if xtest is None:
         raise InputError("ytest holds the answers for the rows of xtest. Give both.")
     if ytest is None:
-        x = coding.predictors(xtest)
+        x = coding.predictors(xtest, faults)
         if not len(x := x[~np.isnan(x).any(axis=1)]):
             raise InputError("Every row of xtest has a missing value. Fill them in first.")
         return {"xtest": x}
-    rows = coding.rows_of_terms(*coding.test_terms(xtest, ytest))
+    rows = coding.rows_of_terms(*coding.test_terms(xtest, ytest), faults)
     return {"xtest": rows.x, "ytest": rows.truth}
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from typing_extensions import Unpack
 
+from rfconverge._util.faults import listing_faults
 from rfconverge._util.options import options_in_signature
 from rfconverge.forest import capacity, growing
 from rfconverge.forest.arguments import sample_size
@@ -86,7 +87,9 @@ def fit(X: object = None, y: object = None, **options: Unpack[FitOptions]) -> Fo
     given = dict(options)
     X, y = rows_given(X, y, given)
     fitting = Fitting.of(given)
-    forest = grow_forest(make_plan(X, y, fitting), fitting.jobs)
+    with listing_faults() as faults:
+        plan = make_plan(X, y, fitting, faults)
+    forest = grow_forest(plan, fitting.jobs)
     move_past(fitting.seed, forest)
     return forest
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import STOP_AT_FIRST, Fault, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError, warn
+from rfconverge.forest.missing import FEW_ROWS
+from rfconverge.forest.options import Fitting
 from rfconverge.forest.predictors import (
     Predictor,
     as_frame,
@@ -126,36 +129,43 @@ def read_formula(
     return read
 
 
+def dropped_names(fitting: Fitting) -> list[str]:
+    return [str(name) for name in np.ravel([] if fitting.drop is None else fitting.drop).tolist()]
+
+
 def model_frame(
-    text: str, data: Any, subset: Any, strings: str, na: str, dropped: Collection[str] = ()
+    text: str, data: object, fitting: Fitting, faults: Faults = STOP_AT_FIRST
 ) -> ModelFrame:
     if isinstance(data, str):
         raise InputError(f"A formula's data are a table. Pass rfconverge.read_table({data!r}).")
     frame = as_frame(data)
     refuse_duplicates(frame.columns)
-    read = read_formula(text, subset, list(frame.columns), dropped)
+    dropped = [*dropped_names(fitting), *faults.dropped]
+    read = read_formula(text, fitting.subset, list(frame.columns), dropped)
     cells = pd.util.hash_pandas_object(frame, index=False, categorize=False).to_numpy()
     digest = fingerprint(list(frame.columns), cells.view(np.uint32))
     responses = set(frame.columns[read["in_response"]])
     frame, r_names = frame.loc[:, read["is_named"]], tuple(read["names"][read["is_named"]])
     inputs = tuple(
-        _input(name, values, "factor" if name in responses else strings)
+        _input(name, values, "factor" if name in responses else fitting.strings)
         for name, values in frame.items()
     )
     in_r = [_for_r(replace(each, name=name)) for each, name in zip(inputs, r_names, strict=True)]
-    chosen = _subset(subset, len(frame)) if read["subset"] is None else read["subset"][0]
-    found = call(
+    chosen = _subset(fitting.subset, len(frame)) if read["subset"] is None else read["subset"][0]
+    model_rows = partial(
+        call,
         "model_rows",
         formula=read["formula"][0],
         subset=chosen + 1 if isinstance(chosen, np.ndarray) else chosen,
         table=r_table(in_r, encode(inputs, frame)),
-        na=na,
     )
-    at = {name: position for position, name in enumerate(r_names)}
+    found, at = model_rows(na=fitting.na), {name: j for j, name in enumerate(r_names)}
+    if fitting.na == "fail" and len(found["omitted"]):
+        with_gaps = [inputs[at[name]].name for name in compress(found["read"], found["has_gaps"])]
+        faults.add(_gaps_fault(with_gaps, len(found["omitted"]), len(found["rows"])))
+        found = model_rows(na=faults.fix["na"])
     names = [inputs[at[name]].name if name in at else name for name in found["names"]]
-    kept = _kept_rows(
-        found, na, {name: inputs[at[name]].name for name in found["read"] if name in at}
-    )
+    kept = _kept_rows(found)
     rows = frame.iloc[found["rows"][kept] - 1]
     sources = [[at[name] for name in each if name in at] for each in found["variables"]]
     computed = {n: s for n, s in zip(found["names"], sources, strict=True) if n not in at}
@@ -206,18 +216,19 @@ def _subset(subset: Any, n_rows: int) -> Array | None:
     return rows.astype(np.intp)
 
 
-def _kept_rows(found: Mapping[str, Any], na: str, names: Mapping[str, str]) -> Array:
+def _gaps_fault(columns: Sequence[str], n_lost: int, n_rows: int) -> Fault:
+    where = f"in {format_list(columns)}" if columns else "in a term of the formula"
+    return Fault(
+        f"Values are missing (NA) {where}: {pluralize(n_lost, 'row')} of {n_rows:,}. R heeds them "
+        "even in a column that the formula takes out. Leave those rows out with na='omit' "
+        "(--na omit), or fill them with na='roughfix' (--na roughfix).",
+        {"na": "omit" if n_lost / n_rows < FEW_ROWS else "roughfix"},
+    )
+
+
+def _kept_rows(found: Mapping[str, Any]) -> Array:
     kept = np.ones(len(found["rows"]), bool)
     kept[found["omitted"] - 1] = False
-    if na == "fail" and not kept.all():
-        gaps = [names[name] for name in compress(found["read"], found["has_gaps"])]
-        where = f"in {format_list(gaps)}" if gaps else "in a term of the formula"
-        raise Fault(
-            f"Values are missing (NA) {where}: {pluralize(int((~kept).sum()), 'row')} of "
-            f"{len(kept):,}. R heeds them even in a column that the formula takes out. Leave those "
-            "rows out with na='omit' (--na omit), or fill them with na='roughfix' (--na roughfix).",
-            {"na": "omit" if kept.mean() > 0.95 else "roughfix"},
-        )
     if not kept.any():
         raise InputError("The subset and the missing values leave no row. Choose more rows.")
     return kept

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -14,15 +13,14 @@ from rfconverge.stats.tally import Array
 from rfconverge.tables.sparse import format_shares
 
 SPARSE = 0.5  # Filling more of a column than this would make up most of it.
-_FEW_ROWS = 0.05  # Up to this share of the rows, leaving them out is the lesser harm.
+FEW_ROWS = 0.05  # Up to this share of the rows, leaving them out is the lesser harm.
 
 
-def gaps_fault(
-    columns: Sequence[Predictor], gaps: Array, *, is_training: bool, unlabelled: Any = False
-) -> Fault:
+def gaps_fault(columns: Sequence[Predictor], gaps: Array, unlabelled: Array | None = None) -> Fault:
+    """`unlabelled` is given for training rows only."""
+    is_training = unlabelled is not None
+    unlabelled = np.zeros(len(gaps), bool) if unlabelled is None else unlabelled
     names, shares = [column.name for column in columns], gaps.mean(axis=0)
-    if is_training and 0 < np.sum(shares > SPARSE) < len(names):
-        return _sparse_fault(columns, shares)
     lost = np.asarray(gaps.any(axis=1))
     finding = (
         f"Values are missing (NA){'' if is_training else ' among the new rows'} in "
@@ -32,7 +30,7 @@ def gaps_fault(
     if (left := int(np.sum(~(lost | unlabelled)))) > is_training:
         finding += f" na='omit' (--na omit) leaves {left:,} of the {len(lost):,} rows."
     findings = [finding, without_target(unlabelled)] if np.any(unlabelled) else finding
-    return Fault(findings, {"na": "omit" if lost.mean() <= _FEW_ROWS else "roughfix"})
+    return Fault(findings, {"na": "omit" if lost.mean() <= FEW_ROWS else "roughfix"})
 
 
 def without_target(unlabelled: Array) -> str:
@@ -42,7 +40,7 @@ def without_target(unlabelled: Array) -> str:
     )
 
 
-def _sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
+def sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
     is_sparse = shares > SPARSE
     finding = (
         f"Most values are missing (NA) in {pluralize(int(is_sparse.sum()), 'column')}: "

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
-from rfconverge._util.faults import merged, surveying
+from rfconverge._util.faults import STOP_AT_FIRST, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError
 from rfconverge.forest import guards
 from rfconverge.forest.arguments import r_options_of, random_of, refuse_in_blocks
-from rfconverge.forest.formula import ModelFrame, model_frame
+from rfconverge.forest.formula import ModelFrame, dropped_names, model_frame, read_formula
 from rfconverge.forest.options import BY_ROW, Fitting
-from rfconverge.forest.predictors import as_frame, as_series, level_names, r_table
+from rfconverge.forest.predictors import as_frame, as_series, describe, level_names, r_table
 from rfconverge.forest.random_state import Random
-from rfconverge.forest.training import Coding, Rows, formula_rows, training_rows
+from rfconverge.forest.training import Coding, Rows, pair_rows, training_rows, without_target_column
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.stats.tally import Array
 from rfconverge.tables.sparse import without_sparse
@@ -130,36 +131,19 @@ def rows_given(X: Any, y: Any, options: dict[str, Any]) -> XY:
     return X, y
 
 
-def make_plan(X: Any, y: Any, fitting: Fitting) -> Plan:
+def make_plan(X: object, y: object, fitting: Fitting, faults: Faults = STOP_AT_FIRST) -> Plan:
     """All of `fit` but the growing."""
-    with surveying(lambda fix: _plan(X, y, replace(fitting, **merged(vars(fitting), fix)))):
-        return _plan(X, y, fitting)
-
-
-def _plan(X: Any, y: Any, fitting: Fitting) -> Plan:
     block_size = fitting.block_size or (None if fitting.jobs == 1 else _BLOCK_SIZE_OF_WORKERS)
     random = random_of(fitting, in_blocks=block_size is not None)
-    handling = fitting.task, fitting.strings, fitting.na
-    target: str | None
     if isinstance(X, str):
-        found = model_frame(
-            X,
-            _chosen_columns(y, fitting),
-            fitting.subset,
-            fitting.strings,
-            fitting.na,
-            _dropped(fitting),
-        )
-        (coding, rows), target = formula_rows(found, *handling), found.formula.response
+        data = _chosen_columns(y, dropped_names(fitting), fitting.max_missing)
+        found = model_frame(X, data, fitting, faults)
+        coding, rows = _formula_rows(X, as_frame(data), found, fitting, faults)
         fitting = replace(fitting, **_by_chosen_row(fitting, found, len(as_frame(y))))
-    elif fitting.subset is None:
-        (coding, rows), target = (
-            training_rows(_chosen_columns(X, fitting), y, *handling),
-            labels.name_of(y),
-        )
+        target: str | None = found.formula.response
     else:
-        raise InputError("R heeds subset only beside a formula. Give one, or pass just those rows.")
-    options = r_options_of(fitting, coding, rows)
+        (coding, rows), target = _plain_rows(X, y, fitting, faults), labels.name_of(y)
+    options = r_options_of(fitting, coding, rows, faults)
     if block_size is not None:
         refuse_in_blocks(options)
     guards.refuse_overflow(coding, rows)
@@ -170,20 +154,44 @@ def _plan(X: Any, y: Any, fitting: Fitting) -> Plan:
     )
 
 
-def _dropped(fitting: Fitting) -> list[str]:
-    return [str(name) for name in np.ravel([] if fitting.drop is None else fitting.drop).tolist()]
+def _plain_rows(X: object, y: object, fitting: Fitting, faults: Faults) -> tuple[Coding, Rows]:
+    if fitting.subset is not None:
+        raise InputError("R heeds subset only beside a formula. Give one, or pass just those rows.")
+    frame, target = pair_rows(_chosen_columns(X, dropped_names(fitting), fitting.max_missing), y)
+    frame = without_target_column(frame, target, faults)
+    return training_rows(frame, target, describe(frame, fitting.strings, faults), fitting, faults)
 
 
-def _chosen_columns(X: Any, fitting: Fitting) -> Any:
-    if fitting.drop is None and fitting.max_missing is None:
+def _formula_rows(
+    text: str, data: pd.DataFrame, found: ModelFrame, fitting: Fitting, faults: Faults
+) -> tuple[Coding, Rows]:
+    """As in R, a response of numbers means a regression, however few its values."""
+    task = "regression" if labels.is_numeric(found.y) else "classification"
+    if fitting.task not in (None, task):
+        fix = "factor" if fitting.task == "classification" else "as.numeric"
+        raise InputError(
+            f"In a formula the response decides the task, and {found.y.name} means {task}. "
+            f"For {fitting.task}, write {fix}({found.y.name}) before the ~."
+        )
+    columns = describe(found.X, fitting.strings, faults)
+    if lost := [name for name in faults.dropped if name in found.X]:  # Refused if it names them.
+        read_formula(text, fitting.subset, list(as_frame(_chosen_columns(data, lost, None))), lost)
+    y = as_series(found.y)
+    coding, rows = training_rows(found.X, y, columns, replace(fitting, task=task), faults)
+    kept = found.kept.copy()
+    kept[kept] = rows.kept
+    return replace(coding, formula=found.formula), replace(rows, kept=kept)
+
+
+def _chosen_columns(X: object, drop: list[str], max_missing: float | None) -> object:
+    if not drop and max_missing is None:
         return X
     frame = as_frame(X)
-    names = _dropped(fitting)
-    if absent := [name for name in names if name not in frame]:
+    if absent := [name for name in drop if name not in frame]:
         raise InputError(
             f"drop names {format_list(absent)}, which the data lack.{suggestion(absent[0], frame)}"
         )
-    return without_sparse(frame.drop(columns=names), fitting.max_missing)
+    return without_sparse(frame.drop(columns=drop), max_missing)
 
 
 def _by_chosen_row(fitting: Fitting, found: ModelFrame, n_rows: int) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Predictors as randomForest takes them: one matrix of numbers and level codes."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -11,17 +11,15 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import refuse_absent, refuse_other_width
-from rfconverge._util.faults import Fault, collecting, raise_together
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.frames import as_pandas, plain_numbers
 from rfconverge._util.phrases import format_list, pluralize, suggestion
-from rfconverge.errors import InputError, warn
+from rfconverge.errors import InputError
 from rfconverge.labels import MOST_LEVELS
 from rfconverge.r import wire
 from rfconverge.r.session import call
 from rfconverge.stats.tally import Array
 
-# A level that training lacked is refused for good, or unless `na` is set; or is taken as missing.
-Unseen = Literal["final", "refuse", "missing"]
 PredictorKind = Literal["numeric", "factor", "ordered", "ranks"]
 
 _TIMES = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
@@ -105,18 +103,17 @@ def refuse_duplicates(names: Sequence[str]) -> None:
         )
 
 
-def describe(frame: pd.DataFrame, strings: str) -> tuple[Predictor, ...]:
-    """The kind and the levels of each training column."""
-    refuse_duplicates(frame.columns.tolist())
-    columns, faults = [], list[InputError]()
-    for at, (name, is_plain) in enumerate(
-        zip(frame.columns.tolist(), plain_numbers(frame), strict=True)
-    ):
-        with collecting(faults):
-            columns.append(
-                Predictor(name) if is_plain else _describe(name, frame.iloc[:, at], strings)
-            )
-    raise_together(faults)
+def describe(frame: pd.DataFrame, strings: str, faults: Faults) -> tuple[Predictor, ...]:
+    """The kind and the levels of each training column, but for those that a fix drops."""
+    names = frame.columns.tolist()
+    refuse_duplicates(names)
+    columns, found = [], []
+    for name, is_plain in zip(names, plain_numbers(frame), strict=True):
+        try:
+            columns.append(Predictor(name) if is_plain else _describe(name, frame[name], strings))
+        except InputError as error:
+            found.append(error if isinstance(error, Fault) else Fault(str(error)))
+    faults.add(*found)
     return tuple(columns)
 
 
@@ -183,8 +180,16 @@ def level_names(levels: Sequence[Hashable], what: str) -> Array:
     return wire.texts(names)
 
 
-def encode(columns: Sequence[Predictor], frame: pd.DataFrame, unseen: Unseen = "final") -> Array:
-    """Rows coded as in training, with NaN where a value is missing."""
+def _refuse_unseen(finding: str) -> None:
+    raise InputError(f"{finding} Leave those rows out.")
+
+
+def encode(
+    columns: Sequence[Predictor],
+    frame: pd.DataFrame,
+    on_unseen: Callable[[str], None] = _refuse_unseen,
+) -> Array:
+    """Rows coded as in training, with NaN for a missing value, or a level that training lacked."""
     aligned = align([column.name for column in columns], frame)
     is_plain = plain_numbers(aligned) & np.array([each.kind == "numeric" for each in columns])
     if is_plain.all():
@@ -194,7 +199,7 @@ def encode(columns: Sequence[Predictor], frame: pd.DataFrame, unseen: Unseen = "
         matrix[:, is_plain] = aligned.iloc[:, is_plain].to_numpy(float)
     for j in np.flatnonzero(~is_plain | np.isinf(matrix).any(axis=0)).tolist():
         column = columns[j]
-        coded = _numbers if column.kind == "numeric" else partial(_codes, unseen=unseen)
+        coded = _numbers if column.kind == "numeric" else partial(_codes, on_unseen=on_unseen)
         matrix[:, j] = coded(column, _plain(aligned.iloc[:, j], f"Column {column.name!r}"))
     return matrix
 
@@ -235,21 +240,14 @@ def _parse(values: pd.Series) -> pd.Series:
     return pd.to_numeric(values.astype(object), errors="coerce")
 
 
-def _codes(column: Predictor, values: pd.Series, unseen: Unseen) -> Array:
+def _codes(column: Predictor, values: pd.Series, on_unseen: Callable[[str], None]) -> Array:
     codes = labels.positions(values, column.levels)
     if len(new := values[(codes < 0) & values.notna().to_numpy()]):
-        finding = (
+        on_unseen(
             f"Column {column.name!r} holds {format_list(new.unique(), 5)} in "
             f"{pluralize(len(new), 'row')}, which the training rows lack."
             f"{suggestion(new.iloc[0], column.levels)}"
         )
-        if unseen == "missing":
-            warn(f"{finding} They count as missing values.")
-        elif unseen == "refuse":
-            remedy = "Under na='omit' or 'roughfix' (--na) they count as missing values."
-            raise Fault(f"{finding} {remedy}", {"na": "roughfix"})
-        else:
-            raise InputError(f"{finding} Leave those rows out.")
     return np.where(codes < 0, np.nan, codes + 1.0)
 
 

@@ -10,23 +10,32 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY, pair, refuse_unpaired
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import STOP_AT_FIRST, Fault, Faults
 from rfconverge._util.frames import as_pandas
 from rfconverge._util.phrases import format_list
-from rfconverge.errors import InputError
-from rfconverge.forest.formula import Formula, ModelFrame
-from rfconverge.forest.missing import gaps_fault, warn_of_invented_columns, without_target
+from rfconverge.errors import InputError, warn
+from rfconverge.forest.formula import Formula
+from rfconverge.forest.missing import (
+    SPARSE,
+    gaps_fault,
+    sparse_fault,
+    warn_of_invented_columns,
+    without_target,
+)
+from rfconverge.forest.options import Fitting
 from rfconverge.forest.predictors import (
     Predictor,
     as_frame,
     as_series,
-    describe,
     encode,
     r_table,
     text_levels,
 )
 from rfconverge.r.session import call
 from rfconverge.stats.tally import Array
+from rfconverge.tables.sparse import without_sparse
+
+Columns = tuple[Predictor, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +53,15 @@ class Rows:
 class Coding:
     """How a forest's training rows were turned into numbers."""
 
-    columns: tuple[Predictor, ...]
+    columns: Columns
     classes: tuple[Hashable, ...]  # Empty in regression.
     na: str = "fail"
     fills: Array | None = None  # Under "roughfix", each column's median or commonest level.
     formula: Formula | None = None
 
-    def predictors(self, X: Any) -> Array:
+    def predictors(self, X: object, faults: Faults = STOP_AT_FIRST) -> Array:
         """New rows' predictors; under na="omit" NaN is left in them."""
-        return self._without_gaps(self._encode(self._with_terms(as_frame(X))))
+        return self._without_gaps(self._encode(self._with_terms(as_frame(X)), faults), faults)
 
     def terms_of(self, name: str, given: Any) -> XY:
         """A pair (X, y) or, for a formula, a table with the response, as R's forest takes them."""
@@ -64,8 +73,8 @@ class Coding:
         frame = as_frame(given)
         return self._with_terms(frame), self.formula.response_in(frame)
 
-    def rows(self, name: str, given: Any) -> Rows:
-        return self.rows_of_terms(*self.terms_of(name, given))
+    def rows(self, name: str, given: object, faults: Faults = STOP_AT_FIRST) -> Rows:
+        return self.rows_of_terms(*self.terms_of(name, given), faults)
 
     def test_terms(self, xtest: Any, ytest: Any) -> XY:
         """As in R, `ytest` is on the response's scale. A table in its place has raw columns."""
@@ -74,28 +83,42 @@ class Coding:
         frame, column = pair_rows(xtest, ytest)
         return self._with_terms(frame), column
 
-    def rows_of_terms(self, frame: pd.DataFrame, column: pd.Series) -> Rows:
-        return self.coded_rows(self._encode(frame), column, frame.index)
+    def rows_of_terms(self, frame: pd.DataFrame, y: pd.Series, faults: Faults) -> Rows:
+        return self.coded_rows(self._encode(frame, faults), y, frame.index, faults)
 
-    def _encode(self, frame: pd.DataFrame) -> Array:
-        return encode(self.columns, frame, unseen="refuse" if self.na == "fail" else "missing")
-
-    def _with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame if self.formula is None else self.formula.with_terms(frame)
-
-    def coded_rows(self, coded: Array, y: pd.Series, index: pd.Index) -> Rows:
-        x = self._without_gaps(coded)
-        kept = _usable(x, y, self.na)
+    def coded_rows(self, coded: Array, y: pd.Series, index: pd.Index, faults: Faults) -> Rows:
+        x = self._without_gaps(coded, faults)
+        kept = _usable(x, y, self.na, faults)
         y = y[kept]
         truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
         filled = int(np.isnan(coded)[kept].sum())
         return Rows(x if kept.all() else x[kept], truth, index[kept], kept, filled)
 
-    def _without_gaps(self, x: Array) -> Array:
+    def _with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame if self.formula is None else self.formula.with_terms(frame)
+
+    def _encode(self, frame: pd.DataFrame, faults: Faults) -> Array:
+        def on_unseen(finding: str) -> None:
+            if _na_action(self.na, faults) == "fail":
+                remedy = "Under na='omit' or 'roughfix' (--na) they count as missing values."
+                faults.add(Fault(f"{finding} {remedy}", {"na": "roughfix"}))
+            else:
+                warn(f"{finding} They count as missing values.")
+
+        return encode(self.columns, frame, on_unseen)
+
+    def _without_gaps(self, x: Array, faults: Faults) -> Array:
         gaps = np.isnan(x)
-        if self.na == "fail" and gaps.any():
-            raise gaps_fault(self.columns, gaps, is_training=False)
-        return x if self.fills is None else np.where(gaps, self.fills, x)
+        if _na_action(self.na, faults) == "fail" and gaps.any():
+            faults.add(gaps_fault(self.columns, gaps))
+        if _na_action(self.na, faults) != "roughfix":
+            return x
+        # Fills are lacking only past a fault. No forest is grown then, so any value will do.
+        return np.where(gaps, 1.0 if self.fills is None else self.fills, x)
+
+
+def _na_action(given: str, faults: Faults) -> str:
+    return str(faults.fix.get("na", given))
 
 
 def pair_rows(X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
@@ -105,73 +128,80 @@ def pair_rows(X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
     return frame, column
 
 
-def training_rows(X: Any, y: Any, task: str | None, strings: str, na: str) -> tuple[Coding, Rows]:
-    frame, column = pair_rows(X, y)
-    _refuse_target_among_predictors(frame, column)
-    columns = describe(frame, strings)
-    x = encode(columns, frame)
-    unlabelled = column.isna().to_numpy()
-    if (gaps := np.isnan(x) & ~unlabelled[:, None]).any():
-        if na == "fail" or (na == "omit" and np.sum(~gaps.any(axis=1) & ~unlabelled) < 2):
-            raise gaps_fault(columns, gaps, is_training=True, unlabelled=unlabelled)
-        if na == "roughfix" and not gaps.all(axis=0).any():
-            warn_of_invented_columns(columns, gaps)
-    kept = _usable(x if na == "omit" else x[:, :0], column, na)
-    if strings == "ranks" and not kept.all():
+def training_rows(
+    frame: pd.DataFrame, y: pd.Series, columns: Columns, fitting: Fitting, faults: Faults
+) -> tuple[Coding, Rows]:
+    """Of the frame's `columns`."""
+    x = encode(columns, as_frame(frame[[column.name for column in columns]]))
+    na = _na_action(fitting.na, faults)
+    columns, x = _screen_gaps(columns, x, y.isna().to_numpy(), na, faults)
+    kept = _usable(x if _na_action(na, faults) == "omit" else x[:, :0], y, na, faults)
+    if fitting.strings == "ranks" and not kept.all():
         columns, x = _ranked_again(columns, x, kept)
-    is_regression = labels.task_of(column[kept], task) == "regression"
-    coding = Coding(columns, () if is_regression else _classes(column[kept]), na)
+    is_regression = labels.task_of(y[kept], fitting.task, faults) == "regression"
+    classes = () if is_regression else _classes(y[kept])
+    fills, na = None, _na_action(na, faults)
     if na == "roughfix":
-        coding = replace(coding, fills=roughfix_values(columns, x[kept]))
-    return coding, coding.coded_rows(x, column, frame.index)
+        if faults.add(_empty_fault(columns, x[kept])):
+            columns, x = _only(np.flatnonzero(~np.isnan(x[kept]).all(axis=0)), columns, x)
+        fills = roughfix_values(columns, x[kept])
+    coding = Coding(columns, classes, na, fills)
+    return coding, coding.coded_rows(x, y, frame.index, faults)
 
 
-def formula_rows(found: ModelFrame, task: str | None, strings: str, na: str) -> tuple[Coding, Rows]:
-    """As in R, a response of numbers means a regression, however few its values."""
-    implied = "regression" if labels.is_numeric(found.y) else "classification"
-    if task not in (None, implied):
-        fix = "factor" if task == "classification" else "as.numeric"
-        raise InputError(
-            f"In a formula the response decides the task, and {found.y.name} means {implied}. "
-            f"For {task}, write {fix}({found.y.name}) before the ~."
-        )
-    coding, rows = training_rows(found.X, found.y, implied, strings, na)
-    kept = found.kept.copy()
-    kept[kept] = rows.kept
-    return replace(coding, formula=found.formula), replace(rows, kept=kept)
+def _screen_gaps(
+    columns: Columns, x: Array, unlabelled: Array, na: str, faults: Faults
+) -> tuple[Columns, Array]:
+    """Names the gaps that `na` does not allow. Sparse columns go first, as they cost most rows."""
+
+    def is_refused(gaps: Array) -> bool:
+        n_complete = np.sum(~gaps.any(axis=1) & ~unlabelled)
+        return bool(gaps.any() and (na == "fail" or (na == "omit" and n_complete < 2)))
+
+    gaps = np.isnan(x) & ~unlabelled[:, None]
+    shares = gaps.mean(axis=0)
+    if is_refused(gaps) and 0 < np.sum(shares > SPARSE) < len(columns):
+        faults.add(sparse_fault(columns, shares))
+        kept = [j for j, column in enumerate(columns) if column.name in faults.kept]
+        left = without_sparse(pd.DataFrame(x), SPARSE, kept).columns
+        (columns, x), gaps = _only(left, columns, x), gaps[:, left]
+    if is_refused(gaps):
+        faults.add(gaps_fault(columns, gaps, unlabelled))
+    elif na == "roughfix" and not gaps.all(axis=0).any():
+        warn_of_invented_columns(columns, gaps)
+    return columns, x
 
 
-def _refuse_target_among_predictors(frame: pd.DataFrame, y: pd.Series) -> None:
+def _only(chosen: Array, columns: Columns, x: Array) -> tuple[Columns, Array]:
+    return tuple(columns[j] for j in chosen), x[:, chosen]
+
+
+def without_target_column(frame: pd.DataFrame, y: pd.Series, faults: Faults) -> pd.DataFrame:
     name = str(y.name)
     namesakes = frame.loc[:, frame.columns == name]
-    if namesakes.shape[1] == 1 and np.array_equal(namesakes[name].astype(str), y.astype(str)):
-        raise Fault(
-            f"X still holds the target {name!r}, so every tree would read the answer. "
-            f"Pass X.drop(columns={name!r}).",
-            {"drop": [name]},
-        )
+    if namesakes.shape[1] != 1 or not np.array_equal(namesakes[name].astype(str), y.astype(str)):
+        return frame
+    finding = (
+        f"X still holds the target {name!r}, so every tree would read the answer. "
+        f"Pass X.drop(columns={name!r})."
+    )
+    faults.add(Fault(finding, {"drop": [name]}))
+    return frame.drop(columns=name)
 
 
-def _usable(x: Array, y: pd.Series, na: str) -> Array:
+def _usable(x: Array, y: pd.Series, na: str, faults: Faults) -> Array:
     unlabelled = y.isna().to_numpy()
-    if na == "fail" and unlabelled.any():
-        raise Fault(without_target(unlabelled), {"na": "omit"})
+    if _na_action(na, faults) == "fail" and unlabelled.any():
+        faults.add(Fault(without_target(unlabelled), {"na": "omit"}))
     kept: Array = ~unlabelled & ~np.isnan(x).any(axis=1)
-    if not kept.any():
-        raise Fault(
-            "Every row has a missing value, so leaving those out leaves none.",
-            {} if na == "roughfix" else {"na": "roughfix"},
-        )
-    return kept
+    if kept.any():
+        return kept
+    finding = "Every row has a missing value, so leaving those out leaves none."
+    faults.add(Fault(finding, {} if unlabelled.all() else {"na": "roughfix"}))
+    return np.asarray(~unlabelled)
 
 
-def _names(columns: Sequence[Predictor], chosen: Any) -> list[str]:
-    return [column.name for column in compress(columns, chosen)]
-
-
-def _ranked_again(
-    columns: Sequence[Predictor], x: Array, kept: Array
-) -> tuple[tuple[Predictor, ...], Array]:
+def _ranked_again(columns: Columns, x: Array, kept: Array) -> tuple[Columns, Array]:
     """R ranks only the texts in the rows that are left."""
     ranked, x = list(columns), x.copy()
     for j, column in enumerate(columns):
@@ -210,13 +240,16 @@ def _classes(y: pd.Series) -> tuple[Hashable, ...]:
     return labels.check_classes(classes)
 
 
+def _empty_fault(columns: Sequence[Predictor], x: Array) -> Fault | None:
+    is_empty = np.asarray(np.isnan(x).all(axis=0))
+    if not (names := [column.name for column in compress(columns, is_empty)]):
+        return None
+    finding = f"{format_list(names)} has no value at all to fill its gaps with. Drop it."
+    return Fault(finding, {} if is_empty.all() else {"drop": names})
+
+
 def roughfix_values(columns: Sequence[Predictor], x: Array) -> Array:
-    empty = np.isnan(x).all(axis=0)
-    if empty.any():
-        names = _names(columns, empty)
-        raise Fault(
-            f"{format_list(names)} has no value at all to fill its gaps with. Drop it.",
-            {"drop": names},
-        )
+    if fault := _empty_fault(columns, x):
+        raise fault
     as_factors = [replace(c, kind="factor") if c.kind == "ranks" else c for c in columns]
     return np.array(call("roughfix_values", table=r_table(as_factors, x)))

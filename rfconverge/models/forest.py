@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from rfconverge._util.arguments import XY
+from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
 from rfconverge.forest.forest import Forest, oob_tally, plan_of, trees_of, versions_of
@@ -27,9 +28,9 @@ def open_reader(
     return nullcontext(ForestReader(forest, train, holdout))
 
 
-def code_holdout(plan: Plan, holdout: XY) -> Rows:
+def code_holdout(plan: Plan, holdout: XY, faults: Faults) -> Rows:
     """The hold-out set coded as in training. It needs no trees, so it can fail before the fit."""
-    rows = plan.coding.rows("holdout", holdout)
+    rows = plan.coding.rows("holdout", holdout, faults)
     overlap_notes(Sample(plan.rows.x, plan.rows.truth), Sample(rows.x, rows.truth))
     return rows
 

@@ -6,14 +6,10 @@ import io
 import lzma
 import os
 import re
-import stat
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import lru_cache
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -30,8 +26,6 @@ DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAErro
 
 _PIPED = "standard input"
 _PACKAGE_DATA = re.compile(r"[A-Za-z][A-Za-z0-9.]+::[\w.]+")
-_drained: dict[str, bytes] = {}
-_is_again = ContextVar("is_again", default=False)
 _SMALL = 1 << 25
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -93,14 +87,9 @@ def damage_error(source: str, error: BaseException) -> InputError:
 def _standard_input() -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
-    return _all_of(sys.stdin)
-
-
-@lru_cache(1)  # A pipe gives its content once, and a fault has it read again.
-def _all_of(stream: Any) -> bytes:
-    if not hasattr(stream, "buffer"):
-        return bytes(stream.read().encode())
-    return _read_within_limit(_PIPED, stream.buffer)
+    if not hasattr(sys.stdin, "buffer"):
+        return sys.stdin.read().encode()
+    return _read_within_limit(_PIPED, sys.stdin.buffer)
 
 
 def is_package_data(name: PathLike, folder: Path = Path()) -> bool:
@@ -121,27 +110,12 @@ def package_data(source: str) -> bytes:
     return bytes(found["content"].tobytes())
 
 
-@contextmanager
-def reading_again() -> Iterator[None]:
-    """A named pipe, such as a shell's <(...), then gives what it gave before."""
-    token = _is_again.set(True)
-    try:
-        yield
-    finally:
-        _is_again.reset(token)
-
-
 def _read_bytes(source: str) -> bytes:
     if is_package_data(source):
         return package_data(source)
-    if source in _drained and _is_again.get():
-        return _drained[source]
     with reading(source) as stream:
-        check_bytes(source, (status := os.fstat(stream.fileno())).st_size)
-        content = _read_within_limit(source, stream)
-    if stat.S_ISFIFO(status.st_mode):
-        _drained[source] = content
-    return content
+        check_bytes(source, os.fstat(stream.fileno()).st_size)
+        return _read_within_limit(source, stream)
 
 
 def _read_within_limit(source: str, stream: IO[bytes]) -> bytes:

@@ -8,10 +8,10 @@ from itertools import dropwhile, islice
 
 import numpy as np
 
+from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
-from rfconverge.tables.decoding import decode
 from rfconverge.tables.grid import Grid
 from rfconverge.tables.layout import HEAD_ROWS, Layout, Row, layout_of, usual_width
 from rfconverge.tables.options import Reading
@@ -23,11 +23,7 @@ _LINE = re.compile(r"[^\n]*\n")
 _QUOTED = re.compile(r'"(?<![^\s,;|]")[^"\n]*(?:""[^"\n]*)*"(?![^\s,;|])')
 
 
-def delimited_grid(source: str, content: bytes, reading: Reading) -> Grid:
-    return text_grid(source, decode(source, content, reading.encoding), reading)
-
-
-def text_grid(source: str, text: str, reading: Reading) -> Grid:
+def text_grid(source: str, text: str, reading: Reading, faults: Faults) -> Grid:
     text = _whole_lines(source, text)
     hint = re.match(r'"?sep=([^\w"\n])"?[^\w\n]*\n', text, re.IGNORECASE)  # Excel's convention.
     skipped = max(reading.skip or 0, bool(hint))
@@ -36,7 +32,7 @@ def text_grid(source: str, text: str, reading: Reading) -> Grid:
     limits.check_shape(source, 1, text.count(sep, 0, text.find("\n")) if sep != " " else 1)
     try:
         head = _head(text, sep)
-        layout = layout_of(source, head, reading.header, titles=reading.skip is None)
+        layout = layout_of(source, head, reading.header, faults, titles=reading.skip is None)
         body, rows = _rectangle(source, text, sep, layout, skipped)
     except csv.Error as error:
         raise InputError(

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise
 
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.spelling import is_date, is_gap, is_number, is_word, marks_of, value_of
@@ -27,7 +27,9 @@ class Layout:
     doubt: str = ""
 
 
-def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool) -> Layout:
+def layout_of(
+    source: str, head: list[Row], header: bool | None, faults: Faults, *, titles: bool
+) -> Layout:
     """The layout of rows of trimmed cells. With `titles`, rows above the table are passed over."""
     filled = [at for at, row in enumerate(head) if any(row)]
     if not filled:
@@ -43,8 +45,11 @@ def layout_of(source: str, head: list[Row], header: bool | None, *, titles: bool
     body = body[ruled:]
     is_guessed = header is None
     if header is None:
-        header = _is_header(source, first, [row for row in body if len(row) == width], numeric)
-        if header and body and _second_header(body[0], numeric):
+        header = _is_header(first, [row for row in body if len(row) == width], numeric)
+        if header is None:
+            faults.add(_unclear_header(source, first, width))
+            header = True
+        elif header and body and _second_header(body[0], numeric):
             raise InputError(
                 f"{source} has two rows of words above its numbers: {format_list(first, 3)} and "
                 f"{format_list(body[0], 3)}. If the first is a title, give --skip "
@@ -160,7 +165,8 @@ def _top(rows: list[Row], width: int, numeric: list[int]) -> int:
     return 0
 
 
-def _is_header(source: str, first: Row, body: list[Row], numeric: list[int]) -> bool:
+def _is_header(first: Row, body: list[Row], numeric: list[int]) -> bool | None:
+    """None if it may be either."""
     if not body:
         return not all(map(is_number, first))
     first = [""] * (len(body[0]) - len(first)) + first
@@ -175,13 +181,16 @@ def _is_header(source: str, first: Row, body: list[Row], numeric: list[int]) -> 
         return not dated and 2 * recurring <= len(others)
     if len(unlike) == len(body) and not recurring and _numbers_are_names(first, body, numbered):
         return True
-    if any(map(is_word, _cells(first, numeric))):
-        raise Fault(
-            f"The first row of {source}, {format_list(first, 6)}, has both words and numbers above "
-            "columns of numbers. Give --header if it holds names, or --no-header if it is data.",
-            {"header": True},
-        )
-    return False
+    return None if any(map(is_word, _cells(first, numeric))) else False
+
+
+def _unclear_header(source: str, first: Row, width: int) -> Fault:
+    cells = format_list([""] * (width - len(first)) + first, 6)
+    return Fault(
+        f"The first row of {source}, {cells}, has both words and numbers above columns of "
+        "numbers. Give --header if it holds names, or --no-header if it is data.",
+        {"header": True},
+    )
 
 
 def _value(cell: str) -> float:

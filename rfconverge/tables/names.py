@@ -5,7 +5,7 @@ import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError
 from rfconverge.tables.options import ColumnKey, OtherRows, Reading
@@ -53,7 +53,12 @@ def _parts(wanted: ColumnKey, names: Sequence[str]) -> list[ColumnKey]:
 
 
 def chosen_sheet(
-    source: str, names: Sequence[str], tables: Sequence[str], reading: Reading, nouns: str
+    source: str,
+    names: Sequence[str],
+    tables: Sequence[str],
+    nouns: str,
+    reading: Reading,
+    faults: Faults,
 ) -> str:
     """Of a workbook's sheets or a workspace's objects, of which `tables` hold a table."""
     is_other = isinstance(reading, OtherRows)
@@ -66,11 +71,12 @@ def chosen_sheet(
         return tables[0]
     option, hint = ("holdout_sheet", "test|hold|valid|new") if is_other else ("sheet", "train")
     likeliest = next((t for t in tables if re.search(hint, t, re.IGNORECASE)), tables[is_other])
-    raise Fault(
+    finding = (
         f"{source} has several {nouns} with data: {format_list(tables)}. Choose one with "
-        f"--{option.replace('_', '-')}.",
-        {option: likeliest},
+        f"--{option.replace('_', '-')}."
     )
+    faults.add(Fault(finding, {option: likeliest}))
+    return likeliest
 
 
 def _matches(wanted: ColumnKey, names: Sequence[str]) -> list[int]:

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Annotated, Any, TypedDict
 
 from rfconverge._util.arguments import share, whole_number
+from rfconverge._util.faults import Fix, merged
 from rfconverge._util.options import Option, Options, choice, count, parse_number, switch
 from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
@@ -116,6 +117,10 @@ class Reading(Options, table=ReadOptions):
     keep: ColumnKeys
     drop: ColumnKeys
     max_missing: float | None
+
+    def with_fix(self, fix: Fix) -> "Reading":
+        own = {name: value for name, value in fix.items() if hasattr(self, name)}
+        return type(self)(**merged(vars(self), own))
 
 
 class OtherRows(Reading):

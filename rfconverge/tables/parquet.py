@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
@@ -17,7 +17,7 @@ from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spell
 
 
-def parquet_grid(source: str, content: bytes, reading: Reading) -> Grid:
+def parquet_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
     try:
         import pyarrow as pa
     except ImportError:
@@ -25,14 +25,14 @@ def parquet_grid(source: str, content: bytes, reading: Reading) -> Grid:
             f"{source} is a Parquet file, which needs pyarrow: pip install 'rfconverge[parquet]'."
         ) from None
     try:
-        return _grid(source, content, reading)
+        return _grid(source, content, reading, faults)
     except InputError:
         raise
     except (*DAMAGE, pa.ArrowException) as error:
         raise damage_error(source, error) from error
 
 
-def _grid(source: str, content: bytes, reading: Reading) -> Grid:
+def _grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -45,12 +45,12 @@ def _grid(source: str, content: bytes, reading: Reading) -> Grid:
     names = [field.name for field in fields]
     dropped = positions(reading.drop, names, source, strict=False)
     nested = {at for at, field in enumerate(fields) if pa.types.is_nested(field.type)}
-    if nested - dropped:
-        raise Fault(
-            f"Column {names[min(nested - dropped)]!r} of {source} holds lists or records, which a "
-            "forest cannot use. Leave it out with --drop.",
-            {"drop": [names[at] for at in sorted(nested - dropped)]},
+    if unusable := [names[at] for at in sorted(nested - dropped)]:
+        finding = (
+            f"Column {unusable[0]!r} of {source} holds lists or records, which a forest cannot "
+            "use. Leave it out with --drop."
         )
+        faults.add(Fault(finding, {"drop": unusable}))
     flat = [name for at, name in enumerate(names) if at not in nested]
     # As dictionaries, strings that repeat are unpacked once.
     table = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat).read(flat, use_threads=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rfconverge._util.faults import Fault
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge._util.scratch import scratch_folder
 from rfconverge.errors import InputError
@@ -19,35 +19,36 @@ from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spell
 
 
-def rdata_grid(source: str, content: bytes, reading: Reading) -> Grid:
+def rdata_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
     with scratch_folder() as folder:
         (file := Path(folder, "table")).write_bytes(content)
         saved = {"path": file, "workspace": content.startswith(b"RD")}
-        at, rows = _chosen(source, call("saved_contents", **saved), reading)
+        at, rows = _chosen(source, call("saved_contents", **saved), reading, faults)
         table = call("saved_table", **saved, position=at + 1)
     names = [name or "" for name in table["names"]]
     dropped = positions(reading.drop, names, source, strict=False)
     for at, column in enumerate(table["columns"]):
         if "unusable" in column and at not in dropped:
-            raise Fault(
+            finding = (
                 f"Column {names[at]!r} of {source} is of type {column['unusable'][0]}, which a "
-                "forest cannot use. Leave it out with --drop.",
-                {"drop": [names[at]]},
+                "forest cannot use. Leave it out with --drop."
             )
+            faults.add(Fault(finding, {"drop": [names[at]]}))
     columns = [_cells(column, rows) for column in table["columns"]]
     return typed_grid(source, names, columns, reading.row_names)
 
 
-def _chosen(source: str, contents: dict[str, Any], reading: Reading) -> tuple[int, int]:
+def _chosen(
+    source: str, contents: dict[str, Any], reading: Reading, faults: Faults
+) -> tuple[int, int]:
     """The position of the data frame among the saved objects, and its number of rows."""
     if "damage" in contents:
         raise damage_error(source, ValueError(contents["damage"][0]))
     names, objects = list(contents["names"]), contents["objects"]
     asked = range(len(objects))
     if tables := [name for name, each in zip(names, objects, strict=False) if each["table"][0]]:
-        asked = range(
-            at := names.index(chosen_sheet(source, names, tables, reading, "objects")), at + 1
-        )
+        at = names.index(chosen_sheet(source, names, tables, "objects", reading, faults))
+        asked = range(at, at + 1)
     if not any(objects[at]["table"][0] for at in asked):
         raise InputError(
             f"{source} holds no data frame, but "

@@ -3,23 +3,21 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
 from rfconverge._util.arguments import XY
-from rfconverge._util.faults import Fault, Fix, merged, surveying
+from rfconverge._util.faults import Fault, listing_faults
 from rfconverge._util.files import PathLike
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import format_list, nearest, suggestion
 from rfconverge.errors import InputError, warn
-from rfconverge.tables.content import reading_again
 from rfconverge.tables.names import flag, fold, positions
 from rfconverge.tables.options import ColumnKey, Reading, ReadOptions, name_or_number
 from rfconverge.tables.sparse import without_sparse
-from rfconverge.tables.suspicions import bare_label, check_training
+from rfconverge.tables.suspicions import bare_label, suspects
 from rfconverge.tables.table import Table, table_of
 from rfconverge.tables.values import Kind, typed_frame
 
@@ -80,62 +78,66 @@ def read_table(path: PathLike, **options: Unpack[ReadOptions]) -> pd.DataFrame:
     RfconvergeWarning
         If a guess could be wrong, such as a code page or the lack of a header.
     """
+    reading = Reading.of(options)
+    with listing_faults() as faults:
+        table = table_of(path, reading, faults)
+        kinds = column_kinds(table, strict=True)
+        _check_names(table, kinds)
+        if table.grid.doubt:
+            warn(table.grid.doubt)
+        return without_sparse(typed_frame(table, kinds), reading.max_missing, table.literal)
 
-    def attempt(fix: Fix) -> None:
-        with reading_again():
-            _whole_table(path, Reading.of(merged(options, fix)))
 
-    with surveying(attempt):
-        return _whole_table(path, Reading.of(options))
-
-
-def _whole_table(path: PathLike, reading: Reading) -> pd.DataFrame:
-    table = table_of(path, reading)
-    kinds = column_kinds(table, reading, strict=True)
+def training_columns(table: Table, target: ColumnKey) -> XY:
+    """The predictors and the target, with identifiers, dates and misspelt labels named."""
+    kinds = column_kinds(table, strict=True)
+    name = _target(table, target, kinds)
     _check_names(table, kinds)
-    if table.grid.doubt:
+    if table.grid.doubt and fold(str(target)) != fold(name):
         warn(table.grid.doubt)
-    return without_sparse(typed_frame(table, kinds, reading), reading.max_missing, table.literal)
-
-
-def read_xy(path: PathLike, target: ColumnKey, reading: Reading) -> XY:
-    """Training data, with identifiers, dates and misspelt labels named."""
-    table = table_of(path, reading)
-    kinds = column_kinds(table, reading, strict=True)
-    at = _target(table, target, kinds)
-    _check_names(table, kinds)
-    if table.grid.doubt and fold(str(target)) != fold(table.names[at]):
-        warn(table.grid.doubt)
-    X, y = split_target(_with_target(table, kinds, reading, table.names[at]), table.names[at])
-    X = without_sparse(X, reading.max_missing, table.literal)
-    check_training(table.source, X, y, table.literal)
+    table = table.needing(name)
+    X, y = split_target(_with_predictors(table, typed_frame(table, kinds)), name)
+    X = without_sparse(X, table.reading.max_missing, table.literal)
+    if faults := suspects(table.source, X, y, table.literal):
+        frame = past_suspects(table, pd.concat([X, y], axis="columns"), faults)
+        return split_target(_with_predictors(table, frame), name)
     return X, y
 
 
-def _with_target(table: Table, kinds: dict[int, Kind], reading: Reading, name: str) -> pd.DataFrame:
-    try:
-        return typed_frame(table, kinds, reading)
-    except Fault as fault:
-        if name not in fault.fix.get("drop", ()):
-            raise
-        raise Fault(fault.findings) from None  # The target cannot be left out.
+def past_suspects(table: Table, frame: pd.DataFrame, faults: list[Fault]) -> pd.DataFrame:
+    """The frame under their fixes. In a column that is kept, NA becomes a label."""
+    fixed = table.past(faults)
+    kept = {table.names.index(name) for name in fixed.literal - table.literal}
+    frame = frame.drop(columns=table.faults.dropped, errors="ignore")
+    for name, labels in typed_frame(fixed, dict.fromkeys(kept, "text")).items():
+        frame[name] = labels
+    return frame
 
 
-def read_like(path: PathLike, target: ColumnKey, reading: Reading, like: XY | None = None) -> XY:
-    """Rows for a forest that exists: with the columns, names and types of `like`, if given."""
-    table = table_of(path, reading, strict=False)
-    if like is None:
-        kinds = column_kinds(table, reading, strict=False)
-        at = _target(table, target, kinds)
-        return split_target(typed_frame(table, kinds, reading), table.names[at])
-    X, y = like
-    name = table.names[table.position(target)] if y.name is None else y.name
+def _with_predictors(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.shape[1] == 1:
+        raise InputError(f"--drop leaves no predictor in {table.source}. Drop fewer columns.")
+    return frame
+
+
+def labelled_rows(table: Table, target: ColumnKey) -> XY:
+    """Rows for a saved forest, which knows their types."""
+    kinds = column_kinds(table, strict=False)
+    name = _target(table, target, kinds)
+    return split_target(_with_predictors(table, typed_frame(table.needing(name), kinds)), name)
+
+
+def holdout_rows(table: Table, X: pd.DataFrame, y: pd.Series) -> XY:
+    """With the columns, names and types of X and y. Past the fault of no answers, they are None."""
     present = set(map(fold, table.names))
-    if fold(name) not in present and present >= set(map(fold, X.columns)):
-        raise _without_answers(table, name)
-    X, answers = split_target(_typed_like(table, {**dict(X.items()), name: y}, reading), name)
+    if fold(y.name) not in present and present >= set(map(fold, X.columns)):
+        table.faults.add(_without_answers(table, y.name))
+        return unlabelled_rows(table, X), None
+    frame = _typed_like(table.needing(y.name), {**dict(X.items()), y.name: y})
+    X, answers = split_target(frame, y.name)
     if answers.isna().all():
-        raise _without_answers(table, name)
+        table.faults.add(_without_answers(table, y.name))
+        return X, None
     return X, answers
 
 
@@ -148,27 +150,26 @@ def _without_answers(table: Table, target: str) -> Fault:
     )
 
 
-def read_predictors(path: PathLike, reading: Reading, like: pd.DataFrame | None) -> pd.DataFrame:
-    """Rows that need no answers: with the columns, names and types of `like`, if given."""
-    table = table_of(path, reading, strict=False)
+def unlabelled_rows(table: Table, like: pd.DataFrame | None = None) -> pd.DataFrame:
+    """With the columns, names and types of `like`, if given."""
     if like is None:
-        return typed_frame(table, column_kinds(table, reading, strict=False), reading)
-    return _typed_like(table, dict(like.items()), reading)
+        return typed_frame(table, column_kinds(table, strict=False))
+    return _typed_like(table, dict(like.items()))
 
 
-def _typed_like(table: Table, models: dict[Any, pd.Series], reading: Reading) -> pd.DataFrame:
-    found = _counterparts(table, [str(name) for name in models])
-    kinds = dict(zip(found, map(_kind_of, models.values()), strict=True))
-    frame = typed_frame(table, kinds, reading).set_axis(list(models), axis="columns")
-    for name, model in models.items():
-        if model.dtype.kind == "O" and frame[name].dtype == object:
-            frame[name] = _spelled_like(table.source, frame[name], model)
+def _typed_like(table: Table, training: dict[str, pd.Series]) -> pd.DataFrame:
+    names = dict(zip(_counterparts(table, list(training)), training, strict=True))
+    frame = typed_frame(table, {at: _kind_of(training[name]) for at, name in names.items()})
+    frame = frame.rename(columns={table.names[at]: name for at, name in names.items()})
+    for name in frame:
+        if training[name].dtype.kind == "O" and frame[name].dtype == object:
+            frame[name] = _spelled_like(table.source, frame[name], training[name])
     return frame
 
 
-def _spelled_like(source: str, values: pd.Series, model: pd.Series) -> pd.Series:
+def _spelled_like(source: str, values: pd.Series, training: pd.Series) -> pd.Series:
     """A label that training lacks becomes the only one there that is the same but for its form."""
-    known = {label for label in model.dropna().unique() if isinstance(label, str)}
+    known = {label for label in training.dropna().unique() if isinstance(label, str)}
     forms = Counter(map(bare_label, known))
     by_form = {bare_label(label): label for label in known if forms[bare_label(label)] == 1}
     new = (
@@ -187,7 +188,7 @@ def split_target(frame: pd.DataFrame, target: object) -> XY:
     return frame.drop(columns=[target]), frame[target]
 
 
-def column_kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, Kind]:
+def column_kinds(table: Table, *, strict: bool) -> dict[int, Kind]:
     """How to read each column that is not dropped."""
 
     def chosen(wanted: Iterable[ColumnKey] | None) -> set[int]:
@@ -196,7 +197,7 @@ def column_kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, K
                 table.position(column)
         return positions(wanted, table.names, table.source, strict=strict)
 
-    dropped, text = chosen(reading.drop), chosen(reading.text)
+    dropped, text = chosen(table.reading.drop), chosen(table.reading.text)
     if not strict and table.grid.has_types:  # A saved model takes text as text, even if of digits.
         cells = (table.grid.columns[origin] for origin in table.origins)
         text |= {
@@ -213,39 +214,45 @@ def column_kinds(table: Table, reading: Reading, *, strict: bool) -> dict[int, K
     }
 
 
-def _target(table: Table, target: ColumnKey, kinds: dict[int, Kind]) -> int:
+def _target(table: Table, target: ColumnKey, kinds: dict[int, Kind]) -> str:
+    """Its name. Other columns of that name are a fault, and are taken out of `kinds`."""
+    at = _target_position(table, target)
+    name, header = table.names[at], table.header_of(at)
+    if at not in kinds:
+        raise InputError(f"{name!r} is the target and is also dropped. Take it out of --drop.")
+    if header and (twins := [i for i in kinds if i != at and table.header_of(i) == header]):
+        names = [table.names[i] for i in twins]
+        finding = (
+            f"{table.source} has several columns named {header!r}, like the target. Rename them, "
+            f"or leave the other out with {flag('drop', names[0])}."
+        )
+        table.faults.add(Fault(finding, {"drop": names}))
+        for twin in twins:
+            del kinds[twin]
+    return name
+
+
+def _target_position(table: Table, target: ColumnKey) -> int:
     if len(table.names) == 1:
         raise InputError(
             f"{table.source} has one column, {table.names[0][:60]!r}, and a forest needs a target "
             "and a predictor. If it has more, give their separator with --sep."
         )
     try:
-        at = table.position(name_or_number("target", target))
+        return table.position(name_or_number("target", target))
     except InputError as error:
-        if "~" in str(target):
-            raise InputError(f"{error} Give a formula with --formula.") from None
-        if table.grid.names is not None:
-            near = nearest(target, table.names)
-            raise Fault(str(error), {} if near is None else {"target": near}) from None
+        finding = str(error)
+    if "~" in str(target):
+        raise InputError(f"{finding} Give a formula with --formula.")
+    if table.grid.names is None:
         raise InputError(
-            f"{error} It was read without a header, so give the target's number, such as "
+            f"{finding} It was read without a header, so give the target's number, such as "
             f"--target {len(table.names)}, or give --header."
-        ) from None
-    name = table.names[at]
-    if at not in kinds:
-        raise InputError(f"{name!r} is the target and is also dropped. Take it out of --drop.")
-    if len(kinds) == 1:
-        raise InputError(f"--drop leaves no predictor in {table.source}. Drop fewer columns.")
-    namesakes = [
-        table.names[i] for i in kinds if i != at and table.header_of(i) == table.header_of(at)
-    ]
-    if namesakes and table.header_of(at):
-        raise Fault(
-            f"{table.source} has several columns named {table.header_of(at)!r}, like the target. "
-            f"Rename them, or leave the other out with {flag('drop', namesakes[0])}.",
-            {"drop": namesakes},
         )
-    return at
+    if (near := nearest(target, table.names)) is None:
+        raise InputError(finding)
+    table.faults.add(Fault(finding, {"target": near}))
+    return table.names.index(str(near))
 
 
 def _check_names(table: Table, used: Iterable[int]) -> None:
@@ -275,8 +282,10 @@ def _counterparts(table: Table, names: list[str]) -> list[int]:
     return [found[name] for name in names]
 
 
-def _kind_of(model: pd.Series) -> Kind:
-    values = model.cat.categories if isinstance(model.dtype, pd.CategoricalDtype) else model
+def _kind_of(training: pd.Series) -> Kind:
+    values = (
+        training.cat.categories if isinstance(training.dtype, pd.CategoricalDtype) else training
+    )
     if values.dtype.kind in "iuf":
         return "number"
     kinds: dict[str, Kind] = {"string": "text", "boolean": "truth"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rfconverge._util.faults import Fault, raise_together
+from rfconverge._util.faults import Fault
 from rfconverge._util.frames import plain_numbers
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
@@ -30,20 +30,19 @@ _MARKUP = re.compile(
 )
 
 
-def check_training(source: str, X: pd.DataFrame, y: pd.Series, kept: frozenset[str]) -> None:
-    """Raise one error that names every column at fault, so that one more run is enough."""
+def suspects(source: str, X: pd.DataFrame, y: pd.Series, kept: frozenset[str]) -> list[Fault]:
+    """The faults of training data. What is less sure is a warning."""
     if y.isna().all():
         raise InputError(
             f"The target, column {y.name!r} of {source}, has no values. Give a file that holds "
             "the true answers, or another --target."
         )
     faults = [] if y.name in kept else [_near_labels(str(y.name), _label_counts(y))]
-    suspects = X.loc[:, _need_a_look(X)]
-    faults += [
-        _fault(source, name, column) for name, column in suspects.items() if name not in kept
-    ]
-    raise_together(faults)
-    _check_sums(source, X)
+    odd = X.loc[:, _need_a_look(X)]
+    faults += [_fault(source, name, column) for name, column in odd.items() if name not in kept]
+    if not any(faults):
+        _check_sums(source, X)
+    return [fault for fault in faults if fault]
 
 
 def _need_a_look(X: pd.DataFrame) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
@@ -12,17 +12,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rfconverge._util.faults import STOP_AT_FIRST, Fault, Faults
 from rfconverge._util.files import PathLike
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.content import content_of, format_of, source_name
-from rfconverge.tables.delimited import delimited_grid, text_grid
+from rfconverge.tables.decoding import decode
+from rfconverge.tables.delimited import text_grid
 from rfconverge.tables.grid import Cells, Grid
 from rfconverge.tables.layout import HEAD_ROWS, like_row_names
 from rfconverge.tables.names import flag, fold, position, positions
 from rfconverge.tables.options import ColumnKey, Reading
+from rfconverge.tables.parquet import parquet_grid
+from rfconverge.tables.rdata import rdata_grid
 from rfconverge.tables.spelling import is_word
+from rfconverge.tables.statistical import arff_grid, readstat_grid
 
 # What pandas and readr call the nameless first column, once a file is read and saved again.
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
@@ -40,6 +45,9 @@ class Table:
     used: NDArray[Any]  # The rows of the grid that are data.
     has_row_names: bool
     literal: frozenset[str]  # The columns that the user said to keep as they are.
+    reading: Reading
+    faults: Faults
+    needed: frozenset[str] = frozenset()  # Folded names of the columns that no fix may drop.
 
     @property
     def source(self) -> str:
@@ -58,10 +66,26 @@ class Table:
             )
         return at
 
+    def needing(self, *names: object) -> "Table":
+        return replace(self, needed=self.needed | {fold(str(name)) for name in names})
 
-def table_of(path: PathLike, reading: Reading, *, strict: bool = True) -> Table:
+    def past(self, found: Iterable[Fault | None]) -> "Table":
+        """Adds these faults, and gives the table under all fixes so far."""
+        self.faults.add(*(self._with_possible_fix(fault) for fault in found if fault))
+        literal = self.literal.union(self.faults.fix.get("keep", ()))
+        return replace(self, reading=self.reading.with_fix(self.faults.fix), literal=literal)
+
+    def _with_possible_fix(self, fault: Fault) -> Fault:
+        is_possible = self.needed.isdisjoint(map(fold, fault.fix.get("drop", ())))
+        return fault if is_possible else Fault(fault.findings)
+
+
+def table_of(
+    path: PathLike, reading: Reading, faults: Faults = STOP_AT_FIRST, *, strict: bool = True
+) -> Table:
     """Unless `strict`, options that were meant for another file are passed over."""
-    grid = _grid(source_name(path), content_of(path), reading, strict=strict)
+    grid = _grid(source_name(path), content_of(path), reading, faults, strict=strict)
+    reading = reading.with_fix(faults.fix)
     if grid.names is not None:
         grid = replace(grid, names=[_tidy(name) for name in grid.names])
     used = _filled_rows(grid, range(len(grid.columns)))
@@ -75,20 +99,29 @@ def table_of(path: PathLike, reading: Reading, *, strict: bool = True) -> Table:
     used = _with_written_rows(grid, used, origins)
     names = _distinct_names(grid, origins)
     kept = positions(reading.keep, names, grid.source, strict=strict)
-    table = Table(grid, names, origins, used, bool(labels), frozenset(names[at] for at in kept))
+    literal = frozenset(names[at] for at in kept)
+    table = Table(grid, names, origins, used, bool(labels), literal, reading, faults)
     _refuse_repeated_header(table)
     return _without_footer(table)
 
 
-def _grid(source: str, content: bytes, reading: Reading, *, strict: bool) -> Grid:
+def _grid(source: str, content: bytes, reading: Reading, faults: Faults, *, strict: bool) -> Grid:
     kind = format_of(source, content)
     if strict and reading.sheet is not None and kind not in ("xlsx", "r"):
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    grid = _reader(kind)(source, content, reading)
-    return _split_again(grid, reading) if kind in ("text", "xlsx") else grid
+    if kind == "text":
+        grid = text_grid(source, decode(source, content, reading.encoding), reading, faults)
+        return _split_again(grid, reading, faults)
+    if kind == "xlsx":
+        from rfconverge.tables.workbook import workbook_grid
+
+        return _split_again(workbook_grid(source, content, reading, faults), reading, faults)
+    if kind in ("parquet", "r"):
+        return (parquet_grid if kind == "parquet" else rdata_grid)(source, content, reading, faults)
+    return (arff_grid if kind == "arff" else readstat_grid)(source, content, reading)
 
 
-def _split_again(grid: Grid, reading: Reading) -> Grid:
+def _split_again(grid: Grid, reading: Reading, faults: Faults) -> Grid:
     """A spreadsheet that opens a CSV file with the wrong separator saves each line as one cell."""
     if len(grid.columns) > 1 or not len(grid.rows):
         return grid
@@ -96,27 +129,7 @@ def _split_again(grid: Grid, reading: Reading) -> Grid:
     if not any(all(mark in line for line in lines if line) for mark in reading.sep or ",;\t"):
         return grid
     above = "\n" * (grid.rows[0] - 1 - len(grid.names or ()))
-    return text_grid(grid.source, above + "\n".join(lines), replace(reading, skip=None))
-
-
-def _reader(kind: str) -> Callable[[str, bytes, Reading], Grid]:
-    if kind == "xlsx":
-        from rfconverge.tables.workbook import workbook_grid
-
-        return workbook_grid
-    if kind == "parquet":
-        from rfconverge.tables.parquet import parquet_grid
-
-        return parquet_grid
-    if kind == "r":
-        from rfconverge.tables.rdata import rdata_grid
-
-        return rdata_grid
-    if kind == "text":
-        return delimited_grid
-    from rfconverge.tables import statistical
-
-    return statistical.arff_grid if kind == "arff" else statistical.readstat_grid
+    return text_grid(grid.source, above + "\n".join(lines), replace(reading, skip=None), faults)
 
 
 def _tidy(name: str) -> str:

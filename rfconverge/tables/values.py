@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rfconverge._util.faults import Fault, collecting, raise_together
+from rfconverge._util.faults import Fault
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables.grid import Cells
 from rfconverge.tables.names import flag
-from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import PADDED, is_gap, is_number, marks_of, spell, value_of
 from rfconverge.tables.table import Table
 
@@ -56,6 +55,25 @@ class _Written:
     def counts(self) -> NDArray[Any]:
         return np.bincount(self.codes, minlength=len(self.words))
 
+    @cached_property
+    def numbers(self) -> list[int]:
+        return [at for at, marks in enumerate(self.marks) if marks]
+
+    @cached_property
+    def truths(self) -> list[int]:
+        return [at for at, word in enumerate(self.words) if word.lower() in _TRUTH]
+
+    def besides(self, usual: list[int]) -> list[int]:
+        """The other words, but for those that mark a gap."""
+        known = set(usual)
+        return [at for at, word in enumerate(self.words) if not (at in known or is_gap(word))]
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        if self.kind == "text" or self.besides(self.numbers):
+            return False
+        return bool(self.numbers) or self.kind == "number" or MISSING.issuperset(self.words)
+
     @property
     def title(self) -> str:
         return f"Column {self.name!r} of {self.table.source}"
@@ -65,21 +83,16 @@ class _Written:
         return f"{self.words[at][:40]!r} in {row}"
 
 
-def typed_frame(table: Table, kinds: dict[int, Kind], reading: Reading) -> pd.DataFrame:
-    """The columns at the positions in `kinds`, in that order."""
-    missing = set(reading.na_values or ())
-    cells = _cells(table, kinds)
-    written = {
-        at: _written(table.names[at], kind, table, cells[at], missing)
-        for at, kind in kinds.items()
-        if isinstance(cells[at], np.ndarray) and (cells[at].dtype == object or kind == "text")
-    }
-    numeric, faults = dict[int, _Written](), list[InputError]()
-    for at, column in written.items():
-        with collecting(faults):
-            numeric |= {at: column} if _holds_numbers(column) else {}
-    raise_together(faults)
-    decimal = reading.decimal or table.grid.decimal or _decimal_mark(list(numeric.values()))
+def typed_frame(table: Table, kinds: dict[int, Kind]) -> pd.DataFrame:
+    """The columns at the positions in `kinds`, in that order, but for any that a fix drops."""
+    cells, written = _cells(table, kinds)
+    if any(found := [_impurity(column) for column in written.values()]):
+        table = table.past(found)
+        kinds = _fixed_kinds(table, kinds)
+        cells, written = _cells(table, kinds)
+    numeric = {at: column for at, column in written.items() if column.holds_numbers}
+    decimal = table.reading.decimal or table.grid.decimal or _decimal_mark(list(numeric.values()))
+    missing = table.reading.na_values or ()
     codes = [value_of(word, marks_of(word)[0]) for word in missing if is_number(word)]
     columns = {}
     for at in kinds:
@@ -94,19 +107,31 @@ def typed_frame(table: Table, kinds: dict[int, Kind], reading: Reading) -> pd.Da
     return pd.DataFrame(columns)
 
 
-def _cells(table: Table, kinds: dict[int, Kind]) -> dict[int, Cells]:
+def _fixed_kinds(table: Table, kinds: dict[int, Kind]) -> dict[int, Kind]:
+    dropped, text = set(table.faults.dropped), set(table.faults.fix.get("text", ()))
+    left = {at: kind for at, kind in kinds.items() if table.names[at] not in dropped}
+    return {at: "text" if table.names[at] in text else kind for at, kind in left.items()}
+
+
+def _cells(table: Table, kinds: dict[int, Kind]) -> tuple[dict[int, Cells], dict[int, _Written]]:
+    """The columns' rows of data, and the words of those that have no type yet."""
     grid = table.grid
     cells = {at: grid.columns[table.origins[at]] for at in kinds}
     lost = [at for at, kind in kinds.items() if kind == "text" and cells[at].dtype != object]
     if lost and grid.verbatim:
         cells |= zip(lost, grid.verbatim([table.origins[at] for at in lost]), strict=True)
-    whole = len(table.used) == len(grid.rows)
-    return cells if whole else {at: column[table.used] for at, column in cells.items()}
+    if len(table.used) < len(grid.rows):
+        cells = {at: column[table.used] for at, column in cells.items()}
+    return cells, {
+        at: _written(table.names[at], kind, table, cells[at])
+        for at, kind in kinds.items()
+        if isinstance(cells[at], np.ndarray) and (cells[at].dtype == object or kind == "text")
+    }
 
 
-def _written(name: str, kind: Kind, table: Table, cells: Cells, missing: set[str]) -> _Written:
+def _written(name: str, kind: Kind, table: Table, cells: Cells) -> _Written:
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    words = [_trim(cell) for cell in distinct.tolist()]
+    words, missing = map(_trim, distinct.tolist()), table.reading.na_values or ()
     return _Written(name, kind, table, ["" if word in missing else word for word in words], codes)
 
 
@@ -118,34 +143,31 @@ def _trim(cell: object) -> str:
     return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip().strip("\ufeff\u200b")
 
 
-def _holds_numbers(column: _Written) -> bool:
-    """Whether a column is numbers. One that is nearly so is refused: a factor would be wrong."""
-    if column.kind == "text":
-        return False
-    numbers = [at for at, marks in enumerate(column.marks) if marks]
-    strays = [at for at, word in enumerate(column.words) if not (column.marks[at] or is_gap(word))]
-    if not strays:
-        blank = all(word in MISSING for word in column.words)
-        return bool(numbers) or blank or column.kind == "number"
+def _impurity(column: _Written) -> Fault | None:
+    """A column that is nearly numbers, or nearly truth values, would be wrong as a factor."""
+    if column.kind not in ("guess", "number") or column.holds_numbers:
+        return None
+    strays = column.besides(column.numbers)
     if column.kind == "number":
-        raise Fault(
+        return Fault(
             f"{column.title} has {column.example(strays[0])}, but holds numbers in the training "
             "data. Correct the cell, or give --na-values if it marks a missing value.",
             _as_missing(column, strays) or {"drop": [column.name]},
         )
-    if column.kind == "guess":
-        _check_mixture(column, numbers, strays, "numbers")
-        _check_units(column, strays)
-    return False
+    return (
+        _mixture(column, column.numbers, "numbers")
+        or _units(column, strays)
+        or _mixture(column, column.truths, "TRUE and FALSE")
+    )
 
 
 def _as_missing(column: _Written, strays: list[int]) -> dict[str, list[str]]:
     return {"na_values": [column.words[at] for at in strays]} if len(strays) <= _FEW_MARKS else {}
 
 
-def _check_mixture(column: _Written, usual: list[int], strays: list[int], what: str) -> None:
-    if not (usual and strays):
-        return
+def _mixture(column: _Written, usual: list[int], what: str) -> Fault | None:
+    if not (usual and (strays := column.besides(usual))):
+        return None
     many, few = column.counts[usual].sum(), column.counts[strays].sum()
     rare = few < many and few <= max(2, 0.05 * many)
     measured = len(usual) > max(_FEW, len(strays) / 2)
@@ -155,7 +177,7 @@ def _check_mixture(column: _Written, usual: list[int], strays: list[int], what: 
     )
     marker = flag("na-values", column.words[strays[0]][:40])
     if rare or measured:
-        raise Fault(
+        return Fault(
             f"{finding} Correct the file, or give {marker} if that marks a missing value, "
             f"{flag('text', column.name)} if the column holds categories, or "
             f"{flag('drop', column.name)}.",
@@ -166,25 +188,27 @@ def _check_mixture(column: _Written, usual: list[int], strays: list[int], what: 
             f"{finding} It was read as categories. Say so with {flag('text', column.name)}, or "
             f"give {marker} if that marks a missing value."
         )
+    return None
 
 
-def _check_units(column: _Written, strays: list[int]) -> None:
+def _units(column: _Written, strays: list[int]) -> Fault | None:
     if len(strays) < 3 or not _WITH_UNIT.fullmatch(column.words[strays[0]]):
-        return
+        return None
     matches = [_WITH_UNIT.fullmatch(column.words[at]) for at in strays]
     units = [match["unit"] for match in matches if match]
     if len(units) < 0.9 * len(strays) or len(set(units)) > 2:
-        return
+        return None
     finding = (
         f"{column.title} holds numbers with a unit or other marks, such as "
         f"{column.example(strays[0])}. Save the bare numbers, or give {flag('text', column.name)} "
         "if they are categories."
     )
     if len(strays) > _FEW and not _FRACTION.fullmatch(column.words[strays[0]]):
-        raise Fault(f"{finding} Or leave it out.", {"drop": [column.name]})
+        return Fault(f"{finding} Or leave it out.", {"drop": [column.name]})
     # A few labels such as 5mg and 10mg are typed on purpose; 5% and $10 come from a cell's format.
     if not any(unit and unit[0].isalpha() for unit in units):
         warn(f"{finding} For now they were read as categories.")
+    return None
 
 
 def _decimal_mark(columns: list[_Written]) -> str:
@@ -201,12 +225,18 @@ def _decimal_mark(columns: list[_Written]) -> str:
         unclear = ",." if column.table.grid.doubtful_points else ","
         for at, word in enumerate(column.words):
             if column.marks[at] and any(mark in word for mark in unclear):
-                raise Fault(
-                    f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} "
-                    f"with --decimal . and {value_of(word, ','):g} with --decimal , so give one.",
-                    {"decimal": "," if column.table.grid.doubtful_points else "."},
-                )
+                return _likelier_mark(column, at)
     return "."
+
+
+def _likelier_mark(column: _Written, at: int) -> str:
+    word, mark = column.words[at], "," if column.table.grid.doubtful_points else "."
+    finding = (
+        f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} with "
+        f"--decimal . and {value_of(word, ','):g} with --decimal , so give one."
+    )
+    column.table.faults.add(Fault(finding, {"decimal": mark}))
+    return mark
 
 
 def _first(columns: Iterable[_Written], mark: str) -> str | None:
@@ -253,15 +283,9 @@ def _labels(column: _Written) -> NDArray[Any]:
     if (letters == {"T", "F"} and column.kind != "text") or column.kind == "truth":
         spelt = {"T": "true", "F": "false"}
         column = replace(column, words=[spelt.get(word, word) for word in column.words])
-    truths = [at for at, word in enumerate(column.words) if word.lower() in _TRUTH]
-    if truths and column.kind != "text":
-        words = enumerate(column.words)
-        strays = [at for at, word in words if word.lower() not in _TRUTH and not is_gap(word)]
-        if not strays:
-            values = np.array([_TRUTH.get(word.lower()) for word in column.words])
-            return np.asarray(values[column.codes])
-        if column.kind == "guess":
-            _check_mixture(column, truths, strays, "TRUE and FALSE")
+    if column.kind != "text" and column.truths and not column.besides(column.truths):
+        values = np.array([_TRUTH.get(word.lower()) for word in column.words])
+        return np.asarray(values[column.codes])
     return _text(column)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from rfconverge._util.faults import Faults
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
 from rfconverge.tables.content import DAMAGE, damage_error
@@ -22,10 +23,10 @@ _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,20
 _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,12})""")
 
 
-def workbook_grid(source: str, content: bytes, reading: Reading) -> Grid:
+def workbook_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
     try:
         _check_size(source, content)
-        sheet = _sheet(source, CalamineWorkbook.from_filelike(io.BytesIO(content)), reading)
+        sheet = _sheet(source, CalamineWorkbook.from_filelike(io.BytesIO(content)), reading, faults)
         rows = sheet.to_python()
     except InputError:
         raise
@@ -39,7 +40,7 @@ def workbook_grid(source: str, content: bytes, reading: Reading) -> Grid:
     above = sheet.start[0] if rows else 0
     rows, above = rows[max((reading.skip or 0) - above, 0) :], max(reading.skip or 0, above)
     head = [[_name(cell) for cell in row] for row in rows[:HEAD_ROWS]]
-    layout = layout_of(source, head, reading.header, titles=reading.skip is None)
+    layout = layout_of(source, head, reading.header, faults, titles=reading.skip is None)
     body = rows[layout.start :]
     columns = [
         _cells([row[at] for row in body], reading.decimal or ".") for at in range(layout.width)
@@ -63,7 +64,7 @@ def _cells(values: list[Any], decimal: str) -> Cells:
     return np.array([spell(value, decimal) for value in values], object)
 
 
-def _sheet(source: str, book: CalamineWorkbook, reading: Reading) -> Any:
+def _sheet(source: str, book: CalamineWorkbook, reading: Reading, faults: Faults) -> Any:
     """The sheet asked for, or else the only visible one that holds a table."""
     sheets = [
         book.get_sheet_by_name(sheet.name)
@@ -75,7 +76,8 @@ def _sheet(source: str, book: CalamineWorkbook, reading: Reading) -> Any:
     if not tables and reading.sheet is None:
         raise InputError(f"{source} is empty. Give a file that holds a table.")
     names = [sheet.name for sheet in tables] or book.sheet_names[:1]
-    return book.get_sheet_by_name(chosen_sheet(source, book.sheet_names, names, reading, "sheets"))
+    chosen = chosen_sheet(source, book.sheet_names, names, "sheets", reading, faults)
+    return book.get_sheet_by_name(chosen)
 
 
 def _check_size(source: str, content: bytes) -> None:

@@ -1,72 +1,34 @@
-"""`scores`, `importance` and `predictions` from files: what the commands and batch jobs share."""
+"""`scores`, `importance` and `predictions` by name, as commands and batch jobs ask for them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from rfconverge._util.arguments import XY
 from rfconverge.answers.criteria import Criteria
-from rfconverge.answers.importance import importance
-from rfconverge.answers.predictions import predictions
+from rfconverge.answers.importance import KEPT, importance_of
+from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
-from rfconverge.answers.scores import score_names, scores
-from rfconverge.forest.fit import grow_forest
-from rfconverge.forest.forest import Forest
-from rfconverge.workflows.experiment import advising, prepare, refuse_fitting
-from rfconverge.workflows.inputs import Inputs
+from rfconverge.answers.scores import scores_of
+from rfconverge.models.model import Model
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A forest and its rows."""
-
-    source: Any
-    train: XY | None
-    holdout: XY | None
-    new: pd.DataFrame | None
-    names: Mapping[str, str]
-
-    def ask(self, topic: str, questions: Questions, **more: Any) -> pd.DataFrame:
-        if topic == "scores":
-            frame = scores(
-                self.source, questions.score, train=self.train, holdout=self.holdout, **more
-            )
-        elif topic == "importance":
-            top = {} if questions.top is None else {"top": questions.top}
-            frame = importance(self.source, kind=questions.kind, train=self.train, **top, **more)
-        else:
-            frame = predictions(self.source, self.new, top=questions.top, train=self.train, **more)
-        frame.attrs["subject"] |= self.names
-        return frame
+def ask(
+    topic: str,
+    model: Model,
+    new: pd.DataFrame | None,
+    questions: Questions,
+    trees: Sequence[int] | None = None,
+    tolerance: float | str | None = None,
+    unsettled: bool = False,
+) -> pd.DataFrame:
+    if topic == "importance":
+        return importance_of(model, questions.kind, questions.top or 10, trees, KEPT)
+    if topic == "scores":
+        return scores_of(model, questions.score, trees, Criteria(tolerance=tolerance, by="sd"))
+    chance = Criteria(tolerance=0.05 if tolerance is None else tolerance).tolerance
+    return predictions_of(model, new, questions.top, trees, chance, unsettled=unsettled)
 
 
-def subject_of(
-    inputs: Inputs, fitting: Mapping[str, Any], questions: Questions, grown: Forest | None = None
-) -> Subject:
-    """Reads the files and, unless there is a model or it has been `grown`, grows the forest."""
-    if inputs.model is not None:
-        refuse_fitting(fitting)
-        with advising(inputs, fitting):
-            train, holdout = inputs.read_for_model()
-            return Subject(inputs.model, train, holdout, inputs.read_new(train), inputs.names)
-    with advising(inputs, fitting):
-        data = inputs.read(fitting)
-        new = inputs.read_new(data.train)
-        if new is None and "split" in fitting and data.holdout:
-            new = data.holdout[0]
-        if grown is None:
-            options = with_permutations(data.fitting, questions)
-            experiment = prepare(data.train, data.holdout, options, Criteria())
-            coding = experiment.plan.coding
-            score_names(questions.score, is_regression=not coding.classes)
-            if new is not None:
-                coding.predictors(new)  # Its faults are named before the fit.
-    forest = grown or grow_forest(experiment.plan, experiment.jobs)
-    return Subject(forest, None, data.holdout, new, inputs.names)
-
-
-def with_permutations(fitting: Mapping[str, Any], questions: Questions) -> dict[str, Any]:
+def with_permutations(fitting: Mapping[str, object], questions: Questions) -> dict[str, object]:
     """R measures them only while it grows the forest."""
     return {"importance": True, **fitting} if questions.kind == "permutation" else dict(fitting)

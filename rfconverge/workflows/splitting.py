@@ -1,11 +1,10 @@
 """A table's rows parted into training and hold-out rows, in the ways that R scripts do it."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
+from rfconverge._util.faults import Faults
 from rfconverge.errors import InputError
 from rfconverge.forest.arguments import random_of
 from rfconverge.forest.predictors import text_levels
@@ -14,12 +13,12 @@ from rfconverge.stats.tally import Array
 from rfconverge.workflows.options import FileFitting
 
 
-def draw_split(y: pd.Series, fitting: FileFitting) -> tuple[Array, Any]:
+def draw_split(y: pd.Series, fitting: FileFitting, faults: Faults) -> tuple[Array, Stream | int]:
     """The training rows in R's order, and the seed for the fit."""
     random = random_of(fitting, in_blocks=False)
     kinds = {name: getattr(fitting, name) for name in ("rng_kind", "normal_kind", "sample_kind")}
     stream = Stream(random.seed if fitting.split_seed is None else fitting.split_seed, **kinds)
-    rows = _training_rows(stream, y, fitting)
+    rows = _training_rows(stream, y, fitting, faults)
     if not 0 < len(rows) < len(y):
         raise InputError(
             f"--split {fitting.split:g} takes {len(rows):,} of the {len(y):,} rows, and both sides "
@@ -31,7 +30,7 @@ def draw_split(y: pd.Series, fitting: FileFitting) -> tuple[Array, Any]:
     return rows, stream if is_one_call else random.seed
 
 
-def _training_rows(stream: Stream, y: pd.Series, fitting: FileFitting) -> Array:
+def _training_rows(stream: Stream, y: pd.Series, fitting: FileFitting, faults: Faults) -> Array:
     n, size, way = len(y), fitting.split or 0, fitting.split_by or "sample"
     if size >= n or size * n < 1:
         return np.arange(n * (size >= n))
@@ -45,14 +44,16 @@ def _training_rows(stream: Stream, y: pd.Series, fitting: FileFitting) -> Array:
         return np.flatnonzero(stream.runif(n) < size)
     if way == "sample2":
         return np.flatnonzero(stream.sample(2, n, True, [size, round(1 - size, 12)]) == 0)
-    is_factor = fitting.formula is None and labels.task_of(y, fitting.task) == "classification"
+    is_factor = (
+        fitting.formula is None and labels.task_of(y, fitting.task, faults) == "classification"
+    )
     return stream.partition(y.astype("category") if is_factor and labels.is_numeric(y) else y, size)
 
 
 def with_all_levels(X: pd.DataFrame) -> pd.DataFrame:
     """A script makes its factors before it splits, so each side has every level."""
 
-    def factor(values: pd.Series) -> Any:
+    def factor(values: pd.Series) -> pd.Categorical | pd.Series:
         is_text = pd.api.types.infer_dtype(values) == "string"
         return pd.Categorical(values, text_levels(values)) if is_text else values
 

@@ -2,6 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rfconverge._util.faults import listing_faults
+from rfconverge.tables.options import Reading
+from rfconverge.tables.read import training_columns
+from rfconverge.tables.table import table_of
+
 
 @pytest.fixture
 def clean():
@@ -28,3 +33,14 @@ def saved(tmp_path):
         return file
 
     return save
+
+
+@pytest.fixture
+def read_xy():
+    """A file as a command reads its training data."""
+
+    def read(file, target, **options):
+        with listing_faults() as faults:
+            return training_columns(table_of(file, Reading(**options), faults), target)
+
+    return read

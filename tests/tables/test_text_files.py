@@ -245,8 +245,7 @@ def test_libraries_are_loaded_only_when_needed(saved):
     file = saved("a,b\n1,2\n")
     done = run_python(
         "import sys; from rfconverge.tables.options import Reading; assert 'numpy' not in "
-        f"sys.modules\nfrom rfconverge.tables.read import read_xy; read_xy({str(file)!r}, 'b', "
-        "Reading())\n"
+        f"sys.modules\nfrom rfconverge import read_table; read_table({str(file)!r})\n"
         "spare = {'charset_normalizer', 'python_calamine', 'pyarrow.parquet', 'rpy2'}\n"
         "assert not spare & set(sys.modules)"
     )

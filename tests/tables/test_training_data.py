@@ -3,7 +3,8 @@ import pytest
 
 from rfconverge.errors import InputError, RfconvergeWarning
 from rfconverge.tables.options import Reading
-from rfconverge.tables.read import read_like, read_xy
+from rfconverge.tables.read import holdout_rows, labelled_rows
+from rfconverge.tables.table import table_of
 
 from support import plain_r
 
@@ -11,9 +12,9 @@ DAYS = pd.date_range("2024-01-01", periods=24)
 
 
 @pytest.fixture
-def xy(saved):
+def xy(saved, read_xy):
     def read(table, target="y", **options):
-        return read_xy(saved(table.to_csv(index=False)), target, Reading(**options))
+        return read_xy(saved(table.to_csv(index=False)), target, **options)
 
     return read
 
@@ -25,7 +26,7 @@ def test_the_target_is_found(target, clean, xy):
     assert (list(X), y.name) == (list(clean)[:4], "y")
 
 
-def test_a_wrong_target_is_named(clean, xy, saved):
+def test_a_wrong_target_is_named(clean, xy, saved, read_xy):
     with pytest.raises(InputError, match=r"no column 'prize'.*mean 'price'.*5 columns: 'city'"):
         xy(clean, "prize")
     with pytest.raises(InputError, match="fits several columns"):
@@ -35,16 +36,16 @@ def test_a_wrong_target_is_named(clean, xy, saved):
     with pytest.raises(InputError, match="also dropped"):
         xy(clean, drop=["y"])
     with pytest.raises(InputError, match=r"without a header.*--target 2"):
-        read_xy(saved("1,a\n2,b\n"), "y", Reading(header=False))
+        read_xy(saved("1,a\n2,b\n"), "y", header=False)
     with pytest.raises(InputError, match=r"several columns named 'y'.*--drop y\.1"):
-        read_xy(saved("x,y,y\n1,a,a\n2,b,b\n"), "y", Reading())
+        read_xy(saved("x,y,y\n1,a,a\n2,b,b\n"), "y")
     with pytest.raises(InputError, match=r"one column.*--sep"):
-        read_xy(saved("x:y\n1:a\n2:b\n"), "y", Reading())
+        read_xy(saved("x:y\n1:a\n2:b\n"), "y")
 
 
-def test_a_number_beside_row_names_is_spelt_out(clean, saved):
+def test_a_number_beside_row_names_is_spelt_out(clean, saved, read_xy):
     with pytest.warns(RfconvergeWarning, match="Column 5 .* is 'y'"):
-        assert read_xy(saved(clean.to_csv()), 5, Reading())[1].name == "y"
+        assert read_xy(saved(clean.to_csv()), 5)[1].name == "y"
 
 
 @pytest.mark.parametrize(
@@ -103,13 +104,13 @@ def test_subtotals_are_named(clean, xy):
         xy(clean)
 
 
-def test_a_hold_out_file_may_have_only_one_truth_value(saved):
-    like = read_xy(saved("ok,sex,y\nT,M,u\nF,F,v\n"), "y", Reading())
-    X, _ = read_like(saved("ok,sex,y\nF,F,u\nF,F,v\n"), "y", Reading(), like)
+def test_a_hold_out_file_may_have_only_one_truth_value(saved, read_xy):
+    like = read_xy(saved("ok,sex,y\nT,M,u\nF,F,v\n"), "y")
+    X, _ = holdout_rows(table_of(saved("ok,sex,y\nF,F,u\nF,F,v\n"), Reading(), strict=False), *like)
     assert X.to_dict("list") == {"ok": [False, False], "sex": ["F", "F"]}
 
 
-def test_ordinary_data_from_r_raise_no_alarm(tmp_path):
+def test_ordinary_data_from_r_raise_no_alarm(tmp_path, read_xy):
     names = ["Vowel", "Zoo", "HouseVotes84", "Servo", "mtcars", "esoph", "longley", "freeny"]
     shapes = plain_r(
         """
@@ -124,24 +125,24 @@ def test_ordinary_data_from_r_raise_no_alarm(tmp_path):
     )
     for name, shape in zip(names, shapes, strict=True):
         for suffix in ("csv", "txt"):
-            X, y = read_xy(tmp_path / f"{name}.{suffix}", shape["names"][-1], Reading())
+            X, y = read_xy(tmp_path / f"{name}.{suffix}", shape["names"][-1])
             assert ([*X, y.name], len(X)) == (list(shape["names"]), shape["rows"][0])
 
 
-def test_a_hold_out_file_is_read_like_the_training_data(saved):
+def test_a_hold_out_file_is_read_like_the_training_data(saved, read_xy):
     reading = Reading(drop=["gone"], sheet="train")
-    like = read_xy(saved("code,x,y\nA,1,u\nB,2,v\n01,3,1\nC,3,w\n"), "y", Reading())
+    like = read_xy(saved("code,x,y\nA,1,u\nB,2,v\n01,3,1\nC,3,w\n"), "y")
     file = saved("Y,X,junk,CODE\n1,5,1,01\n1,6,2,01\n1,7,oops,01\n")
-    X, y = read_like(file, "y", reading, like)
+    X, y = holdout_rows(table_of(file, reading, strict=False), *like)
     assert X.to_dict("list") == {"code": ["01"] * 3, "x": [5, 6, 7]}
     assert (y.name, y.tolist()) == ("y", ["1"] * 3)
     with pytest.raises(InputError, match=r"lacks columns.*'code'.*mean 'codes'"):
-        read_like(saved("codes,x,y\nA,1,u\n"), "y", reading, like)
+        holdout_rows(table_of(saved("codes,x,y\nA,1,u\n"), reading, strict=False), *like)
     with pytest.raises(InputError, match="'few' in spreadsheet row 2, but holds numbers"):
-        read_like(saved("code,x,y\nA,few,u\n"), "y", reading, like)
+        holdout_rows(table_of(saved("code,x,y\nA,few,u\n"), reading, strict=False), *like)
 
 
 def test_rows_for_a_saved_model_raise_no_suspicion(clean, saved):
     file = saved(clean.assign(id=range(24), day=DAYS).to_csv(index=False))
-    X, y = read_like(file, "Y", Reading(drop=["ok", "gone"]))
+    X, y = labelled_rows(table_of(file, Reading(drop=["ok", "gone"]), strict=False), "Y")
     assert (list(X), y.name) == (["city", "weight", "price", "id", "day"], "y")

@@ -10,8 +10,7 @@ import pytest
 
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
-from rfconverge.tables.options import Reading
-from rfconverge.tables.read import read_table, read_xy
+from rfconverge.tables.read import read_table
 
 from support import plain_r
 
@@ -57,7 +56,7 @@ def test_one_of_several_sheets_must_be_chosen(saved):
         read_table(saved("a,b\n1,2\n"), sheet="Test")
 
 
-def test_faults_in_a_workbook_are_named(saved):
+def test_faults_in_a_workbook_are_named(saved, read_xy):
     rows = [["x", "y"], [1.234, "a"], [2, "b"], [3, "b"]]
     with pytest.raises(InputError, match="'oops' in spreadsheet row 6"):
         read_table(saved(workbook(data=[[], *rows, ["oops", "a"]])))
@@ -65,7 +64,7 @@ def test_faults_in_a_workbook_are_named(saved):
         read_table(saved(workbook(data=[*rows, ["1,5", "a"]])))
     dated = [["day", "y"], *([datetime.date(2024, 1, day), "a"] for day in (1, 2, 3))]
     with pytest.raises(InputError, match="'day' holds dates"):
-        read_xy(saved(workbook(data=dated)), "y", Reading())
+        read_xy(saved(workbook(data=dated)), "y")
     with pytest.raises(InputError, match="damaged"):
         read_table(saved(workbook(data=rows)[:-99]))
 

@@ -11,17 +11,17 @@ import pandas as pd
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
 from rfconverge._util.types import Json
+from rfconverge.answers.assessment import Assessment, assess
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.errors import InputError
-from rfconverge.forest.forest import Forest
 from rfconverge.render import answers
 from rfconverge.tables.content import is_package_data, package_data
 from rfconverge.tables.options import Reading, name_or_number
-from rfconverge.workflows.experiment import assess_files
+from rfconverge.workflows.from_files import open_files
 from rfconverge.workflows.inputs import Inputs
 from rfconverge.workflows.options import FileFitting
-from rfconverge.workflows.questions import subject_of, with_permutations
+from rfconverge.workflows.questions import ask
 
 _UNPACKED = "rfconverge-job-"
 _UNPACKED_FOLDER = re.compile(rf"[^\s'\"]*{_UNPACKED}\w+[/\\][a-z]+[/\\]")
@@ -135,11 +135,7 @@ def chunks_of(path: Path) -> Iterator[bytes]:
 def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """The job's report as JSON holds it, and its other files' texts by their suffixes."""
     with scratch_folder(_UNPACKED) as folder:
-        job = _unpack(task, folder)
-        inputs, questions = job.inputs, job.questions
-        fitting = job.fitting if inputs.model else with_permutations(job.fitting, questions)
-        forest, assessment = assess_files(inputs, fitting, job.criteria)
-        frames = _further_answers(job, inputs, forest) if questions.also else {}
+        assessment, frames = _answers(_unpack(task, folder))
     record = assessment.document() | {
         topic: answers.summary_of(each) for topic, each in frames.items()
     }
@@ -152,22 +148,20 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     return record, texts
 
 
-def _further_answers(job: Job, inputs: Inputs, forest: Forest | None) -> dict[str, pd.DataFrame]:
+def _answers(job: Job) -> tuple[Assessment, dict[str, pd.DataFrame]]:
     """The job's tolerance is a score's too, and its top is that of the variables."""
-    questions = job.questions
-    topics = questions.also or ()
-    new = (inputs.new or inputs.holdout) if "predictions" in topics else None
-    fitting = job.fitting if forest is None else job.fitting | {"seed": forest.seed}  # One split.
-    subject = subject_of(replace(inputs, new=new), fitting, questions, forest)
-    more = {"scores": {"tolerance": job.criteria.tolerance}}
-    return {
-        topic: subject.ask(
-            topic,
-            replace(questions, top=None) if topic == "predictions" else questions,
-            **more.get(topic, {}),
-        )
-        for topic in topics
-    }
+    inputs, questions, topics = job.inputs, job.questions, job.questions.also or ()
+    used = inputs if "predictions" in topics else replace(inputs, new=None)
+    names = replace(used, new=used.new or used.holdout).names if used is inputs else used.names
+    frames = {}
+    with open_files(used, job.fitting, job.criteria, questions) as (model, _, new):
+        assessment = assess(model, job.criteria).naming(inputs.names)
+        for topic in topics:
+            asked = replace(questions, top=None) if topic == "predictions" else questions
+            tolerance = job.criteria.tolerance if topic == "scores" else None
+            frames[topic] = ask(topic, model, new, asked, tolerance=tolerance)
+            frames[topic].attrs["subject"] |= names
+    return assessment, frames
 
 
 def _unpack(task: PackedJob, folder: Path) -> Job:

@@ -82,17 +82,25 @@ def repeat(
     >>> repeat(X, y, runs=3, ntree=11, seed=1).runs["seed"].nunique()
     3
     """
-    runs = whole_number("runs", runs, least=2, most=1_000_000)
     given = dict(options)
     workers = Workers(job_count("jobs", given.pop("jobs", 1)), scheduler)
     criteria = Criteria.take_from(given)
     if isinstance(seed, Stream):
         raise InputError("Each run of repeat has a seed of its own. Give a number, not a Stream.")
-    if seed is None:
-        seed = store.read_identity(out, _STUDY).get("seed")
     train = rows_given(X, y, given)
-    experiment = prepare(train, holdout, given | {"ntree": ntree, "seed": seed}, criteria)
-    plan = experiment.plan
+    given |= {"ntree": ntree, "seed": seed_for(out, seed)}
+    return run_repeats(prepare(train, holdout, given, criteria), runs, workers, out)
+
+
+def seed_for(out: files.PathLike | None, given: Number | None) -> object:
+    return store.read_identity(out, _STUDY).get("seed") if given is None else given
+
+
+def run_repeats(
+    experiment: Experiment, runs: Number, workers: Workers, out: files.PathLike | None
+) -> Repeats:
+    runs = whole_number("runs", runs, least=2, most=1_000_000)
+    plan, criteria = experiment.plan, experiment.criteria
     settings = plan.settings() | criteria.settings(is_regression=not plan.coding.classes)
     shared = experiment, safe_cap(plan, 1, min(workers.count_here, runs))
     seeds = {f"run-{run}": each for run, each in enumerate(run_seeds(plan.random.seed, runs), 1)}

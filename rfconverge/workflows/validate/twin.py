@@ -17,7 +17,7 @@ from rfconverge._util.types import Json
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import RError
 from rfconverge.forest.formula import model_frame
-from rfconverge.forest.options import BY_ROW
+from rfconverge.forest.options import BY_ROW, Fitting
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import as_series
 from rfconverge.forest.training import pair_rows
@@ -41,7 +41,7 @@ def twin_results(
     handling = {"strings": "factor", "na": "fail"}
     handling |= {name: given.pop(name) for name in _DATA_OPTIONS if name in given}
     if isinstance(train[0], str):  # R's own method has worked out the terms.
-        found = model_frame(*train, options.get("subset"), handling["strings"], handling["na"])
+        found = model_frame(*train, Fitting(subset=options.get("subset"), **handling))
         train = found.X, found.y
         by_row = {name: pd.Series(plan.options[name]) for name in by_row if name in plan.options}
         given |= {name: plan.options[name] for name in ("sampsize",) if "strata" in by_row}

@@ -26,7 +26,7 @@ from rfconverge.forest.trees import corrected
 from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 from rfconverge.votes import Votes, single_trees, tally_of
-from rfconverge.workflows.experiment import prepare
+from rfconverge.workflows.experiment import Experiment, prepare
 from rfconverge.workflows.validate.twin import METHOD, twin_results
 
 _COLUMNS = ("quantity", "source", "class", "python", "r", "difference", "tolerance")
@@ -93,13 +93,14 @@ def validate(
     if seed is None:
         raise InputError("validate needs a seed, so that both sides grow one forest. Pass seed=1.")
     given = dict(options, seed=seed, ntree=ntree)
-    return compare_with_twin(rows_given(X, y, given), holdout, given, criteria)
+    train = rows_given(X, y, given)
+    return compare_with_twin(prepare(train, holdout, given, criteria), train, holdout, given)
 
 
 def compare_with_twin(
-    train: XY, holdout: XY | None, fitting: Mapping[str, object], criteria: Criteria
+    experiment: Experiment, train: XY, holdout: XY | None, fitting: Mapping[str, object]
 ) -> pd.DataFrame:
-    experiment = prepare(train, holdout, fitting, criteria)
+    criteria = experiment.criteria
     (forest, model, _), new = experiment.run(), experiment.holdout
     # The twin gets the options as the user gave them, but for the two that may be inferred.
     inferred = {name: forest.settings[name] for name in ("task", "block_size")}

@@ -1,0 +1,84 @@
+"""The one path from the files that a command or a batch job names to an open `Model`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+import pandas as pd
+
+from rfconverge._util.arguments import XY
+from rfconverge._util.faults import listing_faults
+from rfconverge._util.files import PathLike
+from rfconverge._util.phrases import format_list
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
+from rfconverge.answers.scores import score_names
+from rfconverge.errors import InputError
+from rfconverge.forest.fit import grow_forest
+from rfconverge.forest.forest import Forest
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
+from rfconverge.workflows.experiment import Experiment, prepare
+from rfconverge.workflows.inputs import Data, Inputs
+from rfconverge.workflows.questions import with_permutations
+
+
+class Opened(NamedTuple):
+    model: Model
+    forest: Forest | None  # If one had to be grown.
+    new: pd.DataFrame | None  # The rows to predict: by default those of the hold-out set.
+
+
+@contextmanager
+def open_files(
+    inputs: Inputs, fitting: Mapping[str, object], criteria: Criteria, questions: Questions
+) -> Iterator[Opened]:
+    """Opens the saved model, or grows a forest. All faults in the files are raised together."""
+    with ExitStack() as stack:
+        if inputs.model is None:
+            data, experiment = prepare_files(inputs, fitting, criteria, questions)
+            forest = grow_forest(experiment.plan, experiment.jobs)
+            model, holdout, new = experiment.model_of(forest), data.holdout, data.new
+        else:
+            _refuse_fitting(fitting)
+            forest, (model, holdout, new) = None, _open_saved(inputs, stack)
+        yield Opened(model, forest, holdout[0] if new is None and holdout else new)
+
+
+def prepare_files(
+    inputs: Inputs,
+    fitting: Mapping[str, object],
+    criteria: Criteria,
+    questions: Questions,
+    **overrides: object,
+) -> tuple[Data, Experiment]:
+    """All but the growing. `overrides` replace options of `fit` that a split has set."""
+    with listing_faults() as faults:
+        data = inputs.read_for_fit(fitting, faults)
+        options = with_permutations(data.fitting | overrides, questions)
+        experiment = prepare(data.train, data.holdout, options, criteria, faults)
+        coding = experiment.plan.coding
+        score_names(questions.score, is_regression=not coding.classes)
+        if data.new is not None:
+            coding.predictors(data.new, faults)
+    return data, experiment
+
+
+def _open_saved(inputs: Inputs, stack: ExitStack) -> tuple[Model, XY | None, pd.DataFrame | None]:
+    def opened(path: PathLike) -> Model:
+        model = stack.enter_context(open_model(path, train, holdout))
+        if holdout:
+            _ = model.tallies  # A fault in its rows shows now, among the others.
+        return model
+
+    with listing_faults() as faults:
+        train, holdout, new = inputs.read_for_model(faults)
+        return inputs.with_model(opened, faults), holdout, new
+
+
+def _refuse_fitting(fitting: Mapping[str, object]) -> None:
+    if fitting:
+        raise InputError(
+            f"A saved model is checked as it is, so {format_list(fitting)} cannot apply. "
+            "Leave that out, or leave out --model to grow a new forest."
+        )
