@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 
-def library_of(values: Any) -> str:
+def library_of(values: object) -> str:
     return type(values).__module__.partition(".")[0]
 
 

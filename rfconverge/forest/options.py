@@ -18,6 +18,8 @@ RNG_KINDS = (
 NORMAL_KINDS = (
     *("Inversion", "Box-Muller", "Ahrens-Dieter", "Kinderman-Ramage", "Buggy Kinderman-Ramage"),
 )
+_SAMPLE_KINDS = ("Rejection", "Rounding")
+_NA_ACTIONS = ("fail", "omit", "roughfix")
 
 r_seed = partial(whole_number, least=1 - 2**31)
 _size = partial(whole_number, most=2**30 - 1)  # R doubles some sizes, in 32-bit integers.
@@ -54,6 +56,7 @@ def _numbers_by_class(name: str, value: object) -> None:
 
 
 _r_option = partial(Option, is_r=True)
+_r_switch = partial(switch, is_r=True)
 _r_count = partial(count, check=_size, is_r=True)
 _by_class = partial(_r_option, parse=parse_numbers, check_written=_numbers_by_class, is_list=True)
 _by_row = partial(_r_option, metavar="COL", check_written=_column_name)
@@ -80,15 +83,13 @@ class ForestOptions(TypedDict, total=False):
     maxnodes: Annotated[
         Number | None, _r_count("The most leaves of a tree", check=partial(_size, least=2))
     ]
-    replace: Annotated[Logical | None, switch("Whether to sample with replacement", is_r=True)]
-    importance: Annotated[
-        Logical | None, switch("Measure importance; changes the forest", is_r=True)
-    ]
-    localImp: Annotated[Logical | None, switch("The same for each row too", is_r=True)]
+    replace: Annotated[Logical | None, _r_switch("Whether to sample with replacement")]
+    importance: Annotated[Logical | None, _r_switch("Measure importance; changes the forest")]
+    localImp: Annotated[Logical | None, _r_switch("The same for each row too")]
     nPerm: Annotated[Number | None, _r_count("Permutations for a regression tree's importance")]
-    corr_bias: Annotated[Logical | None, switch("Correct a regression's bias", is_r=True)]
-    proximity: Annotated[Logical | None, switch("Measure how near the rows are", is_r=True)]
-    oob_prox: Annotated[Logical | None, switch("Measure that out of bag", is_r=True, flag=None)]
+    corr_bias: Annotated[Logical | None, _r_switch("Correct a regression's bias")]
+    proximity: Annotated[Logical | None, _r_switch("Measure how near the rows are")]
+    oob_prox: Annotated[Logical | None, _r_switch("Measure that out of bag", flag=None)]
     xtest: Annotated[object, _r_option("Rows to predict after each tree", flag=None)]
     ytest: Annotated[Values | None, _r_option("Their answers", flag=None)]
     do_trace: Annotated[Number | None, count("Show R's error after every N trees", check=_trace)]
@@ -108,18 +109,14 @@ class ForestOptions(TypedDict, total=False):
     strata: Annotated[Values | None, _by_row("The column that --sampsize is given by")]
     task: Annotated[str | None, choice("classification or regression, where unclear", TASKS)]
     strings: Annotated[str, choice("Text columns: factor or ranks", ("factor", "ranks"), "factor")]
-    na: Annotated[
-        str, choice("Missing values: fail, omit or roughfix", ("fail", "omit", "roughfix"), "fail")
-    ]
+    na: Annotated[str, choice("Missing values: fail, omit or roughfix", _NA_ACTIONS, "fail")]
     drop: Annotated[Hashable | Values, Option("Columns to leave out", flag=None)]
     max_missing: Annotated[
         float | None, Option("Leave out emptier columns", check=share, flag=None)
     ]
     rng_kind: Annotated[str | None, choice("R's generator (default: Mersenne-Twister)", RNG_KINDS)]
     normal_kind: Annotated[str, choice("R's normal.kind", NORMAL_KINDS, "Inversion")]
-    sample_kind: Annotated[
-        str, choice("Rounding, as before R 3.6", ("Rejection", "Rounding"), "Rejection")
-    ]
+    sample_kind: Annotated[str, choice("Rounding, as before R 3.6", _SAMPLE_KINDS, "Rejection")]
 
 
 class FitOptions(_SeedAndSize, ForestOptions):

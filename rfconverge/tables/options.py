@@ -15,6 +15,7 @@ from rfconverge.errors import InputError
 
 ColumnKey = str | int  # A name, or a number counted from 1.
 ColumnKeys = tuple[ColumnKey, ...] | None
+_Several = Number | Values | None  # One name or number, or a list of them.
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -80,17 +81,13 @@ class ReadOptions(TypedDict, total=False):
         str | Number | None, Option("That of the other rows", check=name_or_number, metavar="NAME")
     ]
     na_values: Annotated[
-        str | Number | Values | None,
+        _Several,
         _repeatable("One more spelling of a missing value", check=_spellings, metavar="TEXT"),
     ]
     row_names: Annotated[Logical | None, switch("Whether the first column holds row names")]
-    text: Annotated[str | Number | Values | None, _repeatable("A column to read as text")]
-    keep: Annotated[
-        str | Number | Values | None, _repeatable("A column to accept although it looks odd")
-    ]
-    drop: Annotated[
-        str | Number | Values | None, _repeatable("A column to leave out; repeatable, or as a,b")
-    ]
+    text: Annotated[_Several, _repeatable("A column to read as text")]
+    keep: Annotated[_Several, _repeatable("A column to accept although it looks odd")]
+    drop: Annotated[_Several, _repeatable("A column to leave out; repeatable, or as a,b")]
     max_missing: Annotated[
         float | str | None,
         Option(

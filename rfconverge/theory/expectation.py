@@ -47,7 +47,7 @@ def expected_error(law: Distribution | Values, trees: Number, *, label: Number =
 def limiting_error(law: Distribution | Values, *, label: Number = 1) -> float:
     """The error of infinitely many trees: F(1/2) for class 1, and 1 - F(1/2) for class 0.
 
-    Rows with theta of exactly 1/2 are wrong half of the time. Parameters as in `expected_error`.
+    Rows with theta of exactly 1/2 are wrong half of the time.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def error_expansion(law: Distribution, trees: Number, *, label: Number = 1) -> f
     """Lemma 1: the limiting error plus f'(1/2) / (8t) for class 1, or minus that for class 0.
 
     The paper prints a plus for both classes. `law` needs a `pdf` that is differentiable at 1/2.
-    Otherwise the parameters are those of `expected_error`, from which this differs by o(1/t).
+    This differs from `expected_error` by o(1/t).
 
     Parameters
     ----------

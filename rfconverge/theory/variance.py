@@ -70,15 +70,10 @@ def attaining_votes(theta: Values, y: Values, *, trees: Number, rng: Rng = None)
     trees : int
     rng : int or numpy.random.Generator, optional
 
-    Yields
-    ------
-    Votes
-        A new ensemble's hold-out votes.
-
     Returns
     -------
     iterator of Votes
-        One ensemble after another.
+        The hold-out votes of one ensemble after another.
 
     Examples
     --------

@@ -133,7 +133,7 @@ def test_the_command_gives_its_verdict(sonar_csv):
     ("file", "fault", "first", "sound"),
     [
         (
-            "rfconverge/stats/bandwidth.py",
+            "rfconverge/stats/population/bandwidth.py",
             "_sound = bandwidth_nrd0\nbandwidth_nrd0 = lambda shares: _sound(shares) * 1.000001",
             "bandwidth",
             {"inbag counts", "per-tree predictions", "shares", "error"},

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ class Repeats(Versioned, module="rfconverge"):
     summary: pd.DataFrame
     seed: int
     notes: tuple[str, ...]
-    settings: Mapping[str, Any]
+    settings: Json
     versions: Mapping[str, str]
     _path_keys: pd.DataFrame  # Apart from `runs`, which its user may sort in place.
     _paths: Array  # For each of those rows, the error after each tree.
