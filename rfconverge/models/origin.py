@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+
+from rfconverge._util.types import Json
 
 UNKNOWN_SETTING = "?"  # For an argument that a saved model names without its value.
 
@@ -11,7 +12,7 @@ UNKNOWN_SETTING = "?"  # For an argument that a saved model names without its va
 class Origin:
     """Its data, settings and software, in values that JSON can hold."""
 
-    subject: Mapping[str, Any] = field(default_factory=dict)  # The data and the target.
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    subject: Json = field(default_factory=dict)  # The data and the target.
+    settings: Json = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
     r_call: str | None = None

@@ -9,6 +9,7 @@ from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
 
 import rfconverge as rfc
+from rfconverge.models import open_model
 
 from support import plain_r, r_data
 
@@ -29,6 +30,7 @@ set.seed(1)
 keep("randomForest", randomForest(y ~ ., up, ntree = 60, keep.inbag = TRUE))
 keep("randomForest without inbag", randomForest(y ~ ., up, ntree = 60))
 keep("ranger", ranger(y ~ ., up, num.trees = 60, keep.inbag = TRUE))
+keep("ranger without inbag", ranger(y ~ ., up, num.trees = 60, importance = "permutation"))
 control <- trainControl(method = "none", sampling = "up")
 keep("caret", train(y ~ ., frame(1:1000), method = "rf", ntree = 60, trControl = control,
                     tuneGrid = data.frame(mtry = 3)))
@@ -107,6 +109,37 @@ def test_oversampled_rows_get_no_verdict_out_of_bag_and_a_hold_out_set_decides(n
     new = both.to_frame().query("source == 'holdout'")
     assert (both.verdict, both.trees_needed) == ("enough", new.trees_needed.max())
     assert not alone.converged.any()
+
+
+@pytest.mark.parametrize(
+    "name", ["fit", "scikit-learn", "randomForest", "ranger", "ranger without inbag", "caret"]
+)
+def test_the_leak_is_known_without_asking_for_the_tallies(name, folder):
+    source, given = source_of(name, rows(OVERSAMPLED), folder)
+    with open_model(source, **given) as model:
+        assert ("copies" if name == "caret" else "identical copy") in model.doubts.leak
+
+
+def test_a_leak_does_not_void_a_hold_out_set_that_stands_alone(folder):
+    path, train = folder / "ranger without inbag", rows(OVERSAMPLED)
+    report = rfc.check(path, train=train, holdout=NEW, tolerance=0.5)
+    assert report.verdict == "enough"
+    assert "gives no verdict" not in " ".join(report.notes)
+
+
+def test_no_row_leaks_where_none_is_out_of_bag():
+    train = rows(OVERSAMPLED)
+    with open_model(RandomForestClassifier(5, bootstrap=False).fit(*train), train) as model:
+        assert not model.doubts.leak
+
+
+def test_other_rows_cast_no_doubt_and_are_refused_only_where_they_are_needed():
+    forest = RandomForestClassifier(5, random_state=1).fit(*rows(range(len(OVERSAMPLED))))
+    with open_model(forest, rows(OVERSAMPLED)) as model:
+        assert not model.doubts.leak
+        assert model.importances("impurity").values == pytest.approx(forest.feature_importances_)
+        with pytest.raises(rfc.InputError, match="do not match"):
+            _ = model.tallies
 
 
 @pytest.mark.parametrize("task", ["classification", "regression"])
@@ -219,6 +252,14 @@ def test_scikit_learn_forests_from_one_seed(given):
     report = rfc.check(merged_scikit([1] * 10), **given, tolerance=0.5)
     assert (report.verdict, "180 of the 200 trees are copies" in said(report)) == ("unknown", True)
     assert rfc.check(merged_scikit(range(10)), **given, tolerance=0.5).verdict == "enough"
+
+
+def test_copied_trees_are_counted_without_any_rows(folder):
+    distinct = len({tree * seed for tree in range(1, 51) for seed in range(1, 21)})
+    copies = (merged_scikit([1] * 10), 180), (folder / "ranger seeds 1 to 20", 1000 - distinct)
+    for source, count in copies:
+        with open_model(source) as model:
+            assert model.doubts.copies.count == count
 
 
 def test_a_few_copied_trees_earn_only_a_note():

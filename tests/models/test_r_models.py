@@ -11,6 +11,7 @@ import pytest
 from models.reading import all_notes
 
 import rfconverge as rfc
+from rfconverge.models import open_model
 from rfconverge.models.tallies import averages, error_of
 from rfconverge.r import session
 
@@ -254,3 +255,12 @@ def test_the_command_line_gives_the_same_through_rscript(saved):
     assert (apart.returncode, apart.stdout) == (0, here.stdout)
     error = pd.read_csv(io.StringIO(here.stdout)).set_index(["source", "class"])["error"]
     assert error["oob", "(all)"] == pytest.approx(saved.said["ranger_order"]["error"][0])
+
+
+def test_two_models_can_be_open_at_once(saved):
+    with (
+        open_model(saved["ranger"], None, saved.rows("sonar_new")) as outer,
+        open_model(saved["ranger_regression"], None, saved.rows("boston_new")) as inner,
+    ):
+        assert_as_r_says(outer, saved.said["ranger"])
+        assert_as_r_says(inner, saved.said["ranger_regression"])
