@@ -1,13 +1,13 @@
 """The response: which task it means, its classes, and options given class by class."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rfconverge._util.arguments import overflows, positive_number
 from rfconverge._util.faults import Fault, Faults
@@ -26,8 +26,8 @@ FEW_VALUES = 5
 _FEW_CLASSES = 10  # Up to this many, classes are the likelier reading.
 
 
-def unmask(values: Any) -> Any:
-    if not np.ma.is_masked(values):
+def unmask(values: object) -> object:
+    if not (isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values)):
         return values
     return np.array(values.tolist(), dtype=object)  # None where masked.
 
@@ -60,7 +60,7 @@ def refuse_huge_integers(column: pd.Series, what: str) -> None:
         raise _too_large(what)
 
 
-def as_column(values: Any, name: str = "y") -> pd.Series:
+def as_column(values: object, name: str = "y") -> pd.Series:
     """One value for each row, as a Series."""
     with converting(name):
         column = _series(unmask(as_pandas(values)), name)
@@ -68,7 +68,7 @@ def as_column(values: Any, name: str = "y") -> pd.Series:
         return column.infer_objects() if column.dtype == object else column
 
 
-def _series(values: Any, name: str) -> pd.Series:
+def _series(values: object, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series | pd.Categorical):
@@ -82,7 +82,7 @@ def _series(values: Any, name: str) -> pd.Series:
     return pd.Series(values)
 
 
-def name_of(y: Any) -> str | None:
+def name_of(y: object) -> str | None:
     y = as_pandas(y)
     name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
     return None if name is None else str(name)
@@ -114,7 +114,7 @@ def task_of(y: pd.Series, task: str | None, faults: Faults) -> str:
     return task
 
 
-def r_text(label: Any) -> str:
+def r_text(label: object) -> str:
     """A label as R would name its level."""
     if isinstance(label, bool | np.bool_):
         return "TRUE" if label else "FALSE"
@@ -123,7 +123,7 @@ def r_text(label: Any) -> str:
     return str(label)
 
 
-def plain(label: Any) -> Hashable:
+def plain(label: object) -> Hashable:
     value: Hashable = label.item() if isinstance(label, np.generic) else label
     return value
 
@@ -135,8 +135,8 @@ def distinct(column: pd.Series) -> tuple[Hashable, ...]:
     return in_order(column.dropna().unique())
 
 
-def in_order(labels: Any) -> tuple[Hashable, ...]:
-    def key(label: Any) -> tuple[bool, Any]:
+def in_order(labels: Iterable[object]) -> tuple[Hashable, ...]:
+    def key(label: object) -> tuple[bool, object]:
         return (False, label) if isinstance(label, Real) else (True, str(label))
 
     return tuple(sorted(dict.fromkeys(map(plain, labels)), key=key))
@@ -151,7 +151,7 @@ def check_classes(classes: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
     return classes
 
 
-def _spellings(label: Any) -> list[Any]:
+def _spellings(label: object) -> list[Hashable]:
     """What else a label may be called after a trip through R or a text file."""
     text = r_text(label)
     if text.upper() in ("TRUE", "FALSE"):
@@ -162,7 +162,7 @@ def _spellings(label: Any) -> list[Any]:
         return [text]
 
 
-def positions(values: Any, levels: Sequence[Hashable]) -> NDArray[np.int32]:
+def positions(values: object, levels: Sequence[Hashable]) -> NDArray[np.int32]:
     """Each value's position among `levels`; -1 where it is missing or not among them.
 
     An equal level comes first; failing that, 1, 1.0 and "1" are one label, as True and "TRUE" are.
@@ -213,7 +213,7 @@ def responses(y: pd.Series, what: str = "The target") -> NDArray[np.float64]:
     return values
 
 
-def per_level(name: str, given: Any, levels: Sequence[Hashable]) -> list[Any]:
+def per_level(name: str, given: Any, levels: Sequence[Hashable]) -> list[object]:
     """One value for each level, from a sequence in level order or a mapping from level to value."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict()
@@ -236,7 +236,7 @@ def per_level(name: str, given: Any, levels: Sequence[Hashable]) -> list[Any]:
     return list(given)
 
 
-def cutoff_of(given: Any, classes: Sequence[Hashable]) -> NDArray[np.float64]:
+def cutoff_of(given: object, classes: Sequence[Hashable]) -> NDArray[np.float64]:
     if given is None:
         return np.full(len(classes), 1 / max(len(classes), 1))
     if not classes:
@@ -244,5 +244,5 @@ def cutoff_of(given: Any, classes: Sequence[Hashable]) -> NDArray[np.float64]:
     return np.array([positive_number("cutoff", c) for c in per_level("cutoff", given, classes)])
 
 
-def label_array(classes: Sequence[Hashable], codes: NDArray[Any]) -> pd.Categorical:
+def label_array(classes: Sequence[Hashable], codes: ArrayLike) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(list(classes), tupleize_cols=False))

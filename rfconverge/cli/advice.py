@@ -2,11 +2,11 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from rfconverge._util.faults import Fault, Fix
 from rfconverge.answers.criteria import Criteria
 
+# The flags of check and scores that predictions lacks, and whether each takes a value.
 _NOT_FOR_PREDICTIONS = {"strict": False, "score": True} | {
     name.replace("_", "-"): each.flag is not bool for name, each in Criteria.table().items()
 }
@@ -42,8 +42,7 @@ def _for_predictions(words: Sequence[str]) -> Iterator[str]:
 def _flags(fix: Fix) -> Iterator[str]:
     for name, given in fix.items():
         flag = name.replace("_", "-")
-        values: list[Any] = given if isinstance(given, list) else [given]
-        for value in values:
+        for value in given if isinstance(given, list) else [given]:
             if isinstance(value, bool):
                 yield f"--{'' if value else 'no-'}{flag}"
             elif str(value).startswith("-"):

@@ -6,7 +6,6 @@ A short or fractional `sampsize` would crash the process.
 import math
 import secrets
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from rfconverge.forest.predictors import as_series, text_levels
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.stream import Stream, position_of
 from rfconverge.forest.training import Coding, Rows
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 
 
@@ -51,7 +51,7 @@ def _random_of_stream(stream: Stream, fitting: Fitting, *, in_blocks: bool) -> R
     return random
 
 
-def refuse_in_blocks(options: Mapping[str, Any]) -> None:
+def refuse_in_blocks(options: RList) -> None:
     if given := [name for name in OF_ONE_CALL if options.get(name, False) is not False]:
         raise InputError(
             f"{format_list(given)} takes one call of randomForest, and cannot be merged over "
@@ -59,7 +59,7 @@ def refuse_in_blocks(options: Mapping[str, Any]) -> None:
         )
 
 
-def r_options_of(fitting: Fitting, coding: Coding, rows: Rows, faults: Faults) -> dict[str, Any]:
+def r_options_of(fitting: Fitting, coding: Coding, rows: Rows, faults: Faults) -> RList:
     """The options as R takes them: by class in level order, and by row for the rows kept."""
     options = fitting.given_to_r()
     for name in ("classwt", "cutoff", "strata"):
@@ -84,7 +84,7 @@ def r_options_of(fitting: Fitting, coding: Coding, rows: Rows, faults: Faults) -
     return options | sampling
 
 
-def sample_size(options: Mapping[str, Any], n_rows: int) -> int:
+def sample_size(options: RList, n_rows: int) -> int:
     """How many rows each tree draws."""
     default = n_rows if options.get("replace", True) else math.ceil(0.632 * n_rows)
     return int(np.sum(options.get("sampsize", default)))
@@ -102,7 +102,7 @@ def _test_set(xtest: object, ytest: object, coding: Coding, faults: Faults) -> d
     return {"xtest": rows.x, "ytest": rows.truth}
 
 
-def _cutoff(given: Any, classes: tuple[Hashable, ...]) -> Array:
+def _cutoff(given: object, classes: tuple[Hashable, ...]) -> Array:
     cutoff = labels.cutoff_of(given, classes)
     if math.fsum(cutoff) > 1:
         raise InputError(
@@ -112,7 +112,7 @@ def _cutoff(given: Any, classes: tuple[Hashable, ...]) -> Array:
     return cutoff
 
 
-def _by_row(name: str, given: Any, rows: Rows) -> pd.Series:
+def _by_row(name: str, given: object, rows: Rows) -> pd.Series:
     column = as_series(given, name)
     if len(column) != len(rows.kept):
         raise InputError(
@@ -123,7 +123,7 @@ def _by_row(name: str, given: Any, rows: Rows) -> pd.Series:
     return column[rows.kept]
 
 
-def _weights(given: Any, rows: Rows) -> Array:
+def _weights(given: object, rows: Rows) -> Array:
     column = _by_row("weights", given, rows)
     weights: Array = column.to_numpy(float) if labels.is_numeric(column) else np.zeros(1)
     with np.errstate(over="ignore"):
@@ -135,7 +135,7 @@ def _weights(given: Any, rows: Rows) -> Array:
     return weights
 
 
-def _sampling(sampsize: Any, strata: Any, coding: Coding, rows: Rows) -> dict[str, Any]:
+def _sampling(sampsize: object, strata: object, coding: Coding, rows: Rows) -> RList:
     with labels.converting("sampsize"):
         sizes = np.array(sampsize, dtype=object).ravel()
     if len(sizes) == 1 and not isinstance(sampsize, Mapping):
@@ -157,7 +157,7 @@ def _sampling(sampsize: Any, strata: Any, coding: Coding, rows: Rows) -> dict[st
     return {"sampsize": sizes, "strata": codes + 1}
 
 
-def _stratum_sizes(given: Any, strata: tuple[Hashable, ...], codes: Array) -> Array:
+def _stratum_sizes(given: object, strata: tuple[Hashable, ...], codes: Array) -> Array:
     sizes = labels.per_level("sampsize", given, strata)
     return np.array(
         [

@@ -8,8 +8,8 @@ import psutil
 
 from rfconverge.errors import InputError
 
-_INDEX_LIMIT = 2**31 - 1
-_BYTES_PER_NODE = 32
+_INDEX_LIMIT = 2**31 - 1  # randomForest computes its offsets in 32-bit integers.
+_BYTES_PER_NODE = 32  # Its children, status, variable, threshold and prediction.
 # R holds several copies of the predictors, and of the votes by row and class.
 _BYTES_PER_TABLE_CELL = 40
 # Where each version keeps the limit and the use, and the prefix of its file cache's figures.

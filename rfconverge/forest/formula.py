@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,10 @@ from rfconverge.forest.predictors import (
 from rfconverge.r import wire
 from rfconverge.r.columns import values_of
 from rfconverge.r.session import call
+from rfconverge.r.wire import RList
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.stats.tally import Array
+from rfconverge.tables.grid import Cells
 
 # None of these takes a function, reads a file or assigns.
 _OPERATORS = "~ + - * / ^ : ( %in% %% %/% == != < <= > >= & | !"
@@ -73,14 +75,14 @@ class Formula:
             return y
         return self.response_in(_with_columns(frame, {name if name in raw else raw[0]: y.array}))
 
-    def _values(self, name: str, frame: pd.DataFrame) -> Any:
+    def _values(self, name: str, frame: pd.DataFrame) -> Cells:
         columns = [self.inputs[at] for at in self.computed[name]]
         in_r = [replace(self.inputs[at], name=self.r_names[at]) for at in self.computed[name]]
         table = r_table([_for_r(column) for column in in_r], encode(columns, frame))
         return values_of(call("term_values", terms=self.terms, name=name, table=table))
 
 
-def _with_columns(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> pd.DataFrame:
+def _with_columns(frame: pd.DataFrame, columns: Mapping[str | None, Cells]) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     for name, values in columns.items():
         frame[name] = values
@@ -107,13 +109,11 @@ def refuse_unlisted_functions(what: str, code: str) -> None:
 
 
 def read_formula(
-    text: str, subset: Any, names: Sequence[str], dropped: Collection[str] = ()
-) -> dict[str, Any]:
+    text: str, subset: object, names: Sequence[str], dropped: Collection[str] = ()
+) -> RList:
     """What `read_formula` in formula.R makes of it, for data with these columns."""
     condition = subset if isinstance(subset, str) else None
-    read: dict[str, Any] = call(
-        "read_formula", text=text, subset=condition, names=wire.texts(names)
-    )
+    read: RList = call("read_formula", text=text, subset=condition, names=wire.texts(names))
     if len(unknown := read.get("unknown", ())):
         if named := [name for name in unknown if name in dropped]:
             raise InputError(
@@ -161,8 +161,8 @@ def model_frame(
     )
     found, at = model_rows(na=fitting.na), {name: j for j, name in enumerate(r_names)}
     if fitting.na == "fail" and len(found["omitted"]):
-        with_gaps = [inputs[at[name]].name for name in compress(found["read"], found["has_gaps"])]
-        faults.add(_gaps_fault(with_gaps, len(found["omitted"]), len(found["rows"])))
+        incomplete = [inputs[at[name]].name for name in compress(found["read"], found["has_gaps"])]
+        faults.add(_missing_fault(incomplete, len(found["omitted"]), len(found["rows"])))
         found = model_rows(na=faults.fix["na"])
     names = [inputs[at[name]].name if name in at else name for name in found["names"]]
     kept = _kept_rows(found)
@@ -187,8 +187,9 @@ def _input(name: str, values: pd.Series, strings: str) -> Predictor:
     """Any column will do, for the formula may only be leaving it out."""
     values = as_series(values, f"Column {name!r}")
     if isinstance(values.dtype, pd.CategoricalDtype):
-        kind: Any = "ordered" if values.cat.ordered else "factor"
-        return Predictor(name, kind, labels.distinct(values))
+        return Predictor(
+            name, "ordered" if values.cat.ordered else "factor", labels.distinct(values)
+        )
     held = pd.api.types.infer_dtype(values, skipna=True)
     if labels.is_numeric(values) or held in ("boolean", "empty"):
         return Predictor(name)
@@ -201,7 +202,7 @@ def _for_r(column: Predictor) -> Predictor:
     return replace(column, kind="factor") if column.kind == "ranks" else column
 
 
-def _subset(subset: Any, n_rows: int) -> Array | None:
+def _subset(subset: object, n_rows: int) -> Array | None:
     if subset is None:
         return None
     rows = np.asarray(as_series(subset, "subset"))
@@ -216,7 +217,7 @@ def _subset(subset: Any, n_rows: int) -> Array | None:
     return rows.astype(np.intp)
 
 
-def _gaps_fault(columns: Sequence[str], n_lost: int, n_rows: int) -> Fault:
+def _missing_fault(columns: Sequence[str], n_lost: int, n_rows: int) -> Fault:
     where = f"in {format_list(columns)}" if columns else "in a term of the formula"
     return Fault(
         f"Values are missing (NA) {where}: {pluralize(n_lost, 'row')} of {n_rows:,}. R heeds them "
@@ -226,7 +227,7 @@ def _gaps_fault(columns: Sequence[str], n_lost: int, n_rows: int) -> Fault:
     )
 
 
-def _kept_rows(found: Mapping[str, Any]) -> Array:
+def _kept_rows(found: RList) -> Array:
     kept = np.ones(len(found["rows"]), bool)
     kept[found["omitted"] - 1] = False
     if not kept.any():
@@ -234,7 +235,7 @@ def _kept_rows(found: Mapping[str, Any]) -> Array:
     return kept
 
 
-def _term(found: Mapping[str, Any]) -> Any:
+def _term(found: RList) -> Cells:
     """R splits a term that gives text by its ranks."""
     values = values_of(found)
     if values.dtype != object:
@@ -242,14 +243,14 @@ def _term(found: Mapping[str, Any]) -> Any:
     return pd.Categorical(values, text_levels(pd.Series(values)), ordered=True)
 
 
-def _raw(column: Predictor, values: pd.Series) -> Any:
+def _raw(column: Predictor, values: pd.Series) -> Cells:
     """Text has the levels of all the data, as a factor has in R, whatever the subset."""
     if column.kind == "factor":
         return labels.label_array(column.levels, labels.positions(values, column.levels))
     return values.array
 
 
-def _response(found: Mapping[str, Any], sources: Sequence[tuple[Predictor, pd.Series]]) -> Any:
+def _response(found: RList, sources: Sequence[tuple[Predictor, pd.Series]]) -> Cells:
     """A factor's classes are spelled as in the column that it was made of."""
     y = values_of(found)
     if not isinstance(y, pd.Categorical) or len(sources) > 1:

@@ -2,9 +2,8 @@
 
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest.arguments import sample_size
 from rfconverge.forest.predictors import Predictor
 from rfconverge.forest.training import Coding, Rows
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array, per_vote
 
 # R redraws a classification tree until its root splits, for ever if need be. A fit goes ahead if
@@ -21,7 +21,6 @@ _TRIAL_SAMPLES = 1000
 _LEAST_CASE_WEIGHT = 1e-5
 # Above this many levels and with two classes, R splits a factor only between unequal class shares.
 _FEW_LEVELS = 10
-
 # R's weighted sampler keeps the weight that is left by subtraction, and below this it is all error.
 _LEAST_WEIGHT_LEFT = 1e-14
 
@@ -40,7 +39,7 @@ def refuse_overflow(coding: Coding, rows: Rows) -> None:
                 raise InputError(f"Column {name!r} has values too large for R to add. {advice}")
 
 
-def refuse_infinite_loop(coding: Coding, rows: Rows, options: Mapping[str, Any]) -> None:
+def refuse_infinite_loop(coding: Coding, rows: Rows, options: RList) -> None:
     strata = _strata(rows, options)
     if not coding.classes:
         return
@@ -75,7 +74,7 @@ class _Stratum:
     chances: Array | None
 
 
-def _strata(rows: Rows, options: Mapping[str, Any]) -> list[_Stratum]:
+def _strata(rows: Rows, options: RList) -> list[_Stratum]:
     if np.ndim(options.get("sampsize", 0)) == 0:
         codes, sizes = np.zeros(len(rows.x), int), [sample_size(options, len(rows.x))]
     else:
@@ -88,7 +87,7 @@ def _strata(rows: Rows, options: Mapping[str, Any]) -> list[_Stratum]:
     ]
 
 
-def _chances(members: Array, size: int, options: Mapping[str, Any]) -> Array | None:
+def _chances(members: Array, size: int, options: RList) -> Array | None:
     if "weights" not in options:
         return None
     chances: Array = options["weights"][members] / options["weights"][members].sum()
@@ -101,9 +100,7 @@ def _chances(members: Array, size: int, options: Mapping[str, Any]) -> Array | N
     return chances
 
 
-def _trial_samples(
-    strata: list[_Stratum], rows: Rows, options: Mapping[str, Any]
-) -> Iterator[Array]:
+def _trial_samples(strata: list[_Stratum], rows: Rows, options: RList) -> Iterator[Array]:
     """Samples like those that R would try to split; the same at every call."""
     rng, with_replacement = np.random.default_rng(0), options.get("replace", True)
     for _ in range(_TRIAL_SAMPLES):
@@ -113,7 +110,7 @@ def _trial_samples(
             yield np.concatenate(parts)
 
 
-def _class_weights(rows: Rows, options: Mapping[str, Any]) -> Array:
+def _class_weights(rows: Rows, options: RList) -> Array:
     """What one row of each class weighs in a split: together, the class's prior share of all."""
     sizes = np.bincount(rows.truth)
     priors = options.get("classwt", sizes)

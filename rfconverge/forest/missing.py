@@ -16,16 +16,18 @@ SPARSE = 0.5  # Filling more of a column than this would make up most of it.
 FEW_ROWS = 0.05  # Up to this share of the rows, leaving them out is the lesser harm.
 
 
-def gaps_fault(columns: Sequence[Predictor], gaps: Array, unlabelled: Array | None = None) -> Fault:
+def missing_fault(
+    columns: Sequence[Predictor], missing: Array, unlabelled: Array | None = None
+) -> Fault:
     """`unlabelled` is given for training rows only."""
     is_training = unlabelled is not None
-    unlabelled = np.zeros(len(gaps), bool) if unlabelled is None else unlabelled
-    names, shares = [column.name for column in columns], gaps.mean(axis=0)
-    lost = np.asarray(gaps.any(axis=1))
+    unlabelled = np.zeros(len(missing), bool) if unlabelled is None else unlabelled
+    names, shares = [column.name for column in columns], missing.mean(axis=0)
+    lost = np.asarray(missing.any(axis=1))
     finding = (
         f"Values are missing (NA){'' if is_training else ' among the new rows'} in "
         f"{format_shares(names, shares)}: {_where(lost)}. na='roughfix' (--na roughfix) fills "
-        f"those {pluralize(int(gaps.sum()), 'cell')} with medians and commonest levels."
+        f"those {pluralize(int(missing.sum()), 'cell')} with medians and commonest levels."
     )
     if (left := int(np.sum(~(lost | unlabelled)))) > is_training:
         finding += f" na='omit' (--na omit) leaves {left:,} of the {len(lost):,} rows."
@@ -55,8 +57,8 @@ def sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
     return Fault(finding, {"max_missing": SPARSE})
 
 
-def warn_of_invented_columns(columns: Sequence[Predictor], gaps: Array) -> None:
-    if ((shares := gaps.mean(axis=0)) > SPARSE).any():
+def warn_of_invented_columns(columns: Sequence[Predictor], missing: Array) -> None:
+    if ((shares := missing.mean(axis=0)) > SPARSE).any():
         names = [column.name for column in columns]
         advice = f" max_missing={SPARSE} (--max-missing {SPARSE}) leaves out such columns."
         warn(

@@ -1,8 +1,6 @@
 """A fit whose data and options have been checked, ready to be grown."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from rfconverge import labels
 from rfconverge._util.arguments import XY
 from rfconverge._util.faults import STOP_AT_FIRST, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
+from rfconverge._util.types import Json
 from rfconverge.errors import InputError
 from rfconverge.forest import guards
 from rfconverge.forest.arguments import r_options_of, random_of, refuse_in_blocks
@@ -19,11 +18,12 @@ from rfconverge.forest.options import BY_ROW, Fitting
 from rfconverge.forest.predictors import as_frame, as_series, describe, level_names, r_table
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.training import Coding, Rows, pair_rows, training_rows, without_target_column
+from rfconverge.r.wire import RList
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.stats.tally import Array
 from rfconverge.tables.sparse import without_sparse
 
-_BLOCK_SIZE_OF_WORKERS = 50
+_BLOCK_SIZE_OF_WORKERS = 50  # Fixed, so that the forest does not depend on their number.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Plan:
     rows: Rows
     ntree: int
     random: Random
-    options: Mapping[str, Any]
+    options: RList
     strings: str
     block_size: int | None
     target: str | None = None  # Its name, if it has one.
@@ -52,7 +52,7 @@ class Plan:
         return fingerprint(given, columns, [self.options.get(name) for name in ("xtest", "ytest")])
 
     @property
-    def subject(self) -> dict[str, Any]:
+    def subject(self) -> Json:
         return {
             "target": self.target,
             "rows": len(self.rows.x),
@@ -68,10 +68,10 @@ class Plan:
         size = self.block_size or self.ntree
         return [min(size, self.ntree - start) for start in range(0, self.ntree, size)]
 
-    def request(self) -> dict[str, Any]:
+    def request(self) -> RList:
         """The data, options and seed as `grow` in fit.R takes them."""
         classes = self.coding.classes
-        options: dict[str, Any] = {
+        options: RList = {
             name.replace("_", "."): v if isinstance(v, bool) else np.asarray(v, float)[()]
             for name, v in self.options.items()
         }
@@ -88,7 +88,7 @@ class Plan:
             "random": self.random.request(),
         }
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Json:
         """The arguments of `fit`, fit for JSON."""
         options = {name: _setting(name, value) for name, value in self.options.items()}
         if (formula := self.coding.formula) is not None:
@@ -111,15 +111,15 @@ class Plan:
         }
 
 
-def _setting(name: str, value: Any) -> Any:
+def _setting(name: str, value: object) -> object:
     if name in BY_ROW:
         return "one for each row"
-    if name in ("xtest", "ytest", "subset") and not isinstance(value, str):
+    if name in ("xtest", "ytest", "subset") and isinstance(value, np.ndarray):
         return pluralize(len(value), "row")
     return np.asarray(value).tolist()
 
 
-def rows_given(X: Any, y: Any, options: dict[str, Any]) -> XY:
+def rows_given(X: object, y: object, options: dict[str, object]) -> XY:
     """X and y, or a formula and its data, which may be among the keywords as in R."""
     X = options.pop("formula", None) if X is None else X
     if isinstance(X, str) and y is None:
@@ -194,7 +194,7 @@ def _chosen_columns(X: object, drop: list[str], max_missing: float | None) -> ob
     return without_sparse(frame.drop(columns=drop), max_missing)
 
 
-def _by_chosen_row(fitting: Fitting, found: ModelFrame, n_rows: int) -> dict[str, Any]:
+def _by_chosen_row(fitting: Fitting, found: ModelFrame, n_rows: int) -> dict[str, pd.Series]:
     """Weights and strata follow the subset, unless they are given for just its rows."""
     given = {name: getattr(fitting, name) for name in BY_ROW}
     columns = {name: as_series(value, name) for name, value in given.items() if value is not None}

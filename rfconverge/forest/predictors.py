@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,10 @@ from rfconverge.errors import InputError
 from rfconverge.labels import MOST_LEVELS
 from rfconverge.r import wire
 from rfconverge.r.session import call
+from rfconverge.r.wire import RList
 from rfconverge.stats.tally import Array
 
 PredictorKind = Literal["numeric", "factor", "ordered", "ranks"]
-
-_TIMES = ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Predictor:
     levels: tuple[Hashable, ...] = ()
 
 
-def as_frame(X: Any) -> pd.DataFrame:
+def as_frame(X: object) -> pd.DataFrame:
     """Predictors with text for names. An array's columns are V1, V2, ..., as in R."""
     if isinstance(X := as_pandas(X), pd.Series):
         X = X.to_frame()
@@ -49,7 +48,7 @@ def as_frame(X: Any) -> pd.DataFrame:
         return frame if is_text else frame.set_axis(list(map(str, names)), axis="columns")
 
 
-def _frame_of_array(X: Any) -> pd.DataFrame:
+def _frame_of_array(X: object) -> pd.DataFrame:
     if isinstance(X, dict) or getattr(getattr(X, "dtype", None), "names", None):
         return pd.DataFrame(X)
     X = labels.unmask(X)
@@ -62,7 +61,7 @@ def _frame_of_array(X: Any) -> pd.DataFrame:
     return pd.DataFrame(array, columns=_default_names(array.shape[1]))
 
 
-def as_series(values: Any, name: str = "y") -> pd.Series:
+def as_series(values: object, name: str = "y") -> pd.Series:
     """What is given row by row beside the predictors."""
     return _plain(labels.as_column(values, name), name)
 
@@ -135,7 +134,7 @@ def _describe(name: str, values: pd.Series, strings: str) -> Predictor:
 
 
 def _refuse_unless_text(name: str, values: pd.Series, kind: str) -> None:
-    if kind in _TIMES:
+    if kind in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"):
         raise Fault(
             f"Column {name!r} holds dates or times, which randomForest does not take. "
             "Drop it, or turn it into numbers (such as days since a start).",
@@ -251,7 +250,7 @@ def _codes(column: Predictor, values: pd.Series, on_unseen: Callable[[str], None
     return np.where(codes < 0, np.nan, codes + 1.0)
 
 
-def r_table(columns: Sequence[Predictor], matrix: Array) -> dict[str, Any]:
+def r_table(columns: Sequence[Predictor], matrix: Array) -> RList:
     """What `frame_of` in R makes a data frame from."""
     return {
         "values": matrix,

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from rfconverge.errors import InputError, warn
 from rfconverge.forest.formula import Formula
 from rfconverge.forest.missing import (
     SPARSE,
-    gaps_fault,
+    missing_fault,
     sparse_fault,
     warn_of_invented_columns,
     without_target,
@@ -61,9 +60,9 @@ class Coding:
 
     def predictors(self, X: object, faults: Faults = STOP_AT_FIRST) -> Array:
         """New rows' predictors; under na="omit" NaN is left in them."""
-        return self._without_gaps(self._encode(self._with_terms(as_frame(X)), faults), faults)
+        return self._with_na_action(self._encode(self._with_terms(as_frame(X)), faults), faults)
 
-    def terms_of(self, name: str, given: Any) -> XY:
+    def terms_of(self, name: str, given: object) -> XY:
         """A pair (X, y) or, for a formula, a table with the response, as R's forest takes them."""
         if self.formula is None:
             return pair_rows(*pair(name, given))
@@ -76,7 +75,7 @@ class Coding:
     def rows(self, name: str, given: object, faults: Faults = STOP_AT_FIRST) -> Rows:
         return self.rows_of_terms(*self.terms_of(name, given), faults)
 
-    def test_terms(self, xtest: Any, ytest: Any) -> XY:
+    def test_terms(self, xtest: object, ytest: object) -> XY:
         """As in R, `ytest` is on the response's scale. A table in its place has raw columns."""
         if self.formula is not None and isinstance(ytest := as_pandas(ytest), pd.DataFrame):
             ytest = self.formula.response_in(as_frame(ytest))
@@ -87,7 +86,7 @@ class Coding:
         return self.coded_rows(self._encode(frame, faults), y, frame.index, faults)
 
     def coded_rows(self, coded: Array, y: pd.Series, index: pd.Index, faults: Faults) -> Rows:
-        x = self._without_gaps(coded, faults)
+        x = self._with_na_action(coded, faults)
         kept = _usable(x, y, self.na, faults)
         y = y[kept]
         truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
@@ -107,21 +106,21 @@ class Coding:
 
         return encode(self.columns, frame, on_unseen)
 
-    def _without_gaps(self, x: Array, faults: Faults) -> Array:
-        gaps = np.isnan(x)
-        if _na_action(self.na, faults) == "fail" and gaps.any():
-            faults.add(gaps_fault(self.columns, gaps))
+    def _with_na_action(self, x: Array, faults: Faults) -> Array:
+        missing = np.isnan(x)
+        if _na_action(self.na, faults) == "fail" and missing.any():
+            faults.add(missing_fault(self.columns, missing))
         if _na_action(self.na, faults) != "roughfix":
             return x
         # Fills are lacking only past a fault. No forest is grown then, so any value will do.
-        return np.where(gaps, 1.0 if self.fills is None else self.fills, x)
+        return np.where(missing, 1.0 if self.fills is None else self.fills, x)
 
 
 def _na_action(given: str, faults: Faults) -> str:
     return str(faults.fix.get("na", given))
 
 
-def pair_rows(X: Any, y: Any) -> tuple[pd.DataFrame, pd.Series]:
+def pair_rows(X: object, y: object) -> tuple[pd.DataFrame, pd.Series]:
     """X and y, which are matched by position."""
     frame, column = as_frame(X), as_series(y)
     refuse_unpaired(len(frame), len(column))
@@ -134,7 +133,7 @@ def training_rows(
     """Of the frame's `columns`."""
     x = encode(columns, as_frame(frame[[column.name for column in columns]]))
     na = _na_action(fitting.na, faults)
-    columns, x = _screen_gaps(columns, x, y.isna().to_numpy(), na, faults)
+    columns, x = _screen_missing(columns, x, y.isna().to_numpy(), na, faults)
     kept = _usable(x if _na_action(na, faults) == "omit" else x[:, :0], y, na, faults)
     if fitting.strings == "ranks" and not kept.all():
         columns, x = _ranked_again(columns, x, kept)
@@ -149,26 +148,26 @@ def training_rows(
     return coding, coding.coded_rows(x, y, frame.index, faults)
 
 
-def _screen_gaps(
+def _screen_missing(
     columns: Columns, x: Array, unlabelled: Array, na: str, faults: Faults
 ) -> tuple[Columns, Array]:
-    """Names the gaps that `na` does not allow. Sparse columns go first, as they cost most rows."""
+    """Names the missing values that `na` refuses; first sparse columns, which cost most rows."""
 
-    def is_refused(gaps: Array) -> bool:
-        n_complete = np.sum(~gaps.any(axis=1) & ~unlabelled)
-        return bool(gaps.any() and (na == "fail" or (na == "omit" and n_complete < 2)))
+    def is_refused(missing: Array) -> bool:
+        n_complete = np.sum(~missing.any(axis=1) & ~unlabelled)
+        return bool(missing.any() and (na == "fail" or (na == "omit" and n_complete < 2)))
 
-    gaps = np.isnan(x) & ~unlabelled[:, None]
-    shares = gaps.mean(axis=0)
-    if is_refused(gaps) and 0 < np.sum(shares > SPARSE) < len(columns):
+    missing = np.isnan(x) & ~unlabelled[:, None]
+    shares = missing.mean(axis=0)
+    if is_refused(missing) and 0 < np.sum(shares > SPARSE) < len(columns):
         faults.add(sparse_fault(columns, shares))
         kept = [j for j, column in enumerate(columns) if column.name in faults.kept]
         left = without_sparse(pd.DataFrame(x), SPARSE, kept).columns
-        (columns, x), gaps = _only(left, columns, x), gaps[:, left]
-    if is_refused(gaps):
-        faults.add(gaps_fault(columns, gaps, unlabelled))
-    elif na == "roughfix" and not gaps.all(axis=0).any():
-        warn_of_invented_columns(columns, gaps)
+        (columns, x), missing = _only(left, columns, x), missing[:, left]
+    if is_refused(missing):
+        faults.add(missing_fault(columns, missing, unlabelled))
+    elif na == "roughfix" and not missing.all(axis=0).any():
+        warn_of_invented_columns(columns, missing)
     return columns, x
 
 

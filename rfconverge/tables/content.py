@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Literal
 
 from rfconverge._util.files import PathLike, reading
 from rfconverge._util.phrases import format_list, suggestion
@@ -26,8 +26,8 @@ DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAErro
 
 _PIPED = "standard input"
 _PACKAGE_DATA = re.compile(r"[A-Za-z][A-Za-z0-9.]+::[\w.]+")
-_SMALL = 1 << 25
-_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_SMALL = 1 << 25  # Bytes that may be unpacked before the whole size is known.
+_PACKERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -126,7 +126,7 @@ def _read_within_limit(source: str, stream: IO[bytes]) -> bytes:
     return content.getvalue()
 
 
-def _measured_first(source: str, stream: IO[bytes]) -> bytes:
+def _measured_first(source: str, stream: io.BufferedIOBase) -> bytes:
     """A large packed file is unpacked twice, so that one past the limit takes little memory."""
     content = stream.read(_SMALL)
     size = len(content)

@@ -14,7 +14,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gbk", "cp949", "cp950"]
-_SAMPLE = 1_000_000
+_SAMPLE = 1_000_000  # Bytes to guess a code page from; more would only take longer.
 
 
 def decode(source: str, content: bytes, encoding: str | None) -> str:

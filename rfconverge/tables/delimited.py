@@ -12,13 +12,13 @@ from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
+from rfconverge.tables.csv_columns import Parser
 from rfconverge.tables.grid import Grid
-from rfconverge.tables.layout import HEAD_ROWS, Layout, Row, layout_of, usual_width
+from rfconverge.tables.header import HEAD_ROWS, Layout, Row, layout_of, usual_width
 from rfconverge.tables.options import Reading
-from rfconverge.tables.parser import Parser
 from rfconverge.tables.spelling import is_number, is_word
 
-_HEAD_CHARACTERS = 200_000
+_HEAD_CHARACTERS = 200_000  # Guesses about a wide table would otherwise take long.
 _LINE = re.compile(r"[^\n]*\n")
 _QUOTED = re.compile(r'"(?<![^\s,;|]")[^"\n]*(?:""[^"\n]*)*"(?![^\s,;|])')
 

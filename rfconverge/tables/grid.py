@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-# A numpy array of numbers, of truth values or of strings (dtype object), or a pandas Categorical.
-Cells = Any
+from rfconverge.stats.tally import Array
+
+Cells: TypeAlias = "Array | pd.Categorical"  # An array of dtype object holds strings.
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Grid:
     source: str
     names: list[str] | None  # None where the file has no header; "" for a column without a name.
     columns: list[Cells]
-    rows: NDArray[Any]  # The number of each row, for messages.
+    rows: Array  # The number of each row, for messages.
     # Whether the first column may hold row names; formats with types store these apart.
     inline_row_names: bool = True
     # Whether 1.234 may be a thousand and more, as in the countries that separate with semicolons.
@@ -25,7 +26,7 @@ class Grid:
     # Some columns as they were written, where the parser has already turned them into numbers.
     verbatim: Callable[[list[int]], list[Cells]] | None = None
     # Likewise some rows, in which it has found no value.
-    written: Callable[[NDArray[Any]], list[list[str]]] | None = None
+    written: Callable[[Array], list[list[str]]] | None = None
     # "spreadsheet" counts from the top of the file, header and all; "data" from the first data row.
     counting: str = "spreadsheet"
     doubt: str = ""  # A warning that the header may be data, unless the user names a column by it.

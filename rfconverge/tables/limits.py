@@ -2,6 +2,7 @@
 
 from rfconverge.errors import InputError
 
+# Beyond these, a file would take more memory than most machines have.
 MAX_BYTES = 500_000_000
 MAX_CELLS = 100_000_000
 MAX_ROWS = 10_000_000

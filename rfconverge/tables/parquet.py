@@ -1,13 +1,14 @@
 """Parquet files."""
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
+from rfconverge._util.types import Json
 from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
 from rfconverge.tables.content import DAMAGE, damage_error
@@ -15,6 +16,10 @@ from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.names import positions
 from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spell
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
 
 def parquet_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
@@ -74,20 +79,20 @@ def _grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid
     return typed_grid(source, names, columns, reading.row_names)
 
 
-def _check_size(source: str, metadata: Any) -> None:
+def _check_size(source: str, metadata: "pq.FileMetaData") -> None:
     groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
     limits.check_shape(source, sum(group.num_rows for group in groups), metadata.num_columns)
     limits.check_bytes(source, sum(group.total_byte_size for group in groups))
 
 
-def _factors(fields: list[Any], described: list[dict[str, Any]]) -> dict[str, bool]:
+def _factors(fields: list["pa.Field"], described: list[Json]) -> dict[str, bool]:
     """Whether each factor is ordered. Only pandas' own notes tell of a factor of numbers."""
     noted = [column for column in described if column["pandas_type"] == "categorical"]
     ordered = {column["name"]: column["metadata"]["ordered"] for column in noted}
     return ordered | {f.name: f.type.ordered for f in fields if hasattr(f.type, "ordered")}
 
 
-def _cells(column: Any, ordered: bool | None) -> Cells:
+def _cells(column: "pa.ChunkedArray", ordered: bool | None) -> Cells:
     values = column.to_pandas()
     if ordered is not None:
         return pd.Categorical(values, ordered=ordered)

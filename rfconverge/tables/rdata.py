@@ -1,7 +1,6 @@
 """Data frames in .rds and .RData files, which R itself reads."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from rfconverge._util.scratch import scratch_folder
 from rfconverge.errors import InputError
 from rfconverge.r.columns import values_of
 from rfconverge.r.session import call
+from rfconverge.r.wire import RList
 from rfconverge.tables import limits
 from rfconverge.tables.content import damage_error
 from rfconverge.tables.grid import Cells, Grid, typed_grid
@@ -38,9 +38,7 @@ def rdata_grid(source: str, content: bytes, reading: Reading, faults: Faults) ->
     return typed_grid(source, names, columns, reading.row_names)
 
 
-def _chosen(
-    source: str, contents: dict[str, Any], reading: Reading, faults: Faults
-) -> tuple[int, int]:
+def _chosen(source: str, contents: RList, reading: Reading, faults: Faults) -> tuple[int, int]:
     """The position of the data frame among the saved objects, and its number of rows."""
     if "damage" in contents:
         raise damage_error(source, ValueError(contents["damage"][0]))
@@ -62,7 +60,7 @@ def _chosen(
     return asked[0], rows
 
 
-def _cells(column: dict[str, Any], rows: int) -> Cells:
+def _cells(column: RList, rows: int) -> Cells:
     values = np.zeros(rows) if "unusable" in column else values_of(column)
     return (
         np.array([spell(value) for value in values], object) if values.dtype == object else values

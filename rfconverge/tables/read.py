@@ -14,12 +14,12 @@ from rfconverge._util.files import PathLike
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import format_list, nearest, suggestion
 from rfconverge.errors import InputError, warn
+from rfconverge.tables.column_types import Kind, typed_frame
 from rfconverge.tables.names import flag, fold, positions
 from rfconverge.tables.options import ColumnKey, Reading, ReadOptions, name_or_number
 from rfconverge.tables.sparse import without_sparse
-from rfconverge.tables.suspicions import bare_label, suspects
+from rfconverge.tables.suspect_columns import bare_label, suspects
 from rfconverge.tables.table import Table, table_of
-from rfconverge.tables.values import Kind, typed_frame
 
 
 @options_in_signature
@@ -85,7 +85,7 @@ def read_table(path: PathLike, **options: Unpack[ReadOptions]) -> pd.DataFrame:
         _check_names(table, kinds)
         if table.grid.doubt:
             warn(table.grid.doubt)
-        return without_sparse(typed_frame(table, kinds), reading.max_missing, table.literal)
+        return without_sparse(typed_frame(table, kinds), reading.max_missing, table.kept)
 
 
 def training_columns(table: Table, target: ColumnKey) -> XY:
@@ -97,8 +97,8 @@ def training_columns(table: Table, target: ColumnKey) -> XY:
         warn(table.grid.doubt)
     table = table.needing(name)
     X, y = split_target(_with_predictors(table, typed_frame(table, kinds)), name)
-    X = without_sparse(X, table.reading.max_missing, table.literal)
-    if faults := suspects(table.source, X, y, table.literal):
+    X = without_sparse(X, table.reading.max_missing, table.kept)
+    if faults := suspects(table.source, X, y, table.kept):
         frame = past_suspects(table, pd.concat([X, y], axis="columns"), faults)
         return split_target(_with_predictors(table, frame), name)
     return X, y
@@ -107,7 +107,7 @@ def training_columns(table: Table, target: ColumnKey) -> XY:
 def past_suspects(table: Table, frame: pd.DataFrame, faults: list[Fault]) -> pd.DataFrame:
     """The frame under their fixes. In a column that is kept, NA becomes a label."""
     fixed = table.past(faults)
-    kept = {table.names.index(name) for name in fixed.literal - table.literal}
+    kept = {table.names.index(name) for name in fixed.kept - table.kept}
     frame = frame.drop(columns=table.faults.dropped, errors="ignore")
     for name, labels in typed_frame(fixed, dict.fromkeys(kept, "text")).items():
         frame[name] = labels
@@ -208,7 +208,7 @@ def column_kinds(table: Table, *, strict: bool) -> dict[int, Kind]:
     if len(dropped) == len(table.names):
         raise InputError(f"--drop leaves no column of {table.source}. Drop fewer.")
     return {
-        at: "text" if at in text else "kept" if name in table.literal else "guess"
+        at: "text" if at in text else "kept" if name in table.kept else "guess"
         for at, name in enumerate(table.names)
         if at not in dropped
     }
@@ -257,7 +257,7 @@ def _target_position(table: Table, target: ColumnKey) -> int:
 
 def _check_names(table: Table, used: Iterable[int]) -> None:
     made = [table.names[at] for at in used if table.header_of(at) not in (None, table.names[at])]
-    if made := [name for name in made if name not in table.literal]:
+    if made := [name for name in made if name not in table.kept]:
         warn(
             f"{table.source} has columns whose names are empty or repeated; they are now called "
             f"{format_list(made)}. Leave them out with --drop, or accept them with --keep."

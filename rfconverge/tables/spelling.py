@@ -9,7 +9,7 @@ _NO_NUMBER = frozenset(
     {word.lower() for word in MISSING}
     | {"none", "nil", "missing", "n.a.", "-nan", ".", "..", "...", "-", "--", "\u2013", "\u2014"}
 )
-GAP_SPELLINGS = MISSING | {
+MISSING_NUMBER = MISSING | {
     case(word) for word in _NO_NUMBER for case in (str, str.upper, str.title)
 }
 _TYPOGRAPHY = {code + 0xFEE0: code for code in range(0x2B, 0x3A)} | {0x2212: ord("-")}
@@ -64,13 +64,13 @@ def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
 
 
-def is_gap(cell: str) -> bool:
+def means_missing(cell: str) -> bool:
     """Whether a cell among numbers says that there is none."""
     return cell.lower() in _NO_NUMBER
 
 
 def is_word(cell: str) -> bool:
-    return not is_gap(cell) and not is_number(cell)
+    return not means_missing(cell) and not is_number(cell)
 
 
 def value_of(cell: str, decimal: str) -> float:

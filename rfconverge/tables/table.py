@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,21 +16,21 @@ from rfconverge._util.files import PathLike
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
+from rfconverge.stats.tally import Array
 from rfconverge.tables.content import content_of, format_of, source_name
 from rfconverge.tables.decoding import decode
 from rfconverge.tables.delimited import text_grid
 from rfconverge.tables.grid import Cells, Grid
-from rfconverge.tables.layout import HEAD_ROWS, like_row_names
+from rfconverge.tables.header import HEAD_ROWS, like_row_names
 from rfconverge.tables.names import flag, fold, position, positions
 from rfconverge.tables.options import ColumnKey, Reading
 from rfconverge.tables.parquet import parquet_grid
 from rfconverge.tables.rdata import rdata_grid
 from rfconverge.tables.spelling import is_word
-from rfconverge.tables.statistical import arff_grid, readstat_grid
+from rfconverge.tables.stat_packages import arff_grid, readstat_grid
 
 # What pandas and readr call the nameless first column, once a file is read and saved again.
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
-_FOOTER_ROWS = 20
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?")
 
 
@@ -42,9 +41,9 @@ class Table:
     grid: Grid
     names: list[str]
     origins: list[int]  # The column of the grid behind each name.
-    used: NDArray[Any]  # The rows of the grid that are data.
+    used: Array  # The rows of the grid that are data.
     has_row_names: bool
-    literal: frozenset[str]  # The columns that the user said to keep as they are.
+    kept: frozenset[str]  # The columns that the user said to keep as they are.
     reading: Reading
     faults: Faults
     needed: frozenset[str] = frozenset()  # Folded names of the columns that no fix may drop.
@@ -72,8 +71,8 @@ class Table:
     def past(self, found: Iterable[Fault | None]) -> "Table":
         """Adds these faults, and gives the table under all fixes so far."""
         self.faults.add(*(self._with_possible_fix(fault) for fault in found if fault))
-        literal = self.literal.union(self.faults.fix.get("keep", ()))
-        return replace(self, reading=self.reading.with_fix(self.faults.fix), literal=literal)
+        kept = self.kept.union(self.faults.fix.get("keep", ()))
+        return replace(self, reading=self.reading.with_fix(self.faults.fix), kept=kept)
 
     def _with_possible_fix(self, fault: Fault) -> Fault:
         is_possible = self.needed.isdisjoint(map(fold, fault.fix.get("drop", ())))
@@ -98,9 +97,8 @@ def table_of(
         used = _filled_rows(grid, origins)
     used = _with_written_rows(grid, used, origins)
     names = _distinct_names(grid, origins)
-    kept = positions(reading.keep, names, grid.source, strict=strict)
-    literal = frozenset(names[at] for at in kept)
-    table = Table(grid, names, origins, used, bool(labels), literal, reading, faults)
+    kept = frozenset(names[at] for at in positions(reading.keep, names, grid.source, strict=strict))
+    table = Table(grid, names, origins, used, bool(labels), kept, reading, faults)
     _refuse_repeated_header(table)
     return _without_footer(table)
 
@@ -142,7 +140,7 @@ def _blank(cells: Cells) -> NDArray[np.bool_]:
     return np.asarray(pd.isna(cells))
 
 
-def _filled_rows(grid: Grid, columns: Iterable[int]) -> NDArray[Any]:
+def _filled_rows(grid: Grid, columns: Iterable[int]) -> Array:
     empty = np.arange(len(grid.rows))
     # Numbers come first: they are the quickest to rule rows out.
     for cells in sorted((grid.columns[at] for at in columns), key=lambda c: c.dtype == object):
@@ -153,8 +151,8 @@ def _filled_rows(grid: Grid, columns: Iterable[int]) -> NDArray[Any]:
     return np.delete(np.arange(len(grid.rows)), empty)
 
 
-def _with_written_rows(grid: Grid, used: NDArray[Any], origins: list[int]) -> NDArray[Any]:
-    """A row of dashes is data with gaps. One of NA is left out, but not unsaid."""
+def _with_written_rows(grid: Grid, used: Array, origins: list[int]) -> Array:
+    """A row of dashes is data with missing values. One of NA is left out, with a warning."""
     empty = np.delete(np.arange(len(grid.rows)), used)
     lost = len(empty) * grid.has_types
     if len(empty) and grid.written is not None:
@@ -180,7 +178,7 @@ def _filled_columns(grid: Grid) -> list[int]:
 
 
 def _row_name_columns(
-    grid: Grid, origins: list[int], used: NDArray[Any], row_names: bool | None
+    grid: Grid, origins: list[int], used: Array, row_names: bool | None
 ) -> set[int]:
     if row_names is False:
         return set()
@@ -234,7 +232,7 @@ def _refuse_repeated_header(table: Table) -> None:
 
 def _without_footer(table: Table) -> Table:
     """The table without its last rows, where these are totals or footnotes."""
-    for _ in range(_FOOTER_ROWS):
+    for _ in range(20):  # A bound on the time, since each is held against its whole column.
         if len(table.used) < 3 or not (finding := _footer(table)):
             break
         warn(f"In {table.source}, {table.grid.row_name(table.used[-1])} {finding}")
@@ -252,7 +250,7 @@ def _footer(table: Table) -> str | None:
     label = fold(word := str(cells[last[0]]))
     alone = len(table.names) > 2 and next(filled, None) is None
     note = alone and grid.inline_row_names and is_word(label) and origin <= table.origins[0]
-    if not (note or _SUMMARY.fullmatch(label)) or name in table.literal:
+    if not (note or _SUMMARY.fullmatch(label)) or name in table.kept:
         return None
     if any(fold(str(cell)) == label for cell in set(cells[table.used[:-1]])):
         return None

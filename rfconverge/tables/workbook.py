@@ -3,17 +3,23 @@
 import io
 import re
 import zipfile
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from rfconverge._util.faults import Faults
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
 from rfconverge.tables.content import DAMAGE, damage_error
 from rfconverge.tables.grid import Cells, Grid
-from rfconverge.tables.layout import HEAD_ROWS, layout_of
+from rfconverge.tables.header import HEAD_ROWS, layout_of
 from rfconverge.tables.names import chosen_sheet
 from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spell
@@ -37,7 +43,7 @@ def workbook_grid(source: str, content: bytes, reading: Reading, faults: Faults)
         ) from None
     except (*DAMAGE, zipfile.BadZipFile, CalamineError) as error:
         raise damage_error(source, error) from error
-    above = sheet.start[0] if rows else 0
+    above = sheet.start[0] if rows and sheet.start else 0
     rows, above = rows[max((reading.skip or 0) - above, 0) :], max(reading.skip or 0, above)
     head = [[_name(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     layout = layout_of(source, head, reading.header, faults, titles=reading.skip is None)
@@ -58,13 +64,13 @@ def _name(cell: object) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else spell(cell).strip()
 
 
-def _cells(values: list[Any], decimal: str) -> Cells:
+def _cells(values: Sequence[object], decimal: str) -> Cells:
     if all(type(value) in (float, int) or value == "" for value in values):
         return np.array([np.nan if value == "" else value for value in values], float)
     return np.array([spell(value, decimal) for value in values], object)
 
 
-def _sheet(source: str, book: CalamineWorkbook, reading: Reading, faults: Faults) -> Any:
+def _sheet(source: str, book: CalamineWorkbook, reading: Reading, faults: Faults) -> CalamineSheet:
     """The sheet asked for, or else the only visible one that holds a table."""
     sheets = [
         book.get_sheet_by_name(sheet.name)

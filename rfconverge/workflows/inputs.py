@@ -11,14 +11,14 @@ from rfconverge._util.arguments import XY
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.files import PathLike
 from rfconverge.errors import InputError
-from rfconverge.forest.formula import read_formula, refuse_unlisted_functions
+from rfconverge.forest.formula import refuse_unlisted_functions
 from rfconverge.models import other_columns
 from rfconverge.tables import read
 from rfconverge.tables.options import OtherRows, Reading
 from rfconverge.tables.table import Table, table_of
 from rfconverge.workflows.options import FileFitting
-from rfconverge.workflows.splitting import draw_split, with_all_levels
-from rfconverge.workflows.training_table import TrainingTable, read_training_table
+from rfconverge.workflows.splitting import split
+from rfconverge.workflows.training_table import read_training_table
 
 Result = TypeVar("Result")
 
@@ -63,15 +63,10 @@ class Inputs:
         given = {name: value for name, value in fitting.items() if name not in done_here}
         assert self.data is not None
         training = read_training_table(self.data, self.target, self.reading, options, faults)
-        holdout, new = self._other_rows(training, options.formula, faults)
-        frame, X, y, by_row = training.without(faults.dropped)
+        holdout, new = self._other_rows(training.xy, training.predictors, faults)
+        training = training.without(faults.dropped)
         if options.split is not None:
-            rows, given["seed"] = draw_split(y, options, faults)
-            frame = with_all_levels(frame) if options.strings == "factor" else frame
-            rest = frame.drop(index=frame.index[rows])
-            frame, holdout = frame.iloc[rows], (rest[X.columns], rest[y.name])
-            X, y = frame[X.columns], frame[y.name]
-            by_row = {name: column.iloc[rows] for name, column in by_row.items()}
+            training, holdout, given["seed"] = split(training, options, faults)
         if options.xtest:
             if holdout is None:
                 raise InputError(
@@ -79,28 +74,17 @@ class Inputs:
                 )
             answers = holdout[1] if options.formula is None else pd.concat(holdout, axis="columns")
             given["xtest"], given["ytest"] = holdout[0], answers
-        train = (X, y) if options.formula is None else (options.formula, frame)
-        return Data(train, holdout, new, given | by_row)
+        train = training.xy if options.formula is None else (options.formula, training.frame)
+        return Data(train, holdout, new, given | training.by_row)
 
     def read_for_model(self, faults: Faults) -> tuple[XY | None, XY | None, pd.DataFrame | None]:
         """The training rows, the hold-out rows and the rows to predict."""
         self._refuse_without_target()
-        train: XY | None = None
-        holdout: XY | None = None
-        new = None
-        if self.data is not None:
-            train = self._labelled(table_of(self.data, self.reading, faults, strict=False))
-        if self.holdout is not None:
-            table = self._other_table(self.holdout, faults)
-            holdout = read.holdout_rows(table, *train) if train else self._labelled(table)
-        if self.new is not None:
-            like = train[0] if train else None
-            new = read.unlabelled_rows(self._other_table(self.new, faults), like)
-        if holdout and holdout[1] is None:
-            new, holdout = holdout[0], None
-        if train and faults.dropped:
-            train = train[0].drop(columns=faults.dropped, errors="ignore"), train[1]
-        return train, holdout, new
+        if self.data is None:
+            return None, *self._other_rows(None, None, faults)
+        X, y = self._labelled(table_of(self.data, self.reading, faults, strict=False))
+        holdout, new = self._other_rows((X, y), X, faults)
+        return (X.drop(columns=faults.dropped, errors="ignore"), y), holdout, new
 
     def with_model(self, use: Callable[[PathLike], Result], faults: Faults) -> Result:
         """Of a saved model's faults, an option gets past one only: that its file holds several."""
@@ -128,18 +112,18 @@ class Inputs:
             raise InputError(f"Say which column of {self.data} to predict, with --target.")
 
     def _other_rows(
-        self, training: TrainingTable, formula: str | None, faults: Faults
+        self, train: XY | None, predictors: pd.DataFrame | None, faults: Faults
     ) -> tuple[XY | None, pd.DataFrame | None]:
-        """The hold-out set and the rows to predict, typed as the training rows are."""
-        frame, X, y, _ = training
-        holdout = self.holdout and read.holdout_rows(self._other_table(self.holdout, faults), X, y)
-        if holdout and holdout[1] is None:
-            return None, holdout[0]
+        """The hold-out set, typed as `train` is, and the rows to predict, as `predictors` are."""
+        holdout = None
+        if self.holdout:
+            table = self._other_table(self.holdout, faults)
+            holdout = read.holdout_rows(table, *train) if train else self._labelled(table)
+            if holdout[1] is None:
+                return None, holdout[0]
         if self.new is None:
-            return holdout or None, None
-        if formula is not None:
-            X = frame.loc[:, read_formula(formula, None, list(frame), faults.dropped)["in_terms"]]
-        return holdout or None, read.unlabelled_rows(self._other_table(self.new, faults), X)
+            return holdout, None
+        return holdout, read.unlabelled_rows(self._other_table(self.new, faults), predictors)
 
     def _other_table(self, path: PathLike, faults: Faults) -> Table:
         options = vars(self.reading.with_fix(faults.fix))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rfconverge._util.arguments import XY
 from rfconverge._util.faults import Faults
 from rfconverge._util.files import PathLike
 from rfconverge._util.phrases import format_list, suggestion
@@ -14,29 +15,35 @@ from rfconverge.errors import InputError
 from rfconverge.forest.formula import read_formula
 from rfconverge.forest.options import BY_ROW
 from rfconverge.tables import read
+from rfconverge.tables.column_types import typed_frame
 from rfconverge.tables.names import fold
 from rfconverge.tables.options import Reading
 from rfconverge.tables.sparse import without_sparse
-from rfconverge.tables.suspicions import suspects
+from rfconverge.tables.suspect_columns import suspects
 from rfconverge.tables.table import Table, table_of
-from rfconverge.tables.values import typed_frame
 from rfconverge.workflows.options import FileFitting
 
 
 class TrainingTable(NamedTuple):
     frame: pd.DataFrame  # With a formula, also the columns that only `subset` or a dot reads.
-    X: pd.DataFrame  # The columns that other rows need too.
-    y: pd.Series
+    terms: list[str]  # The columns that the predictors are made of.
+    responses: list[str]  # Those that the target is made of.
     by_row: dict[str, pd.Series]  # `weights` and `strata`.
 
+    @property
+    def predictors(self) -> pd.DataFrame:
+        return self.frame.loc[:, self.frame.columns.isin(self.terms)]
+
+    @property
+    def xy(self) -> XY:
+        """The columns that a hold-out set needs. Any further ones of the target are in X."""
+        is_used = self.frame.columns.isin([*self.terms, *self.responses])
+        return read.split_target(self.frame.loc[:, is_used], self.responses[0])
+
     def without(self, names: Iterable[str]) -> "TrainingTable":
-        folded = set(map(fold, names))
-        lost = [name for name in self.frame if fold(name) in folded and name != self.y.name]
-        if not lost:
-            return self
-        return self._replace(
-            frame=self.frame.drop(columns=lost), X=self.X.drop(columns=lost, errors="ignore")
-        )
+        folded = set(map(fold, names)) - {fold(self.responses[0])}
+        lost = [name for name in self.frame if fold(name) in folded] if folded else []
+        return self._replace(frame=self.frame.drop(columns=lost)) if lost else self
 
 
 def read_training_table(
@@ -51,31 +58,29 @@ def read_training_table(
     if options.formula is None:
         assert target is not None
         X, y = read.training_columns(table, target)
-        frame = pd.concat([X, y], axis="columns")
+        found = TrainingTable(pd.concat([X, y], axis="columns"), list(X), [y.name], {})
     else:
-        frame, X, y = _formula_columns(table, options.formula, options.subset)
-    faults.kept = table.literal.union(faults.fix.get("keep", ()))
-    by_row = {option: _column(option, name, frame) for option, name in named.items()}
+        found = _formula_columns(table, options.formula, options.subset)
+    faults.kept = table.kept.union(faults.fix.get("keep", ()))
+    by_row = {option: _column(option, name, found.frame) for option, name in named.items()}
     no_predictors = {fold(str(name)) for name in (*dropped, named.get("weights", ""))} & wanted
-    return TrainingTable(frame, X, y, by_row).without(no_predictors)
+    return found._replace(by_row=by_row).without(no_predictors)
 
 
-def _formula_columns(
-    table: Table, formula: str, subset: object
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
-    """All columns, the raw ones behind the terms, and the response's. Only these are screened."""
+def _formula_columns(table: Table, formula: str, subset: object) -> TrainingTable:
+    """A column that the formula does not use is read as text, and has no faults."""
     kinds = read.column_kinds(table, strict=True)
     names = np.array([table.names[at] for at in kinds], object)
     roles = read_formula(formula, subset, list(names), dropped=table.names)
-    responses, used = names[roles["in_response"]], names[roles["in_terms"] | roles["in_response"]]
+    terms, responses = list(names[roles["in_terms"]]), list(names[roles["in_response"]])
     table = table.needing(*responses)
-    typed = table.needed.union(map(fold, [*used, *names[roles["in_subset"]]]))
+    typed = table.needed.union(map(fold, [*terms, *names[roles["in_subset"]]]))
     kinds = {at: kind if fold(table.names[at]) in typed else "text" for at, kind in kinds.items()}
-    spared = {*table.literal, *responses}
+    spared = {*table.kept, *responses}
     frame = without_sparse(typed_frame(table, kinds), table.reading.max_missing, spared)
-    X, y = read.split_target(frame.filter(list(used)), responses[0])
-    frame = read.past_suspects(table, frame, suspects(table.source, X, y, table.literal))
-    return frame, *read.split_target(frame.filter(list(used)), responses[0])
+    found = TrainingTable(frame, terms, responses, {})
+    faults = suspects(table.source, *found.xy, table.kept)
+    return found._replace(frame=read.past_suspects(table, frame, faults))
 
 
 def _column(option: str, name: str, columns: pd.DataFrame) -> pd.Series:

@@ -1,9 +1,9 @@
 """An ordinary file gives the answer, or one message whose last line works when pasted."""
 
+import io
 import os
 import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -68,20 +68,75 @@ def test_every_fault_is_listed_at_once(command):
         assert fault in message
 
 
-def test_a_real_shell_takes_any_names_and_a_pipe():
+def words_in_a_real_shell(line):
+    script = f"rfconverge() {{ printf '%s\\0' \"$@\"; }}; {line}"
+    return subprocess.check_output(["sh", "-c", script], text=True).split("\0")[:-1]
+
+
+@pytest.mark.parametrize("data", [("--", "-my file's.csv"), ("-",)])
+def test_a_real_shell_takes_any_names(data, monkeypatch):
     names = {"PassengerId": "-it's id", "Ticket": "a,b $(touch x)", "Cabin": "two\nlines `ü`"}
     passengers().rename(columns=names).to_csv(file := Path("-my file's.csv"), index=False)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
-    def shell(line):
-        options = {"capture_output": True, "text": True, "env": environment}
-        return subprocess.run(["sh", "-c", line], input=file.read_text(), **options)
+    def run(*arguments):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(file.read_bytes())))
+        return cli(*arguments)
 
-    for data in (f"-- {shlex.quote(file.name)}", "-"):
-        first = shell(f"rfconverge check --target Survived --ntree 15 {data}")
-        second = shell(first.stderr.splitlines()[-1])
-        assert (first.returncode, second.returncode) == (2, 0), second.stderr
+    first = run("check", "--target", "Survived", *QUICK, *data)
+    second = run(*words_in_a_real_shell(first.stderr.splitlines()[-1]))
+    assert (first.returncode, second.returncode) == (2, 0), second.stderr
+    assert ("the same standard input" in first.stderr) == (data == ("-",))
     assert not Path("x").exists()
+
+
+@pytest.fixture
+def piped():
+    """A table as a shell's <(...) gives it: whoever opens it a second time finds it empty."""
+    ends = []
+
+    def pipe(table):
+        reader, writer = os.pipe()
+        os.write(writer, table.to_csv(index=False).encode())
+        os.close(writer)
+        ends.append(reader)
+        return f"/dev/fd/{reader}"
+
+    yield pipe
+    for end in ends:
+        os.close(end)
+
+
+def test_each_file_is_read_once_for_all_its_faults(piped):
+    table = passengers()
+    holdout = table[100:].astype({"Fare": object}).assign(Fare=["free", *table["Fare"][101:]])
+    files = piped(table[:100]), "--holdout", piped(holdout)
+    message = cli("check", *files, "--target", "survivd", *QUICK).stderr
+    assert "There are 7 faults" in message
+    assert message.endswith(
+        "--target Survived --drop PassengerId --drop Ticket --drop Cabin --na-values free "
+        "--na roughfix\n"
+    )
+    assert cli("check", files[0], "--target", "Survived").stderr.count("is empty") == 1
+
+
+def test_no_warning_tells_of_a_fix_that_was_not_chosen():
+    table = passengers()[["Survived", "Fare"]]
+    table.assign(rare=table["Fare"].where(table.index < 9)).to_csv("t.csv", index=False)
+    message, done = pasted("check", "t.csv", "--target", "Survived", *QUICK)
+    assert ("Left out" in message, "Left out" in done.stderr) == (False, True)
+
+
+def test_a_sparse_column_that_is_kept_is_filled():
+    table = passengers()[["Survived", "Fare"]]
+    table.assign(rare=table["Fare"].where(table.index < 9)).to_csv("t.csv", index=False)
+    _, done = pasted("check", "t.csv", "--target", "Survived", "--keep", "rare", *QUICK)
+    assert ("roughfix" in done.args, "2 predictors" in done.stdout) == (True, True)
+
+
+def test_a_formula_has_its_missing_values_named_once():
+    passengers().to_csv("t.csv", index=False)
+    message, _ = pasted("check", "t.csv", "--formula", "Fare ~ Age + Survived", *QUICK)
+    assert message.count("Values are missing") == 1
 
 
 def test_drop_takes_a_list():
@@ -209,6 +264,6 @@ def test_missing_targets_are_counted_with_the_other_gaps():
 
 def test_a_column_in_the_formula_is_not_said_to_be_absent():
     passengers().to_csv("t.csv", index=False)
-    said = cli("check", "t.csv", "--formula", "Fare ~ Cabin + Survived", *QUICK).stderr
-    assert "Take 'Cabin' out of the formula" in said
-    assert "the data lack" not in said
+    message = cli("check", "t.csv", "--formula", "Fare ~ Cabin + Survived", *QUICK).stderr
+    assert "Take 'Cabin' out of the formula" in message
+    assert "the data lack" not in message

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from rfconverge._util.frames import plain_numbers
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.labels import MOST_LEVELS
+from rfconverge.stats.tally import Array
 from rfconverge.tables.names import flag, fold
 from rfconverge.tables.spelling import is_date
 
@@ -87,7 +87,7 @@ def _advice(name: str, column: pd.Series, finding: str) -> str:
     )
 
 
-def _among_numbers(name: str, values: NDArray[Any]) -> tuple[str | None, bool]:
+def _among_numbers(name: str, values: Array) -> tuple[str | None, bool]:
     """What is suspect about a column, and whether it is sure enough to stop for."""
     days = len(values) >= _LEAST_ROWS and all(_DAY_NUMBER.fullmatch(str(v)) for v in values[:200])
     if days or (_DATE_NAME.search(name) and np.nanmin(values) > 10_000):
@@ -104,7 +104,7 @@ def _among_numbers(name: str, values: NDArray[Any]) -> tuple[str | None, bool]:
     return None, False
 
 
-def _shuffled_row_numbers(values: NDArray[Any]) -> bool:
+def _shuffled_row_numbers(values: Array) -> bool:
     """Whether these may be what a sample of rows, or a split, has left of 1, 2, 3 ..."""
     return values.min() >= 0 and values.max() <= 10 * len(values) == 10 * len(np.unique(values))
 

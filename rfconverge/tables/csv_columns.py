@@ -6,14 +6,14 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rfconverge.stats.tally import Array
 from rfconverge.tables.grid import Cells
-from rfconverge.tables.layout import Row
-from rfconverge.tables.spelling import GAP_SPELLINGS, PADDED, is_word, marks_of
+from rfconverge.tables.header import Row
+from rfconverge.tables.spelling import MISSING_NUMBER, PADDED, is_word, marks_of
 
 # Before 3.1, pandas' default parser could be a bit off; since then the option is deprecated.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -51,8 +51,8 @@ class Parser:
         if self.mark is None:
             return self.verbatim(list(range(self.width)))
         types = dict.fromkeys(self._padded(), object) or None
-        gaps = [*GAP_SPELLINGS, *filter(is_word, self.na_values)]
-        found = self._read(decimal=self.mark, dtype=types, na_values=gaps, **_EXACT)
+        missing = [*MISSING_NUMBER, *filter(is_word, self.na_values)]
+        found = self._read(decimal=self.mark, dtype=types, na_values=missing, **_EXACT)
         # Among text, or alone, such a word may yet turn out to be a label.
         lost = [
             at
@@ -67,7 +67,7 @@ class Parser:
         found = self._read(usecols=wanted, dtype=object, na_filter=False) if wanted else {}
         return [found[at] for at in wanted]
 
-    def rows(self, wanted: Any) -> list[Row]:
+    def rows(self, wanted: Array) -> list[Row]:
         if b'"' not in self.body:  # Then a line is a row.
             lines = self.body.split(b"\n")
             return [lines[at].decode().split(self.sep) for at in wanted]
@@ -75,7 +75,7 @@ class Parser:
         records = csv.reader(io.StringIO(self.body.decode()), delimiter=self.sep)
         return [row for at, row in enumerate(islice(records, max(chosen) + 1)) if at in chosen]
 
-    def _read(self, **options: Any) -> dict[int, Cells]:
+    def _read(self, **options: object) -> dict[int, Cells]:
         frame = pd.read_csv(
             io.BytesIO(self.body),
             sep=self.sep,

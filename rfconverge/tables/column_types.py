@@ -5,19 +5,19 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from rfconverge._util.faults import Fault
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
+from rfconverge.stats.tally import Array
 from rfconverge.tables.grid import Cells
 from rfconverge.tables.names import flag
-from rfconverge.tables.spelling import PADDED, is_gap, is_number, marks_of, spell, value_of
+from rfconverge.tables.spelling import PADDED, is_number, marks_of, means_missing, spell, value_of
 from rfconverge.tables.table import Table
 
 # "kept" is a guess that raises no suspicion; the last two are what a hold-out column has to be.
@@ -38,21 +38,21 @@ _WITH_UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class _Written:
+class _TextColumn:
     """A column of text, held as its distinct spellings so that each is judged once."""
 
     name: str
     kind: Kind
     table: Table
     words: list[str]  # Trimmed; "" where the user's na_values call the cell missing.
-    codes: NDArray[Any]
+    codes: Array
 
     @cached_property
     def marks(self) -> list[str]:
         return [marks_of(word) for word in self.words]
 
     @cached_property
-    def counts(self) -> NDArray[Any]:
+    def counts(self) -> Array:
         return np.bincount(self.codes, minlength=len(self.words))
 
     @cached_property
@@ -64,9 +64,11 @@ class _Written:
         return [at for at, word in enumerate(self.words) if word.lower() in _TRUTH]
 
     def besides(self, usual: list[int]) -> list[int]:
-        """The other words, but for those that mark a gap."""
+        """The other words, but for those that mean a missing value."""
         known = set(usual)
-        return [at for at, word in enumerate(self.words) if not (at in known or is_gap(word))]
+        return [
+            at for at, word in enumerate(self.words) if not (at in known or means_missing(word))
+        ]
 
     @cached_property
     def holds_numbers(self) -> bool:
@@ -86,7 +88,7 @@ class _Written:
 def typed_frame(table: Table, kinds: dict[int, Kind]) -> pd.DataFrame:
     """The columns at the positions in `kinds`, in that order, but for any that a fix drops."""
     cells, written = _cells(table, kinds)
-    if any(found := [_impurity(column) for column in written.values()]):
+    if any(found := [_stray_values(column) for column in written.values()]):
         table = table.past(found)
         kinds = _fixed_kinds(table, kinds)
         cells, written = _cells(table, kinds)
@@ -113,7 +115,7 @@ def _fixed_kinds(table: Table, kinds: dict[int, Kind]) -> dict[int, Kind]:
     return {at: "text" if table.names[at] in text else kind for at, kind in left.items()}
 
 
-def _cells(table: Table, kinds: dict[int, Kind]) -> tuple[dict[int, Cells], dict[int, _Written]]:
+def _cells(table: Table, kinds: dict[int, Kind]) -> tuple[dict[int, Cells], dict[int, _TextColumn]]:
     """The columns' rows of data, and the words of those that have no type yet."""
     grid = table.grid
     cells = {at: grid.columns[table.origins[at]] for at in kinds}
@@ -129,10 +131,12 @@ def _cells(table: Table, kinds: dict[int, Kind]) -> tuple[dict[int, Cells], dict
     }
 
 
-def _written(name: str, kind: Kind, table: Table, cells: Cells) -> _Written:
+def _written(name: str, kind: Kind, table: Table, cells: Cells) -> _TextColumn:
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     words, missing = map(_trim, distinct.tolist()), table.reading.na_values or ()
-    return _Written(name, kind, table, ["" if word in missing else word for word in words], codes)
+    return _TextColumn(
+        name, kind, table, ["" if word in missing else word for word in words], codes
+    )
 
 
 def _trim(cell: object) -> str:
@@ -143,7 +147,7 @@ def _trim(cell: object) -> str:
     return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip().strip("\ufeff\u200b")
 
 
-def _impurity(column: _Written) -> Fault | None:
+def _stray_values(column: _TextColumn) -> Fault | None:
     """A column that is nearly numbers, or nearly truth values, would be wrong as a factor."""
     if column.kind not in ("guess", "number") or column.holds_numbers:
         return None
@@ -161,11 +165,11 @@ def _impurity(column: _Written) -> Fault | None:
     )
 
 
-def _as_missing(column: _Written, strays: list[int]) -> dict[str, list[str]]:
+def _as_missing(column: _TextColumn, strays: list[int]) -> dict[str, list[str]]:
     return {"na_values": [column.words[at] for at in strays]} if len(strays) <= _FEW_MARKS else {}
 
 
-def _mixture(column: _Written, usual: list[int], what: str) -> Fault | None:
+def _mixture(column: _TextColumn, usual: list[int], what: str) -> Fault | None:
     if not (usual and (strays := column.besides(usual))):
         return None
     many, few = column.counts[usual].sum(), column.counts[strays].sum()
@@ -191,7 +195,7 @@ def _mixture(column: _Written, usual: list[int], what: str) -> Fault | None:
     return None
 
 
-def _units(column: _Written, strays: list[int]) -> Fault | None:
+def _units(column: _TextColumn, strays: list[int]) -> Fault | None:
     if len(strays) < 3 or not _WITH_UNIT.fullmatch(column.words[strays[0]]):
         return None
     matches = [_WITH_UNIT.fullmatch(column.words[at]) for at in strays]
@@ -211,7 +215,7 @@ def _units(column: _Written, strays: list[int]) -> Fault | None:
     return None
 
 
-def _decimal_mark(columns: list[_Written]) -> str:
+def _decimal_mark(columns: list[_TextColumn]) -> str:
     """One mark for the whole table, so that 0,5 in one column settles 1,234 in another."""
     point, comma = (_first(columns, mark) for mark in ".,")
     if point and comma:
@@ -229,7 +233,7 @@ def _decimal_mark(columns: list[_Written]) -> str:
     return "."
 
 
-def _likelier_mark(column: _Written, at: int) -> str:
+def _likelier_mark(column: _TextColumn, at: int) -> str:
     word, mark = column.words[at], "," if column.table.grid.doubtful_points else "."
     finding = (
         f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} with "
@@ -239,7 +243,7 @@ def _likelier_mark(column: _Written, at: int) -> str:
     return mark
 
 
-def _first(columns: Iterable[_Written], mark: str) -> str | None:
+def _first(columns: Iterable[_TextColumn], mark: str) -> str | None:
     """The first cell that is a number under this decimal mark only."""
     for column in columns:
         if mark in column.marks:
@@ -247,7 +251,7 @@ def _first(columns: Iterable[_Written], mark: str) -> str | None:
     return None
 
 
-def _numbers(column: _Written, decimal: str) -> NDArray[Any]:
+def _numbers(column: _TextColumn, decimal: str) -> Array:
     other = "," if decimal == "." else "."
     if other in column.marks:
         raise InputError(
@@ -266,7 +270,7 @@ def _numbers(column: _Written, decimal: str) -> NDArray[Any]:
     return np.asarray(values[column.codes])
 
 
-def _narrow(values: NDArray[Any], missing: list[float]) -> NDArray[Any]:
+def _narrow(values: Array, missing: list[float]) -> Array:
     """Whole numbers as int64 and others as float64, however the format stored them."""
     if values.dtype == np.int64 and not missing:
         return values
@@ -277,7 +281,7 @@ def _narrow(values: NDArray[Any], missing: list[float]) -> NDArray[Any]:
     return values.astype(np.int64) if whole else values
 
 
-def _labels(column: _Written) -> NDArray[Any]:
+def _labels(column: _TextColumn) -> Array:
     letters = set(column.words) - MISSING
     # R reads T and F as truth values. F alone is more often a sex, unless training says otherwise.
     if (letters == {"T", "F"} and column.kind != "text") or column.kind == "truth":
@@ -289,8 +293,8 @@ def _labels(column: _Written) -> NDArray[Any]:
     return _text(column)
 
 
-def _text(column: _Written) -> NDArray[Any]:
-    missing = {""} if column.name in column.table.literal else MISSING
+def _text(column: _TextColumn) -> Array:
+    missing = {""} if column.name in column.table.kept else MISSING
     labels = [None if word in missing else word for word in column.words]
     known = [label for label in labels if label]
     coded = len(known) > 1 and all(re.fullmatch("[A-Z]{2}", label) for label in known)

@@ -8,9 +8,16 @@ from itertools import dropwhile, pairwise
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
-from rfconverge.tables.spelling import is_date, is_gap, is_number, is_word, marks_of, value_of
+from rfconverge.tables.spelling import (
+    is_date,
+    is_number,
+    is_word,
+    marks_of,
+    means_missing,
+    value_of,
+)
 
-HEAD_ROWS = 200
+HEAD_ROWS = 200  # Enough to reach past any titles and comments.
 _HEAD_CELLS = 5_000  # Enough to tell the kind of each column, and quick in a wide table.
 
 _RULE = re.compile(r":?[-=_]+:?")
@@ -41,7 +48,7 @@ def layout_of(
     numeric = _numeric_columns(lower[-max(_HEAD_CELLS // width, 9) :])
     top = _top(rows, width, numeric) if titles else 0
     first, body = _uncomment(rows[top], width), rows[top + 1 :]
-    ruled = bool(numeric and body) and all(is_gap(c) or _RULE.fullmatch(c) for c in body[0])
+    ruled = bool(numeric and body) and all(means_missing(c) or _RULE.fullmatch(c) for c in body[0])
     body = body[ruled:]
     is_guessed = header is None
     if header is None:
@@ -62,7 +69,7 @@ def layout_of(
                 "--header."
             )
     if not header:
-        # A row with many gaps can pass for a title, unless it holds what its columns hold.
+        # A row with many blanks can pass for a title, unless it holds what its columns hold.
         top = next((at for at in range(top) if _is_data(rows[at], lower, numeric)), top)
         return Layout(None, filled[top], width)
     names = _align(source, first, body, width)
@@ -82,7 +89,7 @@ def _could_be_data(first: Row, body: list[Row]) -> bool:
         counts = Counter(cells)
         if word in counts:
             return bool(word)
-        known = [cell for cell in counts if not is_gap(cell)]
+        known = [cell for cell in counts if not means_missing(cell)]
         if all(map(_has_digit, known)) > _has_digit(word) or set(known) == {"TRUE", "FALSE"}:
             return False
         chance *= (list(counts.values()).count(1) + 1) / (len(cells) + 1)  # Good and Turing's.
@@ -108,7 +115,7 @@ def like_row_names(labels: list[str]) -> bool:
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
     def mostly_numbers(cells: tuple[str, ...]) -> bool:
-        known = {cell: count for cell, count in Counter(cells).items() if not is_gap(cell)}
+        known = {cell: count for cell, count in Counter(cells).items() if not means_missing(cell)}
         numbers = sum(count for cell, count in known.items() if is_number(cell))
         return 2 * numbers >= max(sum(known.values()), 1)
 

@@ -1,7 +1,6 @@
 """Files of Stata, SPSS, SAS and Weka. Value labels become levels."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import spell
 
-_FEW_CODES = 20
+_FEW_CODES = 20  # With this many values that have no label, a column is numeric.
 _ARFF_DATE = re.compile(r"""^(\s*@attribute\s+('[^']*'|"[^"]*"|\S+)\s+)date\b.*""", re.I | re.M)
 
 
@@ -38,8 +37,8 @@ def readstat_grid(source: str, content: bytes, reading: Reading) -> Grid:
     return typed_grid(source, list(frame.columns), columns, reading.row_names)
 
 
-def _labelled(source: str, values: pd.Series, labels: dict[Any, str] | None) -> Cells:
-    """Amounts may have labels for a few codes, such as 99 for "refused"; they stay amounts."""
+def _labelled(source: str, values: pd.Series, labels: dict[float | str, str] | None) -> Cells:
+    """A numeric column may have labels for a few codes, as 99 for "refused"; it stays numeric."""
     if not labels:
         return _cells(values)
     codes = sorted(values.mask(values == "").dropna().unique())
