@@ -41,9 +41,8 @@ def compare(
     from rfconverge.workflows.inputs import Inputs
 
     inputs = Inputs(data, target, holdout, a, Reading.of(reading))
-    with listing_faults() as faults:
+    with warnings.catch_warnings(), listing_faults() as faults:
         train, new, _ = inputs.read_for_model(faults)
-    with warnings.catch_warnings():
         if form is flags.Form.table:  # It opens with them.
             warnings.filterwarnings("ignore", "These forests|Cannot tell")
         found = compare_forests(a, b, train=train, holdout=new, rng=seed)

@@ -255,6 +255,15 @@ def test_both_halves_and_several_models_in_one_file(halves):
     assert "both.RData::first" in pasted("check", "--model", "both.RData")[1].args
 
 
+def test_compare_offers_no_command_for_rows_that_its_forests_cannot_take(halves):
+    train, test, _ = halves
+    rfc.fit(train[["x", "job"]], train["y"], ntree=30, seed=1).save("a.rds")
+    test.assign(x=["free", *test["x"][1:]]).drop(columns="job").to_csv("test.csv", index=False)
+    message = cli("compare", "a.rds", "a.rds", "--holdout=test.csv", "--target=y").stderr
+    assert ("'free'" in message, "lack 'job'" in message) == (True, True)
+    assert "This command" not in message
+
+
 def test_missing_targets_are_counted_with_the_other_gaps():
     table = passengers()
     y = table["Survived"].mask(table.index < 40)
