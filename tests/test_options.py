@@ -34,7 +34,9 @@ rfc.validate(X, y, seed=n, ntree=n, bw="SJ", na="omit")
 rfc.audit(Path("script.R"), all=True, by="gap")
 rfc.read_table(Path("a.xlsx"), sheet=n, na_values=-999, drop=[1, "id"], max_missing="20%")
 rfc.Stream(1).sample(n, 0.7 * n, True, [0.7, 0.3])
-rfc.sklearn.__all__
+forest.votes([X, y])
+rfc.sklearn.RandomForestClassifier(n, mtry=n).fit(X, y)
+rfc.theory.expected_error([0.6], n)
 
 rfc.fit(X, y, ntre=5)  # call-arg
 rfc.fit(X, y, ntree="many")  # arg-type

@@ -12,6 +12,7 @@ from rfconverge.errors import InputError
 Choice = TypeVar("Choice", bound=str)
 TASKS = ("classification", "regression")
 XY = tuple[Any, Any]  # Predictors, and the target.
+GivenRows = Iterable[Any]  # Unchecked: (X, y) or [X, y], or for a formula one table.
 
 
 def one_of(name: str, value: object, allowed: Iterable[Choice]) -> Choice:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util import files
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import GivenRows
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.pickling import State, Versioned
 from rfconverge._util.types import Json
@@ -63,7 +63,7 @@ class Forest(Versioned, module="rfconverge"):
         """The arguments of `fit`, with the seed, the kinds of generator and the `mtry` used."""
         return self._plan.settings() | {"mtry": self._trees.mtry}
 
-    def votes(self, holdout: XY | None = None) -> Votes:
+    def votes(self, holdout: GivenRows | None = None) -> Votes:
         """Every tree's prediction for the training rows, or for new ones.
 
         Parameters

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from rfconverge._util.arguments import XY, pair
+from rfconverge._util.arguments import GivenRows, pair
 from rfconverge.errors import InputError
 from rfconverge.models import pickles
 from rfconverge.models.model import Model
@@ -25,7 +25,7 @@ _READERS = {
 
 @contextmanager
 def open_model(
-    source: object, train: XY | None = None, holdout: XY | None = None
+    source: object, train: GivenRows | None = None, holdout: GivenRows | None = None
 ) -> Iterator[Model]:
     """Whatever was read from the model while it was open stays usable afterwards."""
     path = source if isinstance(source, str | os.PathLike) and pickles.is_pickle(source) else None

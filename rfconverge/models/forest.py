@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import GivenRows
 from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
@@ -23,12 +23,12 @@ from rfconverge.votes import tally_of_arrays
 
 
 def open_reader(
-    forest: Forest, train: XY | None, holdout: XY | None
+    forest: Forest, train: GivenRows | None, holdout: GivenRows | None
 ) -> AbstractContextManager[Reader]:
     return nullcontext(ForestReader(forest, train, holdout))
 
 
-def code_holdout(plan: Plan, holdout: XY, faults: Faults) -> Rows:
+def code_holdout(plan: Plan, holdout: GivenRows, faults: Faults) -> Rows:
     """The hold-out set coded as in training. It needs no trees, so it can fail before the fit."""
     rows = plan.coding.rows("holdout", holdout, faults)
     overlap_notes(Sample(plan.rows.x, plan.rows.truth), Sample(rows.x, rows.truth))
@@ -38,7 +38,9 @@ def code_holdout(plan: Plan, holdout: XY, faults: Faults) -> Rows:
 class ForestReader(Reader):
     """It holds nothing open. The hold-out set may come from `code_holdout`."""
 
-    def __init__(self, forest: Forest, train: XY | None, holdout: XY | Rows | None) -> None:
+    def __init__(
+        self, forest: Forest, train: GivenRows | None, holdout: GivenRows | Rows | None
+    ) -> None:
         self._forest, self._holdout, self._plan = forest, holdout, (plan := plan_of(forest))
         _refuse_other_rows(plan, train)
         self.trees, self.classes = forest.ntree, forest.classes
@@ -81,7 +83,7 @@ class ForestReader(Reader):
         return tally_of_arrays(cells, None, truth, self.classes, self._plan.cutoff)
 
 
-def _refuse_other_rows(plan: Plan, train: XY | None) -> None:
+def _refuse_other_rows(plan: Plan, train: GivenRows | None) -> None:
     given = plan.rows if train is None else plan.coding.rows("train", train)
     if given is not plan.rows and not (
         np.array_equal(given.x, plan.rows.x) and np.array_equal(given.truth, plan.rows.truth)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import GivenRows
 from rfconverge._util.pickling import Versioned
 from rfconverge._util.types import Rng
 from rfconverge.errors import InputError, warn
@@ -74,7 +74,11 @@ class BetaCheck(Versioned, module="rfconverge.theory"):
 
 
 def beta_check(
-    source: object, *, train: XY | None = None, holdout: XY | None = None, rng: Rng = None
+    source: object,
+    *,
+    train: GivenRows | None = None,
+    holdout: GivenRows | None = None,
+    rng: Rng = None,
 ) -> BetaCheck:
     """Fit a Beta distribution to each class's vote shares.
 

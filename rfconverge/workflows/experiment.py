@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import XY, GivenRows
 from rfconverge._util.faults import Faults, listing_faults
 from rfconverge.answers.assessment import Assessment, assess
 from rfconverge.answers.criteria import Criteria
@@ -64,7 +64,7 @@ def refitting(experiment: Experiment) -> Grower:
 
 def prepare(
     train: XY,
-    holdout: XY | None,
+    holdout: GivenRows | None,
     options: Mapping[str, object],
     criteria: Criteria,
     faults: Faults | None = None,

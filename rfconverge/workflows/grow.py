@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from typing_extensions import Unpack
 
-from rfconverge._util.arguments import XY, whole_number
+from rfconverge._util.arguments import GivenRows, whole_number
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.types import Number
@@ -47,7 +47,7 @@ def grow(
     by: str | None = None,
     max_trees: Number = 50_000,
     seed: Number | Stream | None = None,
-    holdout: XY | None = None,
+    holdout: GivenRows | None = None,
     score: Any = None,
     top: Number | None = None,
     kind: str | None = None,

@@ -8,7 +8,7 @@ from typing import Any
 from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.pipeline import Pipeline
 
-from rfconverge._util.arguments import XY, whole_number
+from rfconverge._util.arguments import XY, GivenRows, whole_number
 from rfconverge._util.phrases import format_list
 from rfconverge.answers.assessment import assess
 from rfconverge.answers.criteria import Criteria
@@ -21,7 +21,7 @@ from rfconverge.workflows.experiment import Grower, Trial
 def warm_start(
     estimator: Any,
     train: XY,
-    holdout: XY | None,
+    holdout: GivenRows | None,
     seed: Any,
     options: Mapping[str, Any],
     criteria: Criteria,

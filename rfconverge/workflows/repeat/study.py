@@ -3,7 +3,7 @@
 from typing_extensions import Unpack
 
 from rfconverge._util import files
-from rfconverge._util.arguments import XY, job_count, whole_number
+from rfconverge._util.arguments import GivenRows, job_count, whole_number
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.types import Number
 from rfconverge.answers.criteria import CheckOptions, Criteria
@@ -33,7 +33,7 @@ def repeat(
     X: object = None,
     y: object = None,
     *,
-    holdout: XY | None = None,
+    holdout: GivenRows | None = None,
     runs: Number,
     ntree: Number = 500,
     seed: Number | None = None,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util import processes
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import XY, GivenRows
 from rfconverge._util.scratch import disk_full_error, scratch_folder
 from rfconverge._util.types import Json
 from rfconverge.answers.criteria import Criteria
@@ -33,7 +33,7 @@ _NOT_PASSED = ("jobs", "subset", "xtest", "ytest", "do_trace", "keep_forest", "k
 
 
 def twin_results(
-    plan: Plan, train: XY, holdout: XY | None, options: Json, criteria: Criteria
+    plan: Plan, train: XY, holdout: GivenRows | None, options: Json, criteria: Criteria
 ) -> RList:
     """The reply of r_scripts/validate.R, for data and `fit` options that have been checked."""
     given = {name: v for name, v in options.items() if v is not None and name not in _NOT_PASSED}

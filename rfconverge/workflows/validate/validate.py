@@ -10,7 +10,7 @@ import pandas as pd
 from typing_extensions import Unpack
 
 from rfconverge import labels
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import XY, GivenRows
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.types import Number
 from rfconverge._version import __version__
@@ -57,7 +57,7 @@ def validate(
     X: object = None,
     y: object = None,
     *,
-    holdout: XY | None = None,
+    holdout: GivenRows | None = None,
     seed: Number | Stream,
     ntree: Number = 500,
     tolerance: Number | str = 0.01,
@@ -98,7 +98,7 @@ def validate(
 
 
 def compare_with_twin(
-    experiment: Experiment, train: XY, holdout: XY | None, fitting: Mapping[str, object]
+    experiment: Experiment, train: XY, holdout: GivenRows | None, fitting: Mapping[str, object]
 ) -> pd.DataFrame:
     criteria = experiment.criteria
     (forest, model, _), new = experiment.run(), experiment.holdout
