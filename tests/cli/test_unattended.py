@@ -119,7 +119,7 @@ def test_so_does_a_batch_with_such_a_job(tmp_path, sonar_csv):
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(tmp_path)},
     )
-    assert (done.returncode, "in judge" in done.stderr) == (4, True), done.stderr
+    assert (done.returncode, "in perform" in done.stderr) == (4, True), done.stderr
 
 
 @pytest.mark.parametrize(
