@@ -249,7 +249,7 @@ def tally_of_arrays(
     inbag: Array | None,
     truth: Array,
     classes: tuple[Hashable, ...],
-    cutoff: Array,
+    cutoff: Array | None = None,
 ) -> Tally:
     """The tally of predictions given as positions in `classes`, or as numbers if there are none."""
     aggregate, voters = aggregate_of(predictions, inbag, len(classes))
@@ -260,7 +260,7 @@ def tally_of_arrays(
         truth=truth,
         voters=voters,
         aggregate=aggregate,
-        cutoff=cutoff,
+        cutoff=labels.cutoff_of(None, classes) if cutoff is None else cutoff,
         blocks=partial(array_blocks, predictions, inbag),
     )
 

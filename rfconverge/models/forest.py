@@ -16,7 +16,7 @@ from rfconverge.forest.trees import Trees, prediction_matrix
 from rfconverge.models.importances import forest_importances
 from rfconverge.models.origin import Origin
 from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
-from rfconverge.models.screening.overlap import overlap_notes
+from rfconverge.models.screening.holdout import overlap_notes
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
 from rfconverge.votes import tally_of_arrays

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfconverge import labels
 from rfconverge.models.reader import Classes
 from rfconverge.stats.error_rate import losses
 from rfconverge.stats.tally import Array, Notes, Tally, per_vote
@@ -17,11 +16,6 @@ _MIXED_LEAVES = (
     "class. The error and the shares are those of the averages. A probability moves less from tree "
     "to tree than a vote does, so bound, sd, flips and trees_needed err on the high side."
 )
-
-
-def tally_of_votes(cells: Array, inbag: Array | None, truth: Array, classes: Classes) -> Tally:
-    """`cells` are rows x trees: positions among the classes, or numbers in a regression."""
-    return tally_of_arrays(cells, inbag, truth, classes, labels.cutoff_of(None, classes))
 
 
 def tally_of_probabilities(
@@ -49,7 +43,7 @@ def tally_of_probabilities(
         totals += probabilities * is_oob[:, None]
         seen |= is_oob
         path.append(_error_rates(totals.argmax(axis=1)[seen], truth[seen], len(classes)))
-    tally = tally_of_votes(cells, inbag, truth, classes)
+    tally = tally_of_arrays(cells, inbag, truth, classes)
     decided = (totals / np.maximum(tally.voters, 1)[:, None]).argmax(axis=1)
     return replace(
         tally, aggregate=totals, decided=decided, path=np.array(path), probabilities=mixed

@@ -87,14 +87,15 @@ def impurity_gains(
 def permutation_losses(
     nodes: Nodes,
     leaves_of: Callable[[Array], Array],
-    loss_of: Callable[[Array, Array], Array],
+    outputs: Array,
     x: Array,
+    truth: Array,
     rng: np.random.Generator,
 ) -> Array:
     """How far one tree's error on its out-of-bag rows `x` rises as each variable is shuffled.
 
-    `loss_of` takes leaves and positions in `x`. Only a row whose path splits on a variable can
-    be moved by it, which spares all but a few variables for each row.
+    `outputs` are each node's. Only a row whose path splits on a variable can be moved by it, which
+    spares all but a few variables for each row.
     """
     if not len(x):
         return np.zeros(x.shape[1])
@@ -108,9 +109,17 @@ def permutation_losses(
         at = parents[at]
     used, (rows, variables) = np.flatnonzero(is_used.any(axis=0)), np.nonzero(is_used)
     shuffled = rng.permuted(x[:, used], axis=0)[rows, np.searchsorted(used, variables)]
-    rises = -loss_of(leaves, np.arange(len(x)))[rows]
+    rises = -_losses(outputs[leaves], truth)[rows]
     for part in spans(len(rows), x.shape[1]):
         moved = x[rows[part]]
         moved[np.arange(len(moved)), variables[part]] = shuffled[part]
-        rises[part] += loss_of(leaves_of(moved), rows[part])
+        rises[part] += _losses(outputs[leaves_of(moved)], truth[rows[part]])
     return np.asarray(np.bincount(variables, rises, x.shape[1]) / len(x))
+
+
+def _losses(predicted: Array, truth: Array) -> Array:
+    """For class probabilities, the true class's Brier score, as in ranger."""
+    if predicted.ndim == 2:
+        return np.asarray((1 - predicted[np.arange(len(truth)), truth]) ** 2)
+    is_response = truth.dtype.kind == "f"  # Classes come as positions.
+    return np.asarray((predicted - truth) ** 2 if is_response else predicted != truth, float)

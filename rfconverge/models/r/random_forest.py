@@ -13,7 +13,7 @@ from rfconverge.models.importances import forest_importances
 from rfconverge.models.matching import TRAIN
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
-from rfconverge.models.reader import Classes, Sample
+from rfconverge.models.reader import Classes, OutOfBag, Sample
 from rfconverge.models.tallies import averages, error_of
 from rfconverge.r.session import call
 from rfconverge.stats.error_rate import strengths
@@ -96,20 +96,21 @@ class SavedForest:
         slack = 0 if self._classes else 1e-9 * np.abs(self._truth).max()
         matching.refuse_rows(np.abs(truth - self._truth) > slack, "the target differs from its own")
 
-    def out_of_bag(self, rows: CodedRows | None) -> tuple[Tally | None, Notes]:
-        """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
+    def out_of_bag(self, rows: CodedRows | None) -> OutOfBag:
+        """A `MismatchError` for other rows."""
         if rows is not None:
             self.refuse_other_labels(rows.truth)
         if rows is None or self._trees.inbag is None:
             doubts = () if rows is None else self._loose_check(rows)
-            tally, notes = self.from_totals(has_rows=rows is not None)
-            return tally, doubts + notes
+            totals = self.from_totals(has_rows=rows is not None)
+            return OutOfBag(totals.tally, doubts + totals.notes)
         rebuilt = self._tally(rows, self._trees.inbag, float(self._truth.mean()))
         if self._is_corrupt:
             self._loose_check(rows)
-            return rebuilt, (f"{_CORRUPT} They were rebuilt from the trees and the inbag counts.",)
+            note = f"{_CORRUPT} They were rebuilt from the trees and the inbag counts."
+            return OutOfBag(rebuilt, (note,))
         gaps = matching.gaps(averages(rebuilt), averages(self._record), rows.truth)
-        return self._recorded(rows.x, rows.truth), matching.gap_notes(gaps)
+        return OutOfBag(self._recorded(rows.x, rows.truth), matching.gap_notes(gaps))
 
     def _loose_check(self, rows: CodedRows) -> Notes:
         everyone = self._tally(rows, None, float(self._truth.mean()))
@@ -120,12 +121,13 @@ class SavedForest:
         excess = np.maximum(self._record.aggregate - everyone.aggregate, 0).sum(axis=1)
         return matching.gap_notes(np.nan_to_num(per_vote(excess, self._record.voters)))
 
-    def from_totals(self, *, has_rows: bool) -> tuple[Tally | None, Notes]:
+    def from_totals(self, *, has_rows: bool) -> OutOfBag:
         """R's own totals unless they are corrupt, and what it would take to have single votes."""
+        remedy = self._remedy(has_rows)
         if self._is_corrupt:
-            return None, (f"{_CORRUPT} To have them rebuilt, {self._remedy(has_rows)}.",)
+            return OutOfBag(None, (f"{_CORRUPT} To have them rebuilt, {remedy}.",))
         gain = "gap, correlation and the whole of sd" if self._classes else "sd and a verdict"
-        return self._record, (f"For the out-of-bag {gain}, {self._remedy(has_rows)}.",)
+        return OutOfBag(self._record, (f"For the out-of-bag {gain}, {remedy}.",))
 
     def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         can_tell = rows is not None and self.has_trees and self._trees.inbag is not None

@@ -12,10 +12,11 @@ from rfconverge.models.matching import TRAIN
 from rfconverge.models.r.ranger_importance import ranger_importances
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
-from rfconverge.models.reader import Classes
-from rfconverge.models.tallies import averages, tally_of_probabilities, tally_of_votes
+from rfconverge.models.reader import Classes, OutOfBag
+from rfconverge.models.tallies import averages, tally_of_probabilities
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally, spans
+from rfconverge.votes import tally_of_arrays
 
 
 class SavedRanger:
@@ -49,7 +50,7 @@ class SavedRanger:
     def _tally(self, rows: CodedRows, inbag: Array | None) -> Tally:
         blocks = self._outputs(rows.x)
         if not self._averages:
-            return tally_of_votes(np.hstack(list(blocks)), inbag, rows.truth, self._classes)
+            return tally_of_arrays(np.hstack(list(blocks)), inbag, rows.truth, self._classes)
         each = (block[:, tree] for block in blocks for tree in range(block.shape[1]))
         return tally_of_probabilities(each, self._count, inbag, rows.truth, self._classes)
 
@@ -75,23 +76,24 @@ class SavedRanger:
         steps += [f"supply the training rows with {TRAIN}"] if rows is None else []
         return " and ".join(steps)
 
-    def out_of_bag(self, rows: CodedRows | None) -> tuple[Tally | None, Notes]:
-        """The votes, if they can be had, and notes; a `MismatchError` for other rows."""
+    def out_of_bag(self, rows: CodedRows | None) -> OutOfBag:
+        """A `MismatchError` for other rows."""
         if rows is not None and self._record is not None:
             error = self._error_of_record(rows.truth)
             if not self._has_inbag:
                 matching.refuse_poor_fit(self.holdout(rows), error)
         if rows and not self._has_inbag and self._record is not None and self._keeps_averages:
-            return self._from_record(rows.truth), (_ASSUMED_COUNTS,)
+            return OutOfBag(self._from_record(rows.truth), (_ASSUMED_COUNTS,))
         if rows is None or not self._has_inbag:
-            return None, (f"ranger keeps no out-of-bag votes. For them, {self._remedy(rows)}.",)
+            note = f"ranger keeps no out-of-bag votes. For them, {self._remedy(rows)}."
+            return OutOfBag(None, (note,))
         tally = self._tally(rows, self._inbag(len(rows.x)))
         if self._record is None:
-            return tally, (_UNVERIFIED,)
+            return OutOfBag(tally, (_UNVERIFIED,))
         if self._keeps_averages:
             gaps = matching.gaps(averages(tally), self._record, rows.truth)
-            return tally, matching.gap_notes(gaps)
-        return self._with_recorded_winners(tally), ()
+            return OutOfBag(tally, matching.gap_notes(gaps))
+        return OutOfBag(self._with_recorded_winners(tally))
 
     def _from_record(self, truth: Array) -> Tally:
         assert self._record is not None

@@ -59,24 +59,14 @@ def _tree_importance(
         np.where(tree["left"] > 0, tree[side], -1).astype(int) for side in ("left", "right")
     )
     nodes = Nodes(np.zeros(1, int), left, right, tree["variables"].astype(int))
-    leaves_of, inbag = (
-        partial(_leaves, nodes, tree["values"], tree["gaps"], is_ordered),
-        tree["inbag"],
-    )
+    leaves_of = partial(_leaves, nodes, tree["values"], tree["gaps"], is_ordered)
+    x, truth, inbag = rows.x, rows.truth, tree["inbag"]
     if kind == "impurity":
-        width = n_classes, rows.x.shape[1]
-        return impurity_gains(nodes, leaves_of(rows.x)[:, None], inbag[:, None], rows.truth, width)
-    truth, outputs = rows.truth[inbag == 0], tree["outputs"]
-
-    def loss_of(leaves: Array, at: Array) -> Array:
-        if outputs.ndim == 2:  # A probability forest goes by the Brier score of the true class.
-            return np.asarray((1 - outputs[leaves, truth[at]]) ** 2)
-        misses = outputs[leaves] - truth[at]
-        return np.asarray(misses != 0 if n_classes else misses**2, float)
-
-    return sparse.csr_array(
-        permutation_losses(nodes, leaves_of, loss_of, rows.x[inbag == 0], rng)[None]
-    )
+        width = n_classes, x.shape[1]
+        return impurity_gains(nodes, leaves_of(x)[:, None], inbag[:, None], truth, width)
+    out = inbag == 0
+    rises = permutation_losses(nodes, leaves_of, tree["outputs"], x[out], truth[out], rng)
+    return sparse.csr_array(rises[None])
 
 
 def _leaves(nodes: Nodes, splits: Array, gaps: Array | None, is_ordered: Array, x: Array) -> Array:

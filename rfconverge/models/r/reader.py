@@ -37,10 +37,11 @@ _NEVER_OUT_OF_BAG = OutOfBag(
     ("Every tree was grown on every row, so there are no out-of-bag votes.",),
     "Supply new rows with holdout=(X, y) (--holdout FILE).",
 )
-_MERGED_RANGER = (
+_MERGED = (
     "This ranger was merged from parts, which may have been grown on different rows, so it has no "
     "out-of-bag votes."
 )
+_MERGED_RANGER = OutOfBag(None, (_MERGED,))
 
 
 @contextmanager
@@ -66,7 +67,7 @@ class RReader(Reader):
         self.trees, self.origin = model.trees, origin
         self.classes = r_rows.user_classes(model, train, holdout)
         self._engine: Engine = (SavedRanger if is_ranger else SavedForest)(model, self.classes)
-        self._train, self._oob, self._oob_notes = _training(model, self._engine, train)
+        self._train, self._oob = self._find_training(train)
         self.sampling = "sample.fraction or case.weights" if is_ranger else self.sampling
         self.has_importance = bool(model.facts["has_importance"][0])
         self.averages_probabilities, self.totals_count_copies = is_ranger, not is_ranger
@@ -79,9 +80,8 @@ class RReader(Reader):
         return None if self._train is None else Sample(self._train.x, self._train.truth)
 
     def read_out_of_bag(self) -> OutOfBag:
-        if self._oob is not None and not self._oob.voters.any():
-            return _NEVER_OUT_OF_BAG
-        return OutOfBag(self._oob, self._oob_notes)
+        tally = self._oob.tally
+        return self._oob if tally is None or tally.voters.any() else _NEVER_OUT_OF_BAG
 
     def leaves_rows_out(self) -> bool:
         """Also without votes: the importances that it recorded are out of bag all the same."""
@@ -100,8 +100,8 @@ class RReader(Reader):
         tally = engine.holdout(rows)
         if rows.guessed and self._train is None:
             _refuse_other_order(tally, rows.guessed, *self.recorded_error)
-        notes = rows.notes + ((_level_advice(rows.guessed),) if rows.guessed else ())
-        passes = partial(_passes_for_training, model, engine, rows)
+        notes = rows.notes + _level_advice(rows.guessed)
+        passes = partial(self._passes_for_training, rows)
         return Prediction(tally, rows.x, None, *r_rows.own_predictions(model, rows), notes, passes)
 
     def predict(self, X: object) -> Prediction:
@@ -112,7 +112,7 @@ class RReader(Reader):
         rows = r_rows.new_rows(self._model, as_frame(X), self._train, "part")
         assert rows.usable is not None
         if rows.guessed:
-            warn(_level_advice(rows.guessed))
+            warn(*_level_advice(rows.guessed))
         x = np.ones((len(rows.usable), rows.x.shape[1]))  # Any column can hold a 1.
         x[rows.usable] = rows.x
         tally = self._engine.holdout(CodedRows(x, np.zeros(len(x), int)))
@@ -135,68 +135,55 @@ class RReader(Reader):
         is_unique = is_unique_tree(splits) | is_unique_sample(self._model.n_rows, left_out)
         return Fingerprints(hash_rows(found), is_unique)
 
-
-def _training(
-    model: SavedModel, engine: Engine, train: XY | None
-) -> tuple[CodedRows | None, Tally | None, Notes]:
-    """The training rows, given or kept by caret, and the out-of-bag votes with their notes."""
-    if train is not None:
-        return _match(model, engine, train)
-    if model.facts["keeps_rows"][0]:
-        rows = r_rows.kept_training_rows(model)
-        with suppress(MismatchError):  # As when its rows were cut off, to make the file small.
-            return rows, *_verify(model, engine, rows)
-    stored = model.stored_rows()
-    doubt: Notes = ()
-    if stored is not None:
+    def _find_training(self, train: XY | None) -> tuple[CodedRows | None, OutOfBag]:
+        """The rows as given, or as a wrapper keeps them."""
+        model = self._model
+        if train is not None:
+            return self._match(train)
+        if model.facts["keeps_rows"][0]:
+            rows = r_rows.kept_training_rows(model)
+            with suppress(MismatchError):  # As when its rows were cut off, to make the file small.
+                return rows, self._verify(rows)
+        is_merged = model.has_other_rows and model.sampling is None
+        oob = _MERGED_RANGER if is_merged else self._engine.out_of_bag(None)
         try:
-            return _match(model, engine, stored)
+            stored = model.stored_rows()
+            return (None, oob) if stored is None else self._match(stored)
         except MismatchError as error:
-            doubt = (f"caret's trainingData is not what the forest was grown on: {error.finding}.",)
-    oob, notes = (None, (_MERGED_RANGER,)) if _is_merged_ranger(model) else engine.out_of_bag(None)
-    return None, oob, doubt + notes
+            note = f"caret's trainingData is not what the forest was grown on: {error.finding}."
+            return None, OutOfBag(oob.tally, (note, *oob.notes))
 
+    def _match(self, train: XY) -> tuple[CodedRows | None, OutOfBag]:
+        model, engine = self._model, self._engine
+        if isinstance(engine, SavedForest) and not engine.has_trees:
+            # Without trees the model keeps no levels either, so only the target can be compared.
+            if model.sampling is None:
+                engine.refuse_other_labels(r_rows.training_target(model, *train, engine.typical))
+            return None, engine.from_totals(has_rows=True)
+        rows = r_rows.training_rows(model, *train, engine.typical)
+        if model.sampling is not None:
+            note = _resampling_note(model.sampling)
+            return rows, OutOfBag(engine.out_of_bag(None).tally, (note,))
+        if model.has_other_rows:
+            return rows, _MERGED_RANGER
+        advice = _level_advice(rows.guessed)
+        try:
+            oob = self._verify(rows)
+        except MismatchError as error:
+            raise MismatchError(error.finding, " ".join(["", *advice])) from None
+        return rows, oob if engine.is_exact else OutOfBag(oob.tally, oob.notes + advice)
 
-def _is_merged_ranger(model: SavedModel) -> bool:
-    return model.has_other_rows and model.sampling is None
+    def _verify(self, rows: CodedRows) -> OutOfBag:
+        refuse_other_count(len(rows.x), self._model.n_rows)
+        if (splits := self._model.facts["splits"]) is not None:
+            refuse_other_ranges(rows.x, **splits)
+        return self._engine.out_of_bag(rows)
 
-
-def _match(
-    model: SavedModel, engine: Engine, train: XY
-) -> tuple[CodedRows | None, Tally | None, Notes]:
-    if isinstance(engine, SavedForest) and not engine.has_trees:
-        # Without trees the model keeps no levels either, so only the target can be compared.
-        if model.sampling is None:
-            engine.refuse_other_labels(r_rows.training_target(model, *train, engine.typical))
-        return None, *engine.from_totals(has_rows=True)
-    rows = r_rows.training_rows(model, *train, engine.typical)
-    if model.sampling is not None:
-        return rows, engine.out_of_bag(None)[0], (_resampling_note(model.sampling),)
-    if model.has_other_rows:
-        return rows, None, (_MERGED_RANGER,)
-    try:
-        oob, notes = _verify(model, engine, rows)
-    except MismatchError as error:
-        advice = f" {_level_advice(rows.guessed)}" if rows.guessed else ""
-        raise MismatchError(error.finding, advice) from None
-    if rows.guessed and not engine.is_exact:
-        notes += (_level_advice(rows.guessed),)
-    return rows, oob, notes
-
-
-def _verify(model: SavedModel, engine: Engine, rows: CodedRows) -> tuple[Tally | None, Notes]:
-    refuse_other_count(len(rows.x), model.n_rows)
-    if model.facts["splits"] is not None:
-        refuse_other_ranges(rows.x, **model.facts["splits"])
-    return engine.out_of_bag(rows)
-
-
-def _passes_for_training(model: SavedModel, engine: Engine, rows: CodedRows) -> bool:
-    try:
-        _verify(model, engine, rows)
-    except MismatchError:
+    def _passes_for_training(self, rows: CodedRows) -> bool:
+        with suppress(MismatchError):
+            self._verify(rows)
+            return True
         return False
-    return True
 
 
 def _refuse_other_order(
@@ -208,8 +195,8 @@ def _refuse_other_order(
         raise InputError(
             f"The hold-out error would be {error_of(holdout):.3g}, against {oob_error:.3g} out of "
             "bag, so the levels seem to be in another order than in training. "
-            f"{_level_advice(guessed)} To have the order checked, supply the training rows with "
-            f"{TRAIN}."
+            f"{_level_advice(guessed)[0]} To have the order checked, supply the training rows "
+            f"with {TRAIN}."
         )
 
 
@@ -237,12 +224,13 @@ def _origin(source: object, model: SavedModel, rows: XY | None) -> Origin:
     return Origin(subject, _settings(model), _versions(model))
 
 
-def _level_advice(names: tuple[str, ...]) -> str:
-    return (
+def _level_advice(names: tuple[str, ...]) -> Notes:
+    note = (
         f"The model does not keep the levels of {format_list(names)}. They were taken from the "
         "rows given: a categorical's in its order, and others sorted. If R had other levels or "
         "another order, pass categoricals that have those, or a data frame in an .rds file."
     )
+    return (note,) if names else ()
 
 
 def _resampling_note(sampling: str) -> str:

@@ -1,4 +1,8 @@
-"""A hold-out set that the trees have seen, or whose error is far from the out-of-bag error."""
+"""A hold-out set that the trees have seen, or whose error is far from the out-of-bag error.
+
+Equal rows alone prove nothing, for data with few distinct values repeat by nature. A new row is as
+likely to equal a training row as one training row is to equal another, so only the excess counts.
+"""
 
 import math
 
@@ -7,13 +11,21 @@ import numpy as np
 from rfconverge.errors import InputError
 from rfconverge.models.matching import TRAIN
 from rfconverge.models.reader import Prediction, Reader, Sample
-from rfconverge.models.screening.overlap import REMEDY, overlap_notes
+from rfconverge.models.screening.training_rows import as_numbers
 from rfconverge.models.tallies import error_of
 from rfconverge.stats.error_rate import losses
-from rfconverge.stats.tally import Notes, Tally
+from rfconverge.stats.hashing import hash_rows
+from rfconverge.stats.tally import Array, Notes, Tally
 
 _FAR_RATIO = 3.0  # Between two errors: an ordinary shift in the data moves the error by less.
 _FAR_CHANCE = 1e-3  # Of so large a ratio by chance, which is the rate of false alarms.
+_FAR_TOO_MANY = 0.25  # An unexplained share of the hold-out rows that voids its error: refused.
+_TOO_MANY = 0.02  # One that could show in the error: noted.
+
+_REMEDY = (
+    "The trees have seen those rows, so the error would look too low and too steady. Pass only "
+    "rows that were kept out of training, or leave out holdout= (--holdout)."
+)
 
 
 def screen_holdout(reader: Reader, train: Sample | None, holdout: Prediction) -> Notes:
@@ -26,13 +38,55 @@ def screen_holdout(reader: Reader, train: Sample | None, holdout: Prediction) ->
         return overlap_notes(train, Sample(holdout.x, tally.truth)) + far_above
     passes = holdout.passes_for_training()
     if passes and (reader.recognises_training or side < 0):
-        raise InputError(f"The hold-out set is the training set. {REMEDY}")
+        raise InputError(f"The hold-out set is the training set. {_REMEDY}")
     if sign := _sign_of_training(tally, oob_error, is_far_below=side < 0, passes=passes):
         return (
             f"The hold-out set may hold training rows: {sign}. To have the two compared, supply "
             f"the training rows with {TRAIN}.",
         )
     return far_above
+
+
+def overlap_notes(training: Sample, new: Sample) -> Notes:
+    """A note if a few hold-out rows are training rows, and an `InputError` if many are."""
+    seen, unseen = as_numbers(training.x, new.x)
+    train, holdout = hash_rows(seen, training.truth), hash_rows(unseen, new.truth)
+    if _are_the_same(train, holdout):
+        raise InputError(f"The hold-out set is the training set. {_REMEDY}")
+    shared = int(np.isin(holdout, train).sum())
+    # Training rows that were made unique say nothing of how often rows repeat.
+    usual = _share_with_copy(train) or _share_with_copy(holdout)
+    if shared <= max(usual * len(holdout), 2):  # Real data have a stray repeat or two.
+        return ()
+    excess = (shared / len(holdout) - usual) / (1 - usual)
+    is_clear = _z_score(shared, len(holdout), usual, len(train)) > 4
+    finding = (
+        f"{shared:,} of the {len(holdout):,} hold-out rows are also training rows, where repeats "
+        f"in the data would explain about {usual * len(holdout):,.0f}. {_REMEDY}"
+    )
+    if is_clear and excess > _FAR_TOO_MANY:
+        raise InputError(finding)
+    return (finding,) if excess > _TOO_MANY and (is_clear or not usual) else ()
+
+
+def _are_the_same(train: Array, holdout: Array) -> bool:
+    if np.array_equal(train, holdout):
+        return True
+    shuffled = np.array_equal(np.sort(train), np.sort(holdout))
+    # Two samples with few distinct rows may hold each equally often by chance.
+    return shuffled and len(np.unique(train)) >= 10
+
+
+def _share_with_copy(hashes: Array) -> float:
+    counts = np.unique(hashes, return_counts=True)[1]
+    return float(counts[counts > 1].sum() / max(len(hashes), 1))
+
+
+def _z_score(shared: int, n_holdout: int, usual: float, n_train: int) -> float:
+    pooled = (shared + usual * n_train) / (n_holdout + n_train)
+    # Copies come in pairs, which doubles the variance of their share.
+    variance = pooled * (1 - pooled) * (1 / n_holdout + 2 / n_train)
+    return (shared / n_holdout - usual) / math.sqrt(variance)
 
 
 def _far_above(holdout: Tally, oob_error: float) -> str:

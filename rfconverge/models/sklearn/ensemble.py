@@ -21,8 +21,9 @@ from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError
 from rfconverge.models.reader import Classes, Matrix, Prediction, Sample
 from rfconverge.models.sklearn.categories import spelled_as_fitted
-from rfconverge.models.tallies import tally_of_probabilities, tally_of_votes
+from rfconverge.models.tallies import tally_of_probabilities
 from rfconverge.stats.tally import Array, Tally
+from rfconverge.votes import tally_of_arrays
 
 FORESTS = (
     kinds.RandomForestClassifier,
@@ -158,7 +159,7 @@ class Ensemble:
         cells = np.empty((len(rows.truth), self.trees), order="F")
         for tree, output in enumerate(outputs):
             cells[:, tree] = output
-        return tally_of_votes(cells, inbag, rows.truth, ())
+        return tally_of_arrays(cells, inbag, rows.truth, ())
 
 
 def ensemble_of(source: BaseEstimator) -> Ensemble:

@@ -79,10 +79,5 @@ def _losses(member: BaseEstimator, x: Array, truth: Array, rng: np.random.Genera
     tree, is_classifier = member.tree_, hasattr(member, "classes_")
     values = tree.value[:, 0]
     outputs = member.classes_[values.argmax(axis=1)] if is_classifier else values[:, 0]
-
-    def loss_of(leaves: Array, at: Array) -> Array:
-        misses = outputs[leaves] - truth[at]
-        return np.asarray(misses != 0 if is_classifier else misses**2, float)
-
     nodes = Nodes(np.zeros(1, int), tree.children_left, tree.children_right, tree.feature)
-    return permutation_losses(nodes, tree.apply, loss_of, x, rng)
+    return permutation_losses(nodes, tree.apply, outputs, x, truth, rng)
