@@ -24,7 +24,7 @@ import rfconverge as rfc
 from rfconverge.forest.forest import trees_of
 from rfconverge.forest.importance import recorded_importance
 from rfconverge.stats.confusion import OF_LABELS
-from rfconverge.stats.scores import OF_AMOUNTS, OF_CLASSES, Scored, mse
+from rfconverge.stats.scores import OF_CLASSES, OF_REGRESSION, Scored, mse
 from rfconverge.votes import tally_of
 
 UNIT, POOL, RERUNS, TODAY, FORESTS, SIZES = 100, 500, 1000, 500, 20, (100, 500, 2000)
@@ -109,7 +109,7 @@ def winners(sums: Any, rng: np.random.Generator) -> Any:
 def real_scores(sums: Any, truth: Any, rng: np.random.Generator) -> dict[str, float]:
     rows, width = Scored(truth, sums[:, :-1] / sums[:, -1:], sums[:, -1]), sums.shape[1] - 1
     if width == 1:
-        return {"error": mse(rows)} | {name: s.value(rows) for name, s in OF_AMOUNTS.items()}
+        return {"error": mse(rows)} | {name: s.value(rows) for name, s in OF_REGRESSION.items()}
     table = np.bincount(truth * width + winners(sums, rng), minlength=width**2).reshape(width, -1)
     of_labels = {name: score.value(table) for name, score in OF_LABELS.items()}
     of_shares = {name: score.value(rows) for name, score in OF_CLASSES.items()}

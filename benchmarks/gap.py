@@ -20,8 +20,8 @@ from joblib import Parallel, delayed
 from problems import PROBLEMS
 
 import rfconverge as rfc
-from rfconverge.stats.bootstrap import resampled_errors
-from rfconverge.votes import single_trees, tally_of
+from rfconverge.stats.resampling import resampled_errors
+from rfconverge.votes import tally_of
 
 POOL, POPULATION, HOLDOUT, DRAWS = 6000, 30_000, 300, 400
 SIZES, FORESTS, TOLERANCE = (100, 500, 2000), 4, 0.01
@@ -58,7 +58,7 @@ def grow_pool(name: str, sample: int, seed: int) -> Pool:
 
 def errors(votes: rfc.Votes, weights: Any) -> Any:
     """Of each class and then all rows, for each column of weights on the trees."""
-    return resampled_errors(tally_of(votes), single_trees(votes), votes.inbag, weights)
+    return resampled_errors(tally_of(votes), weights.T)
 
 
 def cached_pool(name: str, sample: int, seed: int, cache: Path | None) -> Pool:

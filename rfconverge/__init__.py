@@ -10,23 +10,16 @@ from rfconverge.errors import InputError, RError, RfconvergeError, RfconvergeWar
 if TYPE_CHECKING:
     from rfconverge import sklearn as sklearn
     from rfconverge import theory
-    from rfconverge.answers.bootstrap import bootstrap
-    from rfconverge.answers.check import check
-    from rfconverge.answers.compare import compare
-    from rfconverge.answers.comparison import Comparison
-    from rfconverge.answers.importance import importance
-    from rfconverge.answers.predictions import predictions
-    from rfconverge.answers.result import Report
-    from rfconverge.answers.scores import scores
+    from rfconverge.api.bootstrap import bootstrap
+    from rfconverge.api.check import check
+    from rfconverge.api.compare import Comparison, compare
+    from rfconverge.api.frames import importance, predictions, scores
+    from rfconverge.api.report import Report
     from rfconverge.forest.fit import fit
     from rfconverge.forest.forest import Forest
     from rfconverge.forest.stream import Stream
     from rfconverge.forest.summary import Summary
-    from rfconverge.render.plots.answers import (
-        plot_importance,
-        plot_predictions,
-        plot_scores,
-    )
+    from rfconverge.render.plots.frames import plot_importance, plot_predictions, plot_scores
     from rfconverge.tables.read import read_table
     from rfconverge.votes import Votes
     from rfconverge.workflows.audit.audit import audit
@@ -70,22 +63,22 @@ __all__ = [
 
 # Each name is imported at its first use, so that `--help` does not wait for pandas.
 _HOMES = {
-    "Comparison": "answers.comparison",
+    "Comparison": "api.compare",
     "Forest": "forest.forest",
     "Repeats": "workflows.repeat.result",
-    "Report": "answers.result",
+    "Report": "api.report",
     "Stream": "forest.stream",
     "Summary": "forest.summary",
     "Votes": "votes",
     "audit": "workflows.audit.audit",
     "batch": "workflows.batch.study",
-    "bootstrap": "answers.bootstrap",
-    "check": "answers.check",
-    "compare": "answers.compare",
+    "bootstrap": "api.bootstrap",
+    "check": "api.check",
+    "compare": "api.compare",
     "fit": "forest.fit",
     "grow": "workflows.grow",
-    **{name: f"answers.{name}" for name in ("scores", "importance", "predictions")},
-    **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.answers"),
+    **dict.fromkeys(("scores", "importance", "predictions"), "api.frames"),
+    **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.frames"),
     "read_table": "tables.read",
     "repeat": "workflows.repeat.study",
     "validate": "workflows.validate.validate",

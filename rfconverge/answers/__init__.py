@@ -1,1 +1,1 @@
-"""From votes to a verdict, and the ways to show it."""
+"""The questions about a forest. Each takes a `Model`, and gives an `Answer`."""

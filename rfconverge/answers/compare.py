@@ -1,108 +1,151 @@
 """`compare`: is the difference between two forests just the seed?"""
 
 import math
-import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge._util.arguments import XY
+from rfconverge._util.json import document_of
 from rfconverge._util.phrases import format_list, pluralize
-from rfconverge.answers.comparison import Comparison, Side
-from rfconverge.answers.criteria import Criteria
-from rfconverge.answers.notes import SOURCE_WORDS
-from rfconverge.answers.scores import scores_of
-from rfconverge.answers.settings import Difference, differences
-from rfconverge.errors import InputError, RfconvergeWarning, warn
-from rfconverge.models import open_model
+from rfconverge._util.text import number
+from rfconverge._version import __version__
+from rfconverge.answers.answer import Answer, Table
+from rfconverge.answers.differences import Difference, differences
+from rfconverge.answers.doubts import doubts_on, flaw_of
+from rfconverge.answers.provenance import describe
+from rfconverge.answers.scores import figures_of
+from rfconverge.errors import InputError
 from rfconverge.models.model import Model
-from rfconverge.render.opening import describe
 from rfconverge.stats import two_forests
 from rfconverge.stats.influence import shares_of
-from rfconverge.stats.tally import Array, Block, Notes, Tally
+from rfconverge.stats.tally import SOURCE_WORDS, Array, Block, Notes, Source, Tally
 from rfconverge.stats.two_forests import Deviations, Layout, Test
-from rfconverge.votes import Votes
 
-_FEWEST_TREES = 10
-_MOST_POINTS = 2000
+_LEVEL = 0.05
+_FEWEST_TREES = 10  # Fewer show too little of their own spread.
+_MOST_POINTS = 2000  # More would blacken the plot.
 _NO_TEST = Test(math.nan, math.nan, np.zeros(0))
+_LEAK_EFFECT = (
+    ". The scores here are out of bag, and so too good. Compare the forests on a hold-out set that "
+    "was set aside before the copying (holdout=, --holdout)."
+)
+_NO_CAUSE = (
+    "No setting is known to differ. Look at the rows, the coding of categories and missing "
+    "values, and any weights. One pair in twenty that differ by the seed alone is flagged."
+)
 
 
-def compare(
-    a: Any, b: Any, *, train: XY | None = None, holdout: XY | None = None, rng: Any = None
-) -> Comparison:
-    """Whether two forests differ by more than two seeds would, and if so in which settings.
+class Side(NamedTuple):
+    origin: str
+    trees: int
+    scores: dict[str, tuple[float, float]]  # Each value, and its sd.
+    predicted: Array  # For some rows, the true class's share or the mean prediction.
 
-    The trees are permuted between the forests, which is an exact test if only the seed differs.
 
-    Parameters
-    ----------
-    a, b
-        Anything that `check` takes, of any sizes and from any libraries.
-    train : (X, y), optional
-        The rows that both were grown on, for a forest that does not keep them.
-    holdout : (X, y), optional
-        Rows that neither has seen. If given, they are compared on these, and not out of bag.
-    rng : int or numpy.random.Generator, optional
-        For the permutations. By default they are the same at every call.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Compared(Answer):
+    test: Test
+    source: Source
+    sides: tuple[Side, Side]
+    differences: tuple[Difference, ...]
 
-    Returns
-    -------
-    Comparison
+    @property
+    def is_all_clear(self) -> bool:
+        return self.verdict == "alike"
 
-    Warns
-    -----
-    RfconvergeWarning
-        If the forests share trees, or one holds copies. `p_value` and `ratio` are then NaN.
+    @property
+    def provenance(self) -> str:
+        return ""  # The legend has each forest's.
 
-    Examples
-    --------
-    >>> X, y = [[x] for x in range(60)], [x % 7 + x / 9 for x in range(60)]
-    >>> compare(fit(X, y, seed=1), fit(X, y, seed=2, nodesize=30)).differ
-    True
-    """
-    generator = _generator(rng)
-    models = [_model(name, source, train, holdout) for name, source in (("a", a), ("b", b))]
-    tallies = _aligned(*(_tally(name, each) for name, each in zip("ab", models, strict=True)))
-    layout = two_forests.layout_of(*tallies)
+    @property
+    def caption(self) -> str:
+        return "a: {} b: {}".format(*(side.origin for side in self.sides))
+
+    def rows(self) -> pd.DataFrame:
+        names = "p_value", "ratio", "differ"
+        return self.frame.assign(**{name: self.summary[name] for name in names})
+
+    def table(self) -> Table:
+        rows = [
+            [row.source, row.score, *(number(x, ".4g") for x in (row.a, row.b))]
+            + [number(x, ".2g") for x in (row.difference, row.sd)]
+            for row in self.frame.itertuples()
+        ]
+        a, b = (f"{side.trees:,} trees. {side.origin}" for side in self.sides)
+        legend = [("a", a), ("b", b), ("sd", "how far seeds alone move the difference")]
+        return Table(list(self.frame), rows, legend)
+
+    def document(self) -> dict[str, object]:
+        return document_of(self.frame, head=self.summary, tail=self.details)
+
+
+def comparison_of(a: Model, b: Model, rng: np.random.Generator) -> Compared:
+    tallies = _aligned(_tally("a", a), _tally("b", b))
+    layout, source = two_forests.layout_of(*tallies), tallies[0].source
     if not len(layout.rows):
         raise InputError("No row is out of bag in both forests. Compare them on a hold-out set.")
-    (side_a, of_a), (side_b, of_b) = map(partial(_measure, layout), models, tallies)
-    obstacle = _obstacle(models, of_a, of_b)
-    test, notes = (_NO_TEST, ()) if obstacle else _test(of_a, of_b, generator)
-    if obstacle:
-        warn(obstacle)
-    return Comparison(
-        test.p_value,
-        test.ratio,
-        tallies[0].source,
-        (*_cutoffs(*tallies), *differences(*(each.origin for each in models))),
-        (*notes, *_doubts(models)),
-        obstacle,
-        side_a,
-        side_b,
-        test.null_ratios,
+    (side_a, of_a), (side_b, of_b) = map(partial(_measure, layout), (a, b), tallies)
+    obstacle = _obstacle((a, b), of_a, of_b)
+    test, notes = (_NO_TEST, ()) if obstacle else _test(of_a, of_b, rng)
+    found = (*_cutoffs(*tallies), *differences(a.origin, b.origin))
+    notes = (*notes, *_doubts("a", a, source), *_doubts("b", b, source))
+    return judge(test, source, (side_a, side_b), found, notes, obstacle)
+
+
+def judge(
+    test: Test,
+    source: Source,
+    sides: tuple[Side, Side],
+    found: tuple[Difference, ...],
+    notes: Notes,
+    obstacle: str,
+) -> Compared:
+    differ = None if math.isnan(test.p_value) else test.p_value <= _LEVEL
+    differ = any(each.setting == "cutoff" for each in found) or differ
+    pairs = ((name, *own, *sides[1].scores[name]) for name, own in sides[0].scores.items())
+    settings = [f"{name}: {a} in a, {b} in b" for name, a, b in found]
+    causes = ("These settings differ:", *settings) if found else (_NO_CAUSE,)
+    headline = obstacle or _headline(test, differ=bool(differ))
+    return Compared(
+        frame=pd.DataFrame(
+            [(source, name, a, b, a - b, math.hypot(u, v)) for name, a, u, b, v in pairs],
+            columns=["source", "score", "a", "b", "difference", "sd"],
+        ),
+        summary={"differ": differ, "p_value": test.p_value, "ratio": test.ratio},
+        details={
+            "headline": headline,
+            "settings": [each._asdict() for each in found],
+            "trees": [side.trees for side in sides],
+            "notes": notes,
+            "versions": {"rfconverge": __version__},
+        },
+        verdict={None: "unknown", True: "differ", False: "alike"}[differ],
+        headline=headline,
+        causes=causes if differ else (),
+        notes=notes,
+        warnings=(obstacle,) if obstacle else (),
+        test=test,
+        source=source,
+        sides=sides,
+        differences=found,
     )
 
 
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(0 if rng is None else rng)
-    except (TypeError, ValueError):
-        raise InputError(f"rng must be a seed from 0 up, or a Generator; got {rng!r}.") from None
-
-
-def _model(name: str, source: Any, train: XY | None, holdout: XY | None) -> Model:
-    try:
-        with open_model(source, *(() if isinstance(source, Votes) else (train, holdout))) as model:
-            return model.with_tallies(model.tallies)
-    except InputError as error:
-        raise InputError(f"Forest {name}: {getattr(error, 'listing', error)}") from error
+def _headline(test: Test, *, differ: bool) -> str:
+    ratio, figures = test.ratio, f"p = {test.p_value:.2g}"
+    if test.p_value <= _LEVEL:
+        times = f"{ratio:,.{2 if ratio < 1.5 else 1}f} times as much as two seeds would"
+        amount = times if ratio < math.inf else "although no seed moves either"
+        return f"These forests differ {amount} ({figures})."
+    alike = f"differ by no more than two seeds would (ratio {ratio:.2f}, {figures})"
+    if differ:
+        return f"These forests decide by different cutoffs, though their votes {alike}."
+    return f"These forests {alike}."
 
 
 def _tally(name: str, model: Model) -> Tally:
@@ -155,7 +198,10 @@ def _in_order(tally: Tally, codes: Array, like: Tally) -> Tally:
 
     def recoded(rows: Array) -> Iterator[Block]:
         assert blocks is not None
-        return ((codes.astype(said.dtype)[said], voted) for said, voted in blocks(rows))
+        return (
+            (codes.astype(predictions.dtype)[predictions], is_vote)
+            for predictions, is_vote in blocks(rows)
+        )
 
     return replace(
         tally,
@@ -172,33 +218,27 @@ def _in_order(tally: Tally, codes: Array, like: Tally) -> Tally:
 
 def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviations]:
     tally = tally.in_memory()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RfconvergeWarning)  # They are about the number of trees.
-        scores = scores_of(model.with_tallies([tally]), None, None, Criteria(by="sd"))
+    scores = figures_of(tally, None, math.nan, flaw_of(model, tally))
     shown = layout.rows[:: math.ceil(len(layout.rows) / _MOST_POINTS)]
-    own_class = tally.truth[shown] if tally.classes else 0
     side = Side(
-        describe(model.origin.subject, model.origin.settings, model.origin.versions),
+        describe(model.origin),
         tally.trees,
-        {row.score: (row.value, row.sd) for row in scores.itertuples()},
-        shares_of(tally)[shown, own_class],
+        {each.name: (each.value(tally.trees), each.sd(tally.trees)) for each in scores},
+        shares_of(tally)[shown, tally.truth[shown] if tally.classes else 0],
     )
     return side, two_forests.deviations(tally, layout)
 
 
-def _doubts(models: list[Model]) -> Iterator[str]:
-    for name, each in zip("ab", models, strict=True):
-        yield from (
-            f"Forest {name}: {note}"
-            for note in (*each.doubts.copies.notes, *each.holdout_notes, *each.doubts.notes)
-        )
+def _doubts(name: str, model: Model, source: Source) -> list[str]:
+    grave, mild = doubts_on(model, _LEAK_EFFECT if source == "oob" else None)
+    return [f"Forest {name}: {note}" for note in (*grave, *model.holdout_notes, *mild)]
 
 
-def _obstacle(models: list[Model], a: Deviations, b: Deviations) -> str:
+def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:
     if any(each.doubts.copies.are_many for each in models):
         return "Cannot tell: one of these forests holds many copies of its own trees."
-    if shared := two_forests.shared_trees(a.marks, b.marks):
-        is_same = shared == len(a.marks) == len(b.marks)
+    if shared := two_forests.shared_trees(a.fingerprints, b.fingerprints):
+        is_same = shared == len(a.fingerprints) == len(b.fingerprints)
         finding = "have the same" if is_same else "share"
         return (
             f"These forests {finding} {pluralize(shared, 'tree')}, so they say nothing of what "

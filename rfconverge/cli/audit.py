@@ -7,6 +7,7 @@ import typer
 
 from rfconverge.answers.criteria import Criteria
 from rfconverge.cli import flags, output
+from rfconverge.render.formats import Format, render
 
 if TYPE_CHECKING:
     from rfconverge.workflows.audit.audit import Audit
@@ -25,7 +26,7 @@ def audit(
     every: Annotated[
         bool, flags.option("Check each forest grown, not just those in variables.", None, "--all")
     ] = False,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     strict: Annotated[
         bool, flags.option("Exit with 1 unless every forest has converged.", None, "--strict")
     ] = False,
@@ -41,27 +42,24 @@ def audit(
     """
     from rfconverge.workflows.audit.audit import audit_script
 
-    printed = sys.stdout if form is flags.Form.table else sys.stderr
+    printed = sys.stdout if form is Format.table else sys.stderr
     found = audit_script(script, args or (), every, Criteria.of(criteria), printed)
     _show(found, form)
-    if found.status or (strict and not found.converged):
+    if found.summary["script_status"] or (strict and not found.is_all_clear):
         raise typer.Exit(output.NO)
 
 
-def _show(found: "Audit", form: flags.Form) -> None:
-    from rfconverge._util.json import document_of, json_text
+def _show(found: "Audit", form: Format) -> None:
     from rfconverge._util.text import printable
-    from rfconverge.render.text import summary
+    from rfconverge.render.text import text
 
-    for at, (name, each) in enumerate(found.assessments.items(), 1):
-        if form is flags.Form.table:
-            is_last = at == len(found.assessments)
-            output.show(f"\n== Forest {printable(name)} ==\n{summary(each, explains=is_last)}")
+    for at, (name, each) in enumerate(found.checks.items(), 1):
+        if form is Format.table:
+            is_last = at == len(found.checks)
+            output.show(f"\n== Forest {printable(name)} ==\n{text(each, explains=is_last)}")
         output.show_notes(tuple(f"{name}: {note}" for note in each.notes), form)
-    if form is flags.Form.json:
-        output.show(json_text(document_of(found.frame(), head=found.head(), tail=found.tail())))
-    elif form is flags.Form.csv:
-        output.show_frame(found.frame(), form)
-    output.show_notes(found.remarks, form)
-    for doubt in found.doubts:
+    if form is not Format.table:
+        output.show(render(found, form))
+    output.show_notes(found.notes, form)
+    for doubt in found.warnings:
         output.remark("Warning", doubt)

@@ -7,6 +7,7 @@ import typer
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.cli import exits, flags, output
 from rfconverge.errors import RfconvergeError
+from rfconverge.render.formats import Format, render
 
 if TYPE_CHECKING:
     from rfconverge.workflows.batch.study import Batch
@@ -25,7 +26,7 @@ def batch(
     dry_run: Annotated[
         bool, flags.option("Check the file and list the jobs; write nothing.", None, "--dry-run")
     ] = False,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
 ) -> None:
     """Check many data sets, saved models, options and seeds, unattended.
 
@@ -65,11 +66,13 @@ def batch(
         raise typer.Exit(output.NO)
 
 
-def _show(result: "Batch", form: flags.Form, dry_run: bool) -> None:
+def _show(result: "Batch", form: Format, dry_run: bool) -> None:
+    from rfconverge.answers.answer import Answer
+
     count = len(result.jobs)
-    if form is not flags.Form.table:
+    if form is not Format.table:
         head = {"converged": result.converged == count, "failed": result.failed}
-        output.show_frame(result.summary, form, head)
+        output.show(render(Answer(frame=result.summary, summary=head), form))
         return
     output.show(result.table())
     if dry_run:

@@ -6,7 +6,6 @@ which gets those that were given. A parameter of its own takes the place of the 
 
 import inspect
 from collections.abc import Callable
-from enum import Enum
 from typing import Annotated, Any
 
 import typer
@@ -14,14 +13,9 @@ import typer
 from rfconverge._util.options import Option, Options
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
+from rfconverge.render.formats import Format
 from rfconverge.tables.options import Reading
 from rfconverge.workflows.options import FileFitting
-
-
-class Form(str, Enum):
-    table = "table"
-    csv = "csv"
-    json = "json"
 
 
 def option(meaning: str, metavar: str | None = None, *names: str) -> object:
@@ -38,7 +32,7 @@ OptionalData = Annotated[
 ]
 Target = Annotated[str | None, option(_TARGET_HELP, "COL")]
 Holdout = Annotated[str | None, option("Rows that the forest has not seen.", "FILE")]
-Format = Annotated[Form, option("How to print the result (default: table).", None, "--format")]
+Form = Annotated[Format, option("How to print the result (default: table).", None, "--format")]
 Plot = Annotated[str | None, option("Draw the plots.", "F.png")]
 Html = Annotated[str | None, option("Write the report as one self-contained page.", "F.html")]
 Save = Annotated[str | None, option("Save the forest as a randomForest object.", "F.rds")]

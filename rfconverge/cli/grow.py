@@ -8,6 +8,7 @@ from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
+from rfconverge.render.formats import Format
 from rfconverge.tables.options import Reading
 
 
@@ -25,7 +26,7 @@ def grow(
         int | None, flags.option("Stop on the part of the N first variables that changes.", "N")
     ] = None,
     kind: Annotated[str | None, flags.question("kind")] = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     plot: flags.Plot = None,
     html: flags.Html = None,
     save: flags.Save = None,
@@ -43,7 +44,8 @@ def grow(
     """
     if ntree is not None:
         raise InputError("grow chooses the number of trees itself. Limit it with --max-trees.")
-    output.refuse_unwritable(plot, html, save, inputs=(data, holdout))
+    to = output.Outputs(form, plot=plot, html=html, save=save)
+    to.refuse_unwritable(data, holdout)
     from rfconverge.workflows.experiment import refitting
     from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.grow import grow_until_enough
@@ -53,12 +55,13 @@ def grow(
     goal = Questions.of({"score": score, "top": top, "kind": kind})
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
     _, experiment = prepare_files(inputs, fitting, judging, goal)
-    forest, assessment = grow_until_enough(refitting(experiment), max_trees, goal)
-    if form is flags.Form.table and "goal" in assessment.settings:
+    forest, check = grow_until_enough(refitting(experiment), max_trees, goal)
+    if form is Format.table and "goal" in check.origin.settings:
         from rfconverge._util.text import wrap
 
-        output.show(f"{wrap(assessment.settings['goal'])}\n\nAs for the error:")
-    output.deliver(forest, assessment.naming(inputs.names), form, plot=plot, html=html, save=save)
+        output.show(f"{wrap(check.origin.settings['goal'])}\n\nAs for the error:")
+    with to.saving(forest):
+        to.deliver(check.naming(inputs.names))
     output.tell_drawn_seed(forest.seed, fitting)
-    if not assessment.settings["reached"]:
+    if not check.origin.settings["reached"]:
         raise typer.Exit(output.NO)

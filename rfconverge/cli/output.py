@@ -2,19 +2,20 @@
 
 import os
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
+
+import typer
 
 from rfconverge._util import files
-from rfconverge.cli.flags import Form
 from rfconverge.errors import InputError
+from rfconverge.render.formats import Format, render
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from rfconverge.answers.assessment import Assessment
+    from rfconverge.answers.answer import Answer
     from rfconverge.forest.forest import Forest
 
 NO = 1  # The exit code for "done, and the answer is no".
@@ -57,72 +58,61 @@ def _tell(text: str) -> None:
         discard(sys.stderr)
 
 
-def tell_drawn_seed(seed: int, given: Mapping[str, Any]) -> None:
+def tell_drawn_seed(seed: int, given: Mapping[str, object]) -> None:
     if "seed" not in given:
         remark("Note", f"The seed was drawn. For the same result again, give --seed {seed}")
 
 
-def show_frame(frame: "pd.DataFrame", form: Form, head: Mapping[str, Any] | None = None) -> None:
-    """`head` holds what the JSON has besides the rows."""
-    from rfconverge._util import text
-    from rfconverge._util.json import document_of, json_text
+@dataclass(frozen=True)
+class Outputs:
+    """Where a command's answer goes."""
 
-    if form is Form.csv:
-        show(files.csv_text(frame))
-    elif form is Form.json:
-        show(json_text(document_of(frame, head=head)))
-    else:
-        safe = frame.map(lambda cell: text.printable(cell) if isinstance(cell, str) else cell)
-        show(safe.to_string(index=False, na_rep="-", float_format="{:.4g}".format))
+    form: Format
+    strict: bool = False
+    plot: str | None = None
+    html: str | None = None
+    save: str | None = None
 
+    def refuse_unwritable(self, *inputs: files.PathLike | None) -> None:
+        """Before any long work."""
+        if self.plot is not None:
+            from rfconverge._util.style import figure_path
 
-def refuse_saving(model: str | None, save: str | None) -> None:
-    if model is not None and save is not None:
-        raise InputError("--save keeps a forest that was grown, and --model grows none. Drop one.")
+            figure_path(self.plot)
+        paths = [path for path in (self.plot, self.html, self.save) if path is not None]
+        files.refuse_overwriting(paths, inputs)
 
+    @contextmanager
+    def saving(self, forest: "Forest | None") -> Iterator[None]:
+        """The forest is kept even if its answer fails, and the answer comes if the saving does."""
+        try:
+            yield
+        finally:
+            if self.save is not None and forest is not None:
+                forest.save(self.save)
 
-def refuse_unwritable(
-    plot: str | None, html: str | None, save: str | None, inputs: tuple[str | None, ...]
-) -> None:
-    """Before any long work."""
-    if plot is not None:
-        from rfconverge._util.style import figure_path
+    def deliver(self, answer: "Answer") -> None:
+        """The files come even if nobody reads the output, and the output even if a file fails."""
+        try:
+            if self.plot is not None:
+                from rfconverge.render.plots.overview import overview
 
-        figure_path(plot)
-    files.refuse_overwriting([path for path in (plot, html, save) if path is not None], inputs)
+                overview(answer, self.plot)
+            if self.html is not None:
+                from rfconverge.render.page import page
 
+                files.write_text(self.html, page(answer))
+        finally:
+            show(render(answer, self.form))
+            show_notes(answer.notes, self.form)
 
-def deliver(
-    forest: "Forest | None",
-    assessment: "Assessment",
-    form: Form,
-    *,
-    plot: str | None,
-    html: str | None,
-    save: str | None,
-) -> None:
-    """The files come even if nobody reads the output, and the output even if a file fails."""
-    from rfconverge.answers.result import Report
-    from rfconverge.render.text import summary
-
-    report = Report(assessment)
-    try:
-        if save is not None and forest is not None:
-            forest.save(save)
-        if plot is not None:
-            report.plot(plot)
-        if html is not None:
-            report.to_html(html)
-    finally:
-        if form is Form.table:
-            show(summary(assessment))
-        else:
-            show(report.to_json() if form is Form.json else files.csv_text(report.to_frame()))
-        show_notes(report.notes, form)
+    def exit_if_strict(self, answer: "Answer") -> None:
+        if self.strict and not answer.is_all_clear:
+            raise typer.Exit(NO)
 
 
-def show_notes(notes: tuple[str, ...], form: Form) -> None:
+def show_notes(notes: tuple[str, ...], form: Format) -> None:
     from rfconverge._util.text import format_notes
 
     if notes:
-        _tell("\n" * (form is Form.table) + format_notes(notes) + "\n")
+        _tell("\n" * (form is Format.table) + format_notes(notes) + "\n")

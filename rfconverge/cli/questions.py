@@ -1,18 +1,13 @@
 """`rfconverge scores`, `importance` and `predictions`."""
 
-import math
-import warnings
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-from rfconverge._util import files
 from rfconverge._util.options import parse_numbers
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
+from rfconverge.render.formats import Format
 from rfconverge.tables.options import Reading
 
 
@@ -25,7 +20,7 @@ def scores(
     score: Annotated[list[str] | None, flags.question("score")] = None,
     tolerance: Annotated[str, flags.option("For each score's sd (default: 0.01).", "X")] = "0.01",
     trees: flags.Sizes = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     strict: flags.Strict = False,
     plot: flags.Plot = None,
     html: flags.Html = None,
@@ -38,17 +33,18 @@ def scores(
     \b
     rfconverge scores data.csv --target y --seed 1 --score auc --tolerance 0.002
     """
-    where = {"data": data, "target": target, "holdout": holdout, "model": model}
-    outputs = _Outputs(form, strict, plot, html, save)
-    _answer(
-        "scores",
-        where,
-        reading,
+    from rfconverge.answers.scores import scores_of
+    from rfconverge.cli.answering import answer
+    from rfconverge.workflows.inputs import Inputs
+
+    asked, sizes, criteria = Questions(score=score), _sizes(trees), Criteria(tolerance=tolerance)
+    answer(
+        lambda opened: scores_of(opened.model, asked.score, sizes, criteria.tolerance),
+        Inputs(data, target, holdout, model, Reading.of(reading)),
         fitting,
-        Questions.of({"score": score}),
-        outputs,
-        trees,
-        tolerance=tolerance,
+        output.Outputs(form, strict, plot, html, save),
+        criteria,
+        asked,
     )
 
 
@@ -60,7 +56,7 @@ def importance(
     kind: Annotated[str | None, flags.question("kind")] = None,
     top: Annotated[int, flags.option("How many variables make the top (default: 10).", "N")] = 10,
     trees: flags.Sizes = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     strict: flags.Strict = False,
     plot: flags.Plot = None,
     html: flags.Html = None,
@@ -75,11 +71,19 @@ def importance(
     \b
     rfconverge importance data.csv --target y --seed 1 --top 20
     """
-    where, outputs = (
-        {"data": data, "target": target, "model": model},
-        _Outputs(form, strict, plot, html, save),
+    from rfconverge.answers.importance import importance_of
+    from rfconverge.cli.answering import answer
+    from rfconverge.workflows.inputs import Inputs
+
+    asked, sizes = Questions(kind=kind, top=top), _sizes(trees)
+    answer(
+        lambda opened: importance_of(opened.model, asked.kind, top, sizes),
+        Inputs(data, target, None, model, Reading.of(reading)),
+        fitting,
+        output.Outputs(form, strict, plot, html, save),
+        Criteria(),
+        asked,
     )
-    _answer("importance", where, reading, fitting, Questions(kind=kind, top=top), outputs, trees)
 
 
 def predictions(
@@ -101,7 +105,7 @@ def predictions(
         str, flags.option("For a row's chance to flip (default: 0.05).", "X")
     ] = "0.05",
     trees: flags.Sizes = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     strict: flags.Strict = False,
     plot: flags.Plot = None,
     html: flags.Html = None,
@@ -117,86 +121,24 @@ def predictions(
     """
     if new is None and "split" not in fitting:
         raise InputError("Give the rows to predict with --new FILE, or hold some out with --split.")
-    where = {"data": data, "target": target, "new": new, "model": model}
-    outputs, more = (
-        _Outputs(form, strict, plot, html, save),
-        {"tolerance": tolerance, "unsettled": unsettled},
-    )
-    _answer("predictions", where, reading, fitting, Questions(top=top), outputs, trees, **more)
-
-
-@dataclass(frozen=True)
-class _Outputs:
-    form: flags.Form
-    strict: bool
-    plot: str | None
-    html: str | None
-    save: str | None
-
-
-def _answer(
-    topic: str,
-    where: dict[str, Any],
-    reading: flags.Given,
-    fitting: flags.Given,
-    questions: Questions,
-    to: _Outputs,
-    trees: str | None,
-    **more: Any,
-) -> None:
-    output.refuse_saving(where["model"], to.save)
-    output.refuse_unwritable(
-        to.plot,
-        to.html,
-        to.save,
-        inputs=tuple(path for role, path in where.items() if role != "target"),
-    )
-    Criteria(tolerance=more.get("tolerance", 0.01))
-
-    from rfconverge.answers.frames import sizes_of
-    from rfconverge.workflows.from_files import open_files
+    from rfconverge.answers.predictions import predictions_of
+    from rfconverge.cli.answering import answer
     from rfconverge.workflows.inputs import Inputs
-    from rfconverge.workflows.questions import ask
 
-    sizes = None if trees is None else sizes_of(parse_numbers("trees", trees), 1)
-    inputs = Inputs(**where, reading=Reading.of(reading))
-    with open_files(inputs, fitting, Criteria(), questions) as (model, forest, new):
-        if forest is not None and to.save is not None:
-            forest.save(to.save)
-        with warnings.catch_warnings(record=True) as caught:
-            frame = ask(topic, model, new, questions, sizes, **more)
-    frame.attrs["subject"] |= inputs.names
-    for warning in caught:  # Those that are notes too are said once.
-        if str(warning.message) not in frame.attrs["notes"]:
-            output.remark("Warning", warning.message)
-    _deliver(frame, to)
-    if forest is not None:
-        output.tell_drawn_seed(forest.seed, fitting)
-    if to.strict and not (frame.attrs["trees_needed"] or math.inf) <= frame.attrs["trees"]:
-        raise typer.Exit(output.NO)
+    asked, sizes, criteria = Questions(top=top), _sizes(trees), Criteria(tolerance=tolerance)
+    answer(
+        lambda opened: predictions_of(
+            opened.model, opened.new, top, sizes, criteria.tolerance, unsettled=unsettled
+        ),
+        Inputs(data, target, None, model, Reading.of(reading), new),
+        fitting,
+        output.Outputs(form, strict, plot, html, save),
+        criteria,
+        asked,
+    )
 
 
-def _deliver(frame: Any, to: _Outputs) -> None:
-    from rfconverge._util.json import json_text
-    from rfconverge.render import answers
+def _sizes(trees: str | None) -> list[int]:
+    from rfconverge.answers.frames import checked_sizes
 
-    try:
-        if to.plot is not None:
-            from rfconverge.render.plots.answers import save_overview
-
-            save_overview(frame, to.plot)
-        if to.html is not None:
-            from rfconverge.render.page import answer_page
-
-            files.write_text(to.html, answer_page(frame))
-    finally:
-        if to.form is flags.Form.csv:
-            output.show(files.csv_text(answers.flat(frame)))
-            output.remark("Note", answers.origin(frame))
-        else:
-            output.show(
-                json_text(answers.document(frame))
-                if to.form is flags.Form.json
-                else answers.text(frame)
-            )
-        output.show_notes(frame.attrs["notes"], to.form)
+    return [] if trees is None else checked_sizes(parse_numbers("trees", trees))

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from rfconverge._util import files
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
+from rfconverge.render.formats import Format, render
 from rfconverge.tables.options import Reading
 
 
@@ -20,7 +20,7 @@ def repeat(
     seed: Annotated[int | None, flags.option("Decides every run's R seed.", "N")] = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     criteria: flags.Given,
     fitting: flags.Given,
     reading: flags.Given,
@@ -33,12 +33,12 @@ def repeat(
     \b
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
-    from rfconverge._util.json import json_text
+    from rfconverge.answers.answer import Answer
     from rfconverge.runner.workers import Workers
     from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.repeat import study
-    from rfconverge.workflows.repeat.result import document, words
+    from rfconverge.workflows.repeat.result import words
 
     if "split" in fitting and fitting.setdefault("split_seed", seed) is None:
         raise InputError("All runs share one split, so --split needs --seed or --split-seed.")
@@ -46,9 +46,10 @@ def repeat(
     workers, seeding = Workers(jobs, scheduler), {"seed": study.seed_for(out, seed)}
     _, experiment = prepare_files(inputs, fitting, Criteria.of(criteria), Questions(), **seeding)
     result = study.run_repeats(experiment, runs, workers, out)
-    if form is flags.Form.csv:
-        output.show(files.csv_text(result.summary))
+    if form is Format.table:
+        output.show(words(result))
     else:
-        output.show(json_text(document(result)) if form is flags.Form.json else words(result))
+        about = {name: getattr(result, name) for name in ("notes", "settings", "seed", "versions")}
+        output.show(render(Answer(frame=result.summary, details=about), form))
     output.show_notes(result.notes, form)
     output.tell_drawn_seed(result.settings["seed"], {} if seed is None else seeding)

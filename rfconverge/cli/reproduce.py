@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from rfconverge.cli import flags, output
+from rfconverge.render.formats import Format, render
 
 _NAMES_HELP = "Any of abalone, digits, hiv, landsat, occupancy and spambase (default: all)."
 
@@ -22,7 +23,7 @@ def reproduce(
     seed: Annotated[int, flags.option("Fixes the splits and forests (default: 1).", "N")] = 1,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
 ) -> None:
     """Reproduce the paper's table and figures.
 
@@ -33,6 +34,7 @@ def reproduce(
     rfconverge reproduce abalone --out paper
     rfconverge reproduce --runs 200 --splits 20 --jobs -1 --out paper
     """
+    from rfconverge.answers.answer import Answer
     from rfconverge.runner.workers import Workers
     from rfconverge.workflows.paper import study
 
@@ -46,8 +48,8 @@ def reproduce(
         seed=seed,
         workers=Workers(jobs, scheduler),
     )
-    if form is flags.Form.table:
+    if form is Format.table:
         output.show(found.text())
     else:
-        output.show_frame(found.table, form, found.head())
+        output.show(render(Answer(frame=found.table, summary=found.head()), form))
     output.remark("Note", f"The tables and figures are in {out}.")

@@ -7,6 +7,7 @@ import typer
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
+from rfconverge.render.formats import Format, render
 from rfconverge.tables.options import Reading
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def validate(
     target: flags.Target = None,
     seed: Annotated[int, flags.option("R's seed, for both sides.", "N")],
     holdout: flags.Holdout = None,
-    form: flags.Format = flags.Form.table,
+    form: flags.Form = Format.table,
     tolerance: Annotated[str | None, flags.option("As in check, for the verdict.", "X")] = None,
     kernel: Annotated[str | None, flags.option("As in check.", "K")] = None,
     bw: Annotated[str | None, flags.option("As in check.", "RULE")] = None,
@@ -37,6 +38,7 @@ def validate(
     """
     method = {"tolerance": tolerance, "kernel": kernel, "bw": bw, "adjust": adjust}
     criteria = Criteria.of({name: value for name, value in method.items() if value is not None})
+    from rfconverge.answers.answer import Answer
     from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.validate.validate import compare_with_twin
@@ -45,19 +47,24 @@ def validate(
     rows, experiment = prepare_files(inputs, fitting | {"seed": seed}, criteria, Questions())
     frame = compare_with_twin(experiment, rows.train, rows.holdout, rows.fitting)
     agree = bool(frame["agree"].all())
-    if form is flags.Form.table:
-        output.show_frame(_with_more_digits(frame), form)
+    if form is Format.table:
+        output.show(_table(frame))
         output.show(f"\n{_verdict(frame)}")
     else:
         about = {name: frame.attrs[name] for name in ("settings", "versions")}
-        output.show_frame(frame, form, head={"agree": agree, **about})
+        output.show(render(Answer(frame=frame, summary={"agree": agree, **about}), form))
     if not agree:
         raise typer.Exit(output.NO)
 
 
-def _with_more_digits(frame: "pd.DataFrame") -> "pd.DataFrame":
+def _table(frame: "pd.DataFrame") -> str:
+    from rfconverge._util.text import printable
+
     sides = frame[["python", "r"]].map("{:.10g}".format, na_action="ignore")
-    return frame.assign(**sides)
+    safe = frame.assign(**sides).map(
+        lambda cell: printable(cell) if isinstance(cell, str) else cell
+    )
+    return str(safe.to_string(index=False, na_rep="-", float_format="{:.4g}".format))
 
 
 def _verdict(frame: "pd.DataFrame") -> str:

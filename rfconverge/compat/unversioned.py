@@ -52,9 +52,11 @@ def _estimates(old: Any) -> Any:
 
 
 def _rows(old: Any) -> Any:
-    from rfconverge.stats.spread import margin_density
+    from rfconverge.stats.margins import Margins
+    from rfconverge.stats.population.flips import margin_density
 
-    contest = old.contest
+    parts = "rows", "shares", "thresholds", "votes", "voters"
+    margins = Margins(*(vars(old.contest)[name] for name in parts))
     if "trees" in vars(old):
-        return _part("observed rows", old, margins=contest.margins, voters=contest.voters)
-    return _part("new rows", {"density": vars(old).get("density") or margin_density(contest)})
+        return _part("observed rows", old, margins=margins.values, voters=margins.voters)
+    return _part("new rows", {"density": vars(old).get("density") or margin_density(margins)})

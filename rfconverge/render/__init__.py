@@ -1,1 +1,1 @@
-"""An assessment as text, a page and plots."""
+"""Any `Answer` as text, CSV, JSON, a plot or a page."""

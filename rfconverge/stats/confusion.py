@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.contest import against, ranked_rivals
+from rfconverge.stats.confidence import Z_95
 from rfconverge.stats.error_rate import leaders
 from rfconverge.stats.influence import Influence
+from rfconverge.stats.margins import margins_between, ranked_rivals
 from rfconverge.stats.population.density import gaussian
-from rfconverge.stats.spread import FLIP_WIDTH, Z_95, flip_chances
+from rfconverge.stats.population.flips import FLIP_WIDTH, flip_chances
 from rfconverge.stats.tally import Array, Tally
 
 
@@ -104,13 +105,13 @@ class Flips:
 def flips_of(tally: Tally, rows: Array, cell_gradient: Array) -> Flips:
     each, truth = np.arange(len(rows)), tally.truth[rows]
     first, second = truth, ranked_rivals(tally, rows)[:, 0]
-    contest = against(tally, rows, first, second)
+    margins = margins_between(tally, rows, first, second)
     jumps = cell_gradient[truth, first] - cell_gradient[truth, second]
-    density = gaussian(contest.margins, FLIP_WIDTH / np.sqrt(contest.voters))
-    a, both = contest.thresholds, contest.votes / contest.voters
+    density = gaussian(margins.values, FLIP_WIDTH / np.sqrt(margins.voters))
+    a, both = margins.thresholds, margins.votes / margins.voters
     slopes = jumps * density / np.sqrt(a * (1 - a) * both)
     gradient = np.zeros((len(rows), len(tally.classes)))
     gradient[each, first], gradient[each, second] = slopes * (1 - a), -slopes * a
-    typical = float(np.mean(cell_gradient[truth, truth] ** 2 / np.sqrt(contest.voters)))
+    typical = float(np.mean(cell_gradient[truth, truth] ** 2 / np.sqrt(margins.voters)))
     least = math.sqrt(typical / math.pi**1.5)
-    return Flips(jumps, contest.margins * np.sqrt(contest.voters), gradient, least)
+    return Flips(jumps, margins.values * np.sqrt(margins.voters), gradient, least)

@@ -1,11 +1,50 @@
 """The error of a forest, at its full size and after each tree."""
 
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from rfconverge.stats.tally import Array, Tally, per_vote, spans
+from rfconverge.stats.tally import Array, Source, Tally, per_vote, spans
 
 # Spans this much smaller than usual stay in the processor's cache.
 _CACHE_FACTOR = 16
+
+
+@dataclass(frozen=True, eq=False)
+class TallySummary:
+    """What a report keeps of a `Tally`."""
+
+    source: Source
+    classes: tuple[Hashable, ...]
+    cutoff: Array
+    has_single_trees: bool
+    path: Array | Tally | None  # Without a record it takes long, so it waits until it is wanted.
+
+    @classmethod
+    def of(cls, tally: Tally) -> "TallySummary":
+        has_trees = tally.blocks is not None
+        path = tally if has_trees and tally.path is None else tally.path
+        return cls(tally.source, tally.classes, tally.cutoff, has_trees, path)
+
+    @property
+    def is_regression(self) -> bool:
+        return not self.classes
+
+    @property
+    def is_majority_of_two(self) -> bool:
+        """Whether this is the vote that the paper treats."""
+        return len(self.classes) == 2 and self.cutoff[0] == self.cutoff[1]
+
+    @property
+    def largest_error(self) -> float:
+        return math.inf if self.is_regression else 1
+
+    @cached_property
+    def error_path(self) -> Array | None:
+        return error_path(self.path) if isinstance(self.path, Tally) else self.path
 
 
 def strengths(counts: Array, cutoff: Array) -> Array:
@@ -46,10 +85,10 @@ def error_path(tally: Tally) -> Array:
     # Classes come first in memory, for numpy is slow to compare along a short last axis.
     totals, voters = np.zeros((max(n_classes, 1), 1, n_rows)), np.zeros((1, n_rows))
     codes, path = np.arange(n_classes)[:, None, None], []
-    for predictions, voted in tally.blocks(np.arange(n_rows)):
+    for predictions, is_vote in tally.blocks(np.arange(n_rows)):
         for trees in spans(predictions.shape[1], _CACHE_FACTOR * totals[:, 0].size):
-            said, votes = predictions[:, trees].T, voted[:, trees].T
-            totals = _carried_on(totals, (said == codes if n_classes else said[None]) * votes)
+            block, votes = predictions[:, trees].T, is_vote[:, trees].T
+            totals = _carried_on(totals, (block == codes if n_classes else block[None]) * votes)
             voters = _carried_on(voters, votes)
             path.append(_errors(tally, np.moveaxis(totals, 0, -1), voters))
     return np.concatenate(path)

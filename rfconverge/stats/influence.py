@@ -1,12 +1,12 @@
 """How far single trees move a smooth function of the rows' shares, to first order."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rfconverge.stats.population.gap import wilson_upper
+from rfconverge.stats.confidence import wilson_upper
+from rfconverge.stats.resampling import tree_outputs
 from rfconverge.stats.tally import Array, Tally, per_vote
 
 
@@ -46,17 +46,6 @@ def shares_of(tally: Tally) -> Array:
     return per_vote(tally.aggregate, tally.voters[:, None])
 
 
-def tree_outputs(tally: Tally, rows: Array) -> Iterator[tuple[Array, Array]]:
-    """Like `Tally.blocks`, but with each tree's probabilities, if any, on a third axis."""
-    assert tally.blocks is not None
-    start = 0
-    for said, voted in tally.blocks(rows):
-        trees, start = slice(start, start + said.shape[1]), start + said.shape[1]
-        if tally.probabilities is not None:
-            said = tally.probabilities[trees, rows].transpose(1, 0, 2) / np.float32(255)
-        yield said, voted
-
-
 def influences(tally: Tally, rows: Array, gradients: list[Array]) -> list[Influence]:
     """`gradients` are each function's, by the shares or the mean prediction of those rows."""
     shares, voters = shares_of(tally)[rows], tally.voters[rows, None]
@@ -68,18 +57,22 @@ def influences(tally: Tally, rows: Array, gradients: list[Array]) -> list[Influe
     ]
     of_trees: list[list[Array]] = [[] for _ in gradients]
     parts, own = np.zeros((2, len(gradients), len(rows)))
-    for said, voted in tree_outputs(tally, rows):
+    for _, predictions, is_vote in tree_outputs(tally, rows):
         if tally.is_regression:
-            said = (said - shares) * voted
-        elif said.ndim == 2:  # Positions in the flat effects; what does not vote gets the last.
-            said = np.where(voted, said + shares.shape[1] * np.arange(len(rows))[:, None], -1)
+            predictions = (predictions - shares) * is_vote
+        elif (
+            predictions.ndim == 2
+        ):  # Positions in the flat effects; what does not vote gets the last.
+            predictions = np.where(
+                is_vote, predictions + shares.shape[1] * np.arange(len(rows))[:, None], -1
+            )
         for at, effect in enumerate(effects):
             if tally.is_regression:
-                moves = effect * said
-            elif said.ndim == 2:
-                moves = np.append(effect, 0).take(said)
+                moves = effect * predictions
+            elif predictions.ndim == 2:
+                moves = np.append(effect, 0).take(predictions)
             else:
-                moves = np.einsum("rtc,rc->rt", said, effect) * voted
+                moves = np.einsum("rtc,rc->rt", predictions, effect) * is_vote
             of_trees[at].append(moves.sum(axis=0))
             parts[at] += moves @ of_trees[at][-1]
             own[at] += np.einsum("rt,rt->r", moves, moves)
@@ -93,19 +86,3 @@ def vote_variances(tally: Tally, rows: Array, gradient: Array) -> Array:
     shares = shares_of(tally)[rows]
     means = (gradient * shares).sum(axis=1, keepdims=True)
     return np.asarray((shares * (gradient - means) ** 2).sum(axis=1) / tally.voters[rows])
-
-
-def group_totals(tally: Tally, rows: Array, groups: int) -> tuple[Array, Array]:
-    """Of consecutive groups of trees: votes as groups x rows x classes, and voters."""
-    width, start = max(len(tally.classes), 1), 0
-    totals, voters = np.zeros((groups, len(rows), width)), np.zeros((groups, len(rows)))
-    for said, voted in tree_outputs(tally, rows):
-        group = np.arange(start, start := start + voted.shape[1]) * groups // tally.trees
-        firsts = np.flatnonzero(np.diff(group, prepend=-1))
-        voters[group[firsts]] += np.add.reduceat(voted, firsts, axis=1, dtype=np.int32).T
-        for code in range(width):
-            cells = said[..., code] if said.ndim == 3 else said == code if tally.classes else said
-            totals[group[firsts], :, code] += np.add.reduceat(
-                cells * voted, firsts, axis=1, dtype=float
-            ).T
-    return totals, voters

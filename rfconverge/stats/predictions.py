@@ -1,17 +1,25 @@
 """How far single predictions move with the seed."""
 
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
+from rfconverge.stats import sizing
 from rfconverge.stats.error_rate import strengths
+from rfconverge.stats.figure import Figure
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.influence import shares_of, tree_outputs
+from rfconverge.stats.influence import shares_of
+from rfconverge.stats.ranking import top_chances
+from rfconverge.stats.resampling import tree_outputs
 from rfconverge.stats.tally import Array, Tally
 
-_RIVALS, _FARTHEST_LEAD = 3, 8
+_RIVALS = 3  # Weaker ones hardly ever win.
+_FARTHEST_LEAD = 8  # In standard errors: beyond it no row flips.
+_ROWS_FOR_A_SHARE = 20_000  # They give it to 0.1 of a point, where it is near 1%.
 
 
 class RowSpread(NamedTuple):
@@ -28,7 +36,10 @@ def row_spread(tally: Tally) -> RowSpread:
     if tally.is_regression:
         squares = sum(
             np.einsum("rt,rt->r", d, d)
-            for d in ((said - shares) * voted for said, voted in tree_outputs(tally, each))
+            for d in (
+                (predictions - shares) * is_vote
+                for _, predictions, is_vote in tree_outputs(tally, each)
+            )
         )
         with np.errstate(invalid="ignore", divide="ignore"):
             sds = np.sqrt(squares / (tally.voters - 1) / tally.voters)
@@ -43,7 +54,7 @@ def row_spread(tally: Tally) -> RowSpread:
     leads = ranked[:, :1] * scales[:, :1] - ranked[:, 1:] * scales[:, 1:]
     own, of_leads = _second_moments(tally, order, ranked, scales)
     voters = np.maximum(tally.voters, 1)
-    # As if one more tree had voted either way, or a unanimous row could never flip.
+    # As if one more tree had is_vote either way, or a unanimous row could never flip.
     noise = np.maximum(of_leads - leads**2, 0) + (1 / (voters + 1))[:, None]
     sds = np.sqrt(np.maximum(own - ranked[:, 0] ** 2, 0) / voters)
     return RowSpread(
@@ -59,23 +70,28 @@ def _second_moments(
         squares = ranked * scales**2
         return ranked[:, 0], squares[:, :1] + squares[:, 1:]
     own, of_leads = np.zeros(len(order)), np.zeros(order[:, 1:].shape)
-    for said, voted in tree_outputs(tally, np.arange(len(order))):
-        said = np.take_along_axis(said, order[:, None], axis=2) * voted[..., None]
-        own += (said[..., 0] ** 2).sum(axis=1)
-        of_leads += ((said[..., :1] - said[..., 1:]) ** 2).sum(axis=1)
+    for _, predictions, is_vote in tree_outputs(tally, np.arange(len(order))):
+        predictions = np.take_along_axis(predictions, order[:, None], axis=2) * is_vote[..., None]
+        own += (predictions[..., 0] ** 2).sum(axis=1)
+        of_leads += ((predictions[..., :1] - predictions[..., 1:]) ** 2).sum(axis=1)
     voters = np.maximum(tally.voters, 1)
     return own / voters, of_leads / voters[:, None]
 
 
 def flip_chance(leads: Array, size: float) -> Array:
     """That another seed predicts otherwise than this one, both at `size` times today's trees."""
-    grid = np.linspace(0, _FARTHEST_LEAD * math.sqrt(1 + 1 / size), 400)
-    against_each = np.interp(leads, grid, _against_one(grid, size), right=0)
+    against_each = np.interp(leads, *_flip_table(size), right=0)
     nearest = against_each[:, 0]
     # The winner's own noise is common to all its contests, so further rivals add less.
     return np.asarray(
         nearest + (1 - nearest) * (1 - (1 - 2 / 3 * against_each[:, 1:]).prod(axis=1))
     )
+
+
+@lru_cache(1024)
+def _flip_table(size: float) -> tuple[Array, Array]:
+    leads = np.linspace(0, _FARTHEST_LEAD * math.sqrt(1 + 1 / size), 400)
+    return leads, _against_one(leads, size)
 
 
 def _against_one(leads: Array, size: float) -> Array:
@@ -91,26 +107,62 @@ def _against_one(leads: Array, size: float) -> Array:
 
 def unsettled_chance(leads: Array, size: float, tolerance: float) -> Array:
     """That this forest, at `size` times today's trees, finds a row's flip beyond the tolerance."""
-    if size == 1:
-        return np.asarray(flip_chance(leads, 1) > tolerance, float)
     reach = max(-math.sqrt(2) * float(ndtri(tolerance)), 0)
     means, sd = leads[:, 0] * math.sqrt(size), math.sqrt(abs(size - 1))
     return np.asarray(ndtr((reach - means) / sd) - ndtr((-reach - means) / sd))
 
 
-def sizes_to_settle(leads: Array, tolerance: float) -> Array:
-    """For each row, the multiple of today's trees that brings `flip_chance` within that, to 19%."""
-    # Votes are whole numbers, so a million rows have only a few different leads.
-    leads, kinds = _distinct(leads)
-    needed, open_rows = np.full(len(leads), np.nan), np.arange(len(leads))
-    for size in 2.0 ** (np.arange(-28, 120) / 4):
-        is_settled = flip_chance(leads[open_rows], size) <= tolerance
-        needed[open_rows[is_settled]], open_rows = size, open_rows[~is_settled]
-        if not len(open_rows):
-            break
-    return needed[kinds.ravel()]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PredictedValues(Figure[Array]):
+    """Each row's mean prediction, or its winner's share."""
+
+    sds: Array  # In the forest at hand.
+
+    def sd(self, trees: Array | float) -> Array:
+        return np.asarray(self.sds * np.sqrt(self.trees / trees))
+
+    def is_unsettled(self, trees: Array | float) -> Array:
+        return np.asarray(self.criterion(trees) > self.tolerance)
+
+    def unsettled_share(self, trees: float) -> float:
+        """What a forest of that size can be expected to report."""
+        return float(self.is_unsettled(trees).mean())
+
+    def in_top(self, top: int, trees: float) -> Array:
+        return top_chances(self.observed, self.sd(trees), top)
 
 
-def _distinct(leads: Array) -> tuple[Array, Array]:
-    _, first, kinds = np.unique(hash_rows(leads), return_index=True, return_inverse=True)
-    return leads[first], kinds
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PredictedClasses(PredictedValues):
+    winners: Array
+    leads: Array
+
+    def criterion(self, trees: Array | float) -> Array:
+        """The chance that another seed predicts otherwise."""
+        sizes, flips = np.broadcast_to(trees, len(self.leads)), np.zeros(len(self.leads))
+        for size in np.unique(trees):
+            flips[sizes == size] = flip_chance(self.leads[sizes == size], size / self.trees)
+        return flips
+
+    @cached_property
+    def trees_needed(self) -> Array:
+        # Votes are whole numbers, so a million rows have only a few different leads.
+        _, first, kinds = np.unique(hash_rows(self.leads), return_index=True, return_inverse=True)
+        distinct = replace(self, leads=self.leads[first])
+
+        def is_enough(trees: Array) -> Array:
+            return ~distinct.is_unsettled(trees)
+
+        needed = sizing.trees_needed(is_enough, self.trees, precision=sizing.ROUGHLY)
+        return needed[kinds] * (math.nan if self.flaw else 1)
+
+    def unsettled_share(self, trees: float) -> float:
+        if trees == self.trees:
+            return super().unsettled_share(trees)
+        leads = self.leads[:: -(-len(self.leads) // _ROWS_FOR_A_SHARE)]
+        return float(unsettled_chance(leads, trees / self.trees, self.tolerance).mean())
+
+    def in_top(self, top: int, trees: float) -> Array:
+        """By the share of the second of two classes."""
+        shares = np.where(self.winners == 0, 1 - self.observed, self.observed)
+        return top_chances(shares, self.sd(trees), top)

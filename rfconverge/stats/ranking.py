@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from rfconverge.stats.figure import Figure
+from rfconverge.stats.resampling import tree_weights
 from rfconverge.stats.tally import Array, spans
 
-_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 200_000, 100, 1000
-_SHRINKING_STEPS, _SHRINKING_DRAWS = 5, 50
+_SHRINKING_STEPS = 5  # Further ones change the centres by less than their noise.
+_SHRINKING_DRAWS = 50
 _NEVER = 6  # Standard deviations.
 
 
-def given_today(size: float) -> float:
-    """The size whose noise is that of another forest and of today's estimates together.
+def with_own_noise(trees: float, grown: int) -> float:
+    """The size whose noise is that of another forest and of the grown one together.
 
-    What is predicted of one variable or row carries both. Over all of them, today's cancels.
+    What is predicted of one variable or row carries both. Over all of them, the second cancels.
     """
-    return size / (1 + size)
+    return 1 / (1 / trees + 1 / grown)
 
 
 def ranks_of(values: Array) -> Array:
@@ -30,7 +33,8 @@ def ranks_of(values: Array) -> Array:
 
 
 def draw_count(n_values: int) -> int:
-    return min(max(_CELLS // n_values, _FEWEST_DRAWS), _MOST_DRAWS)
+    """Enough for a chance to be good to 1.6 points, or with many values to 5."""
+    return min(max(200_000 // n_values, 100), 1000)
 
 
 def normal_noise(sds: Array) -> Array:
@@ -41,9 +45,7 @@ def normal_noise(sds: Array) -> Array:
 def resampling_noise(of_trees: Any) -> Array:
     """From a sparse table of trees x values, which keeps their skew and how they compete."""
     trees, n_values = of_trees.shape
-    rng, draws = np.random.default_rng(0), draw_count(n_values)
-    drawn = rng.integers(trees, size=(draws, trees)) + trees * np.arange(draws)[:, None]
-    weights = np.bincount(drawn.ravel(), minlength=draws * trees).reshape(draws, trees) - 1.0
+    weights = tree_weights(trees, draw_count(n_values), np.random.default_rng(0)) - 1.0
     return np.asarray((of_trees.T @ weights.T).T / trees)
 
 
@@ -61,27 +63,54 @@ def shrink(values: Array, noise: Array) -> Array:
     return np.asarray(centres[np.argsort(order)])
 
 
-@dataclass(frozen=True, eq=False)
-class Reruns:
-    """The values under other seeds. `size` is a multiple of today's trees."""
+def top_shares(draws: Array, top: int) -> Array:
+    """Of the draws, those in which each value is among the first `top`. Ties share places."""
+    cut = np.partition(draws, -top, axis=1)[:, -top, None]
+    above, tied = draws > cut, draws == cut
+    places = (top - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)
+    return np.asarray((above + tied * places).mean(axis=0))
 
-    centres: Array
-    noise: Array
 
-    def at(self, size: float) -> Array:
-        return np.asarray(self.centres + self.noise / math.sqrt(size))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ranking(Figure[Array]):
+    """Means over trees, such as importances, of which the first `top` are selected."""
 
-    def in_top(self, top: int, size: float) -> Array:
-        """Each one's chance to be among the first `top`. Equals at the cut share their places."""
-        drawn = self.at(size)
-        cut = np.partition(drawn, -top, axis=1)[:, -top, None]
-        above, level = drawn > cut, drawn == cut
-        places = (top - above.sum(axis=1, keepdims=True)) / level.sum(axis=1, keepdims=True)
-        return np.asarray((above + level * places).mean(axis=0))
+    sds: Array  # In the forest at hand.
+    of_trees: Any  # Sparse trees x values, where they are known.
+    top: int
 
-    def kept(self, top: int, size: float) -> float:
+    def sd(self, trees: Array | float) -> Array:
+        return np.asarray(self.sds * np.sqrt(self.trees / trees))
+
+    def criterion(self, trees: Array | float) -> Array:
+        """The sd of each one's lead over its rival, as a part of that lead."""
+        own, order = np.arange(len(self.sds)), np.argsort(-self.observed, kind="stable")
+        places = ranks_of(self.observed) - 1
+        if self.top < len(own):  # The nearest across the cut.
+            rivals = order[np.where(places < self.top, self.top, self.top - 1)][None]
+        else:  # Its neighbours.
+            rivals = order[np.clip([places - 1, places + 1], 0, len(own) - 1)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.hypot(self.sds, self.sds[rivals]) / abs(
+                self.observed - self.observed[rivals]
+            )
+        return np.asarray(
+            np.where(rivals == own, 0, ratios).max(axis=0) * np.sqrt(self.trees / trees)
+        )
+
+    def draws(self, trees: float) -> Array:
+        """Draws x values: what other seeds would give."""
+        centres, noise = self._centres_and_noise
+        return np.asarray(centres + noise * math.sqrt(self.trees / trees))
+
+    def kept(self, trees: float) -> float:
         """The share of the top that two seeds have in common."""
-        return float((self.in_top(top, size) ** 2).sum() / top)
+        return float((top_shares(self.draws(trees), self.top) ** 2).sum() / self.top)
+
+    @cached_property
+    def _centres_and_noise(self) -> tuple[Array, Array]:
+        noise = normal_noise(self.sds) if self.of_trees is None else resampling_noise(self.of_trees)
+        return shrink(self.observed, noise), noise
 
 
 def icc(values: Array, sds: Array, size: float) -> float:
@@ -100,7 +129,7 @@ def fleiss_kappa(agreement: float, shares: Array) -> float:
 
 
 def top_chances(values: Array, sds: Array, top: int) -> Array:
-    """`Reruns.in_top` for independent normal noise. Only those near the cut are drawn."""
+    """`top_shares` for independent normal noise. Only those near the cut are drawn."""
     if top >= len(values) or np.isnan(sds).any():
         return np.where(np.isnan(sds), np.nan, 1.0 if top >= len(values) else np.nan)
     low, high = values - _NEVER * sds, values + _NEVER * sds
@@ -111,9 +140,6 @@ def top_chances(values: Array, sds: Array, top: int) -> Array:
         batches = list(spans(draw_count(len(near)), len(near)))
         for seed, part in enumerate(batches):
             noise = np.random.default_rng(seed).standard_normal((part.stop - part.start, len(near)))
-            chances[near] += (
-                Reruns(values[near], noise * sds[near]).in_top(places, 1)
-                * len(noise)
-                / batches[-1].stop
-            )
+            shares = top_shares(values[near] + noise * sds[near], places)
+            chances[near] += shares * len(noise) / batches[-1].stop
     return np.asarray(chances)

@@ -1,54 +1,58 @@
 """A score's value and its spread between seeds, at any forest size."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rfconverge.errors import InputError
+from rfconverge.stats.confidence import wilson_upper
 from rfconverge.stats.confusion import OF_LABELS, Flips, confusion, flips_of
-from rfconverge.stats.influence import (
-    Influence,
-    group_totals,
-    influences,
-    shares_of,
-    vote_variances,
-)
-from rfconverge.stats.population.gap import wilson_upper
-from rfconverge.stats.scores import OF_AMOUNTS, OF_CLASSES, Scored, auc_steepening, mse
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.stats.figure import Figure
+from rfconverge.stats.influence import Influence, influences, shares_of, vote_variances
+from rfconverge.stats.resampling import tree_weights, weighted_shares
+from rfconverge.stats.scores import OF_CLASSES, OF_REGRESSION, Scored, auc_steepening, mse
+from rfconverge.stats.sizing import fewest_trees
+from rfconverge.stats.tally import Array, Source, Tally, spans
 
-_GROUPS, _GROUPS_TO_RESAMPLE, _RESAMPLES, _MOST_CELLS = 8, 250, 200, 2**24
-_SMOOTH = OF_CLASSES | OF_AMOUNTS
+_STEPS = 8  # Of the path of a score, for its plot.
+_RESAMPLES = 200  # The sd is then good to 5%.
+_SMOOTH = OF_CLASSES | OF_REGRESSION
 
+ScoreName = str | Callable[..., float]
 OfSize = Callable[[float], float]
 
 
-class ScoreSpread(NamedTuple):
-    value: OfSize
-    sd: OfSize
-    sd_upper: OfSize
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Score(Figure[float]):
+    source: Source
+    name: str
+    value_at: OfSize
+    sd_at: OfSize
+    sd_upper_at: OfSize
     path: list[tuple[int, float]]  # The score of the first trees alone, at a few sizes.
 
+    def value(self, trees: float) -> float:
+        return self.value_at(trees)
 
-class _Groups:
-    """The votes by consecutive groups of trees, from which smaller forests are put together."""
+    def sd(self, trees: float) -> float:
+        return self.sd_at(trees)
 
-    def __init__(self, tally: Tally, rows: Array, count: int) -> None:
-        most = max(_MOST_CELLS // (len(rows) * max(len(tally.classes), 1)), _GROUPS)
-        self.tally, self.rows, self.count = tally, rows, min(count, most, tally.trees)
-        self.totals, self.voters = group_totals(tally, rows, self.count)
-
-    def scored(self, weights: Array) -> Scored:
-        voters = weights @ self.voters
-        shares = per_vote(np.tensordot(weights, self.totals, 1), voters[:, None])
-        seen = voters > 0
-        return Scored(self.tally.truth[self.rows][seen], shares[seen], voters[seen])
+    def sd_upper(self, trees: float) -> float:
+        return math.nan if self.flaw else self.sd_upper_at(trees)
 
 
-def score_spreads(tally: Tally, names: Sequence[Any]) -> dict[Any, ScoreSpread]:
+def _scored(tally: Tally, rows: Array, weights: Array) -> Iterator[Scored]:
+    """The forests that hold each tree that often."""
+    for part in spans(len(weights), len(rows) * max(len(tally.classes), 1) // 8):
+        for shares, voters in zip(*weighted_shares(tally, rows, weights[part]), strict=True):
+            yield Scored(tally.truth[rows][voters > 0], shares[voters > 0], voters[voters > 0])
+
+
+def score_figures(tally: Tally, names: Sequence[ScoreName]) -> Iterator[Score]:
     """`names` may hold callables. Rows without a vote are left out, as in R."""
     rows = np.flatnonzero(tally.voters > 0)
     scored = Scored(tally.truth[rows], shares_of(tally)[rows], tally.voters[rows])
@@ -58,19 +62,14 @@ def score_spreads(tally: Tally, names: Sequence[Any]) -> dict[Any, ScoreSpread]:
     }
     gradients = {n: _SMOOTH[n].gradient(scored) for n in names if n in _SMOOTH}
     gradients |= {name: each.gradient for name, each in flips.items()}
-    has_trees = tally.blocks is not None and tally.voters.max() > 1
-    moved = (
-        dict(zip(gradients, influences(tally, rows, list(gradients.values())), strict=True))
-        if has_trees
-        else {}
-    )
-    groups = _Groups(tally, rows, _GROUPS) if has_trees else None
-    parts = (
-        []
-        if groups is None
-        else [groups.scored(np.arange(groups.count) <= last) for last in range(groups.count - 1)]
-    )
-    spreads = {}
+    moved, parts, halves = {}, [], []
+    if has_trees := tally.blocks is not None and tally.voters.max() > 1:
+        moved = dict(zip(gradients, influences(tally, rows, [*gradients.values()]), strict=True))
+        steps = min(_STEPS, tally.trees)
+        step = np.arange(tally.trees) * steps // tally.trees
+        firsts = step < np.arange(1, steps)[:, None]
+        parts = list(zip(firsts.sum(axis=1).tolist(), _scored(tally, rows, firsts), strict=True))
+        halves = list(_scored(tally, rows, step % 2 == np.arange(2)[:, None]))
     for name in names:
         score = _function(tally, name)
         value = OF_LABELS[name].value(table) if name in flips else score(scored)
@@ -79,26 +78,36 @@ def score_spreads(tally: Tally, names: Sequence[Any]) -> dict[Any, ScoreSpread]:
         elif name in moved:
             sds = _shrinking(moved[name].variance, moved[name].variance_upper, tally.trees)
         elif name in gradients and tally.classes:
-            sds = _shrinking(
-                float(vote_variances(tally, rows, gradients[name]).sum()), math.nan, tally.trees
-            )
+            variance = float(vote_variances(tally, rows, gradients[name]).sum())
+            sds = _shrinking(variance, math.nan, tally.trees)
         elif callable(name) and has_trees:
-            sds = _resampled(_Groups(tally, rows, _GROUPS_TO_RESAMPLE), score)
+            sds = _resampled(tally, rows, score)
         else:
             sds = _shrinking(math.nan, math.nan, tally.trees)
         if name == "auc":
             sds = _steepened(sds[0], scored, tally.trees), _steepened(sds[1], scored, tally.trees)
-        sizes = [-(-(at + 1) * tally.trees // (len(parts) + 1)) for at in range(len(parts))]
-        path = [
-            (size, score(part))
-            for size, part in zip(sizes, parts, strict=True)
-            if len(part.truth) == len(rows)
-        ]
-        bias = _bias(groups, score, value) if groups and name in _SMOOTH else 0
         sds = _shrinking(math.nan, math.nan, 1) if math.isnan(value) else sds
-        at_size = partial(_value_at, value, bias, tally.trees, name == "auc")
-        spreads[name] = ScoreSpread(at_size, *sds, [*path, (tally.trees, value)])
-    return spreads
+        path = [(size, score(part)) for size, part in parts if len(part.truth) == len(rows)]
+        # The two halves of the forest have twice its bias.
+        has_bias = name in _SMOOTH and halves and all(len(h.truth) == len(rows) for h in halves)
+        bias = (score(halves[0]) + score(halves[1])) / 2 - value if has_bias else 0
+        yield Score(
+            observed=value,
+            trees=tally.trees,
+            fewest_trees=fewest_trees(scored.voters, tally.trees),
+            source=tally.source,
+            name=_name(name),
+            value_at=partial(_value_at, value, bias, tally.trees, name == "auc"),
+            sd_at=sds[0],
+            sd_upper_at=sds[1],
+            path=[*path, (tally.trees, value)],
+        )
+
+
+def _name(score: ScoreName) -> str:
+    if isinstance(score, str):
+        return score
+    return getattr(getattr(score, "func", score), "__name__", "score")
 
 
 def _function(tally: Tally, name: Any) -> Callable[[Scored], float]:
@@ -140,42 +149,34 @@ def _call(function: Callable[[Array, Array], Any], rows: Scored) -> float:
         ) from error
 
 
-def _shrinking(variance: float, limit: float, today: int) -> tuple[OfSize, OfSize]:
-    return (lambda t: math.sqrt(variance * today / t)), (lambda t: math.sqrt(limit * today / t))
+def _shrinking(variance: float, limit: float, grown: int) -> tuple[OfSize, OfSize]:
+    return (lambda t: math.sqrt(variance * grown / t)), (lambda t: math.sqrt(limit * grown / t))
 
 
-def _steepened(sd: OfSize, rows: Scored, today: int) -> OfSize:
+def _steepened(sd: OfSize, rows: Scored, grown: int) -> OfSize:
     steepening = auc_steepening(rows)
-    return lambda t: sd(t) * steepening(t / today)
+    return lambda t: sd(t) * steepening(t / grown)
 
 
-def _of_labels(flips: Flips, shared: Influence | None, today: int) -> tuple[OfSize, OfSize]:
+def _of_labels(flips: Flips, shared: Influence | None, grown: int) -> tuple[OfSize, OfSize]:
     return (
-        lambda t: math.sqrt(flips.variance(t / today, shared)),
+        lambda t: math.sqrt(flips.variance(t / grown, shared)),
         lambda t: (
-            math.nan if shared is None else math.sqrt(flips.variance_upper(t / today, shared))
+            math.nan if shared is None else math.sqrt(flips.variance_upper(t / grown, shared))
         ),
     )
 
 
-def _resampled(groups: _Groups, score: Callable[[Scored], float]) -> tuple[OfSize, OfSize]:
-    """The bootstrap of Lopes (2019), over groups of trees."""
-    count, rng = groups.count, np.random.default_rng(0)
-    drawn = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    variance = (
-        float(np.var([score(groups.scored(each)) for each in drawn], ddof=1)) * count / (count - 1)
-    )
-    limit = wilson_upper(variance, variance * (2 / count + 2 / _RESAMPLES))
-    return _shrinking(variance, limit, groups.tally.trees)
+def _resampled(
+    tally: Tally, rows: Array, score: Callable[[Scored], float]
+) -> tuple[OfSize, OfSize]:
+    """The bootstrap of Lopes (2019)."""
+    t, weights = tally.trees, tree_weights(tally.trees, _RESAMPLES, np.random.default_rng(0))
+    draws = [score(each) for each in _scored(tally, rows, weights)]
+    variance = float(np.var(draws, ddof=1)) * t / (t - 1)
+    return _shrinking(variance, wilson_upper(variance, variance * (2 / t + 2 / _RESAMPLES)), t)
 
 
-def _bias(groups: _Groups, score: Callable[[Scored], float], value: float) -> float:
-    """Today's, from the two halves of the forest, which have twice as much."""
-    halves = [groups.scored(np.arange(groups.count) % 2 == half) for half in (0, 1)]
-    is_whole = all(len(half.truth) == len(groups.rows) for half in halves)
-    return (score(halves[0]) + score(halves[1])) / 2 - value if is_whole else 0
-
-
-def _value_at(value: float, bias: float, today: int, is_share: bool, trees: float) -> float:
-    shifted = value + bias * (today / trees - 1)
+def _value_at(value: float, bias: float, grown: int, is_share: bool, trees: float) -> float:
+    shifted = value + bias * (grown / trees - 1)
     return min(max(shifted, 0), 1) if is_share else shifted

@@ -135,7 +135,7 @@ OF_CLASSES = {
     "brier": Smooth(brier, brier_gradient),
     "log_loss": Smooth(log_loss, log_loss_gradient),
 }
-OF_AMOUNTS = {
+OF_REGRESSION = {
     "rmse": Smooth(
         lambda r: math.sqrt(mse(r)), lambda r: mse_gradient(r) / (2 * math.sqrt(mse(r)) or 1)
     ),

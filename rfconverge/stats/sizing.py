@@ -2,35 +2,55 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from rfconverge.stats.tally import Array
 
-# With fewer votes on a row, the shares are too coarse to show a density.
-FEWEST_VOTES = 10
-_MOST_TREES = 2**53
+Value = TypeVar("Value", float, Array)  # Of one figure, or of one for each row or variable.
+
+FEWEST_VOTES = 10  # With fewer on a row, the shares are too coarse to show a density.
+MOST_TREES = 2**53  # Floats hold no larger whole numbers.
+ROUGHLY = 0.05  # A precision for costly searches, and still finer than any size is known.
 
 
-def fewest_trees(voters: Array, trees: int, room: float = 0.5) -> float:
+def fewest_trees(voters: Array, trees: int, distance_to_unanimity: float = 0.5) -> float:
     """The smallest forest that can be judged. A threshold near 0 or 1 needs finer shares."""
-    votes_per_tree = float(voters.mean()) / trees if len(voters) else 0
-    return (
-        math.ceil(FEWEST_VOTES / (2 * room) / votes_per_tree - 1e-9) if votes_per_tree else math.nan
-    )
+    if not voters.any():
+        return math.nan
+    votes_per_tree = float(voters.mean()) / trees
+    return math.ceil(FEWEST_VOTES / (2 * distance_to_unanimity) / votes_per_tree - 1e-9)
 
 
-def trees_needed(is_enough: Callable[[int], bool], fewest: float, today: int) -> float:
-    """Where `is_enough` turns true, and no less than `fewest`; NaN if it never does.
+def trees_needed(
+    is_enough: Callable[[Value], bool | Array],
+    trees: int,
+    fewest: float = FEWEST_VOTES,
+    precision: float = 0,
+) -> Value:
+    """Where `is_enough` turns true, for each element if it gives several; NaN if it never does.
 
-    The search starts from today's size, so the answer is within it exactly if today's is enough.
+    The search starts from the forest's own `trees`, so the answer is within them exactly if they
+    are enough. It may be too high by the part `precision`.
     """
     if math.isnan(fewest):
-        return math.nan
-    too_few, enough = int(fewest) - 1, max(today, int(fewest))
-    while not is_enough(enough):
-        too_few, enough = enough, 4 * enough
-        if enough > _MOST_TREES:
-            return math.nan
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
-    return enough
+        return cast(Value, _unwrap(np.array(math.nan)))
+
+    def falls_short(sizes: Array) -> Array:
+        return np.asarray(np.logical_not(is_enough(_unwrap(sizes))))
+
+    too_few, enough = np.array(fewest - 1.0), np.array(max(trees, fewest), float)
+    while (is_short := falls_short(enough) & (enough <= MOST_TREES)).any():
+        too_few, enough = np.where(is_short, enough, too_few), np.where(is_short, 4, 1) * enough
+    is_found = ~is_short & (enough <= MOST_TREES)  # With the shape of the answer.
+    while (is_open := is_found & (enough - too_few > np.maximum(precision * too_few, 1))).any():
+        middle = np.where(is_open, too_few + (enough - too_few) // 2, enough)
+        is_short = falls_short(middle)
+        too_few, enough = np.where(is_short, middle, too_few), np.where(is_short, enough, middle)
+    return cast(Value, _unwrap(np.where(is_found, enough, np.nan)))
+
+
+def _unwrap(sizes: Array) -> Any:
+    """A single size as a float, with which formulas are several times faster."""
+    return sizes if sizes.ndim else float(sizes)

@@ -13,6 +13,7 @@ from rfconverge.errors import InputError
 Array = NDArray[Any]
 Notes = tuple[str, ...]
 Source = Literal["oob", "holdout"]
+SOURCE_WORDS = {"oob": "out-of-bag", "holdout": "hold-out"}
 
 # Some trees' predictions for some rows, and which of those count as votes: both rows x trees.
 Block = tuple[Array, Array]

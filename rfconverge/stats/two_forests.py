@@ -12,14 +12,16 @@ import numpy as np
 from scipy.special import bdtrc
 
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.influence import shares_of, tree_outputs
+from rfconverge.stats.influence import shares_of
+from rfconverge.stats.resampling import tree_outputs, votes_for
 from rfconverge.stats.tally import Array, Tally, per_vote
 
-PERMUTATIONS = 1999
+PERMUTATIONS = 1999  # With the forests as they are, p is a multiple of 1 / 2,000.
 # With many trees, blocks of them are permuted.
 _BLOCKS_WANTED, _FEWEST_BLOCKS, _MOST_BLOCKS = 500, 25, 1000
 _MOST_CELLS = 2**25  # Of blocks x rows x classes; beyond that, evenly spaced rows serve.
-_IMPOSSIBLE, _PAIRED_Z = 1e-6, 6
+_IMPOSSIBLE = 1e-6  # A chance so small that no user should meet a false alarm.
+_PAIRED_Z = 6  # Likewise, in standard errors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Deviations:
     blocks: Array  # Summed within blocks of trees: blocks x cells.
     mean: Array
     variance: float  # Of that mean between seeds, summed over the cells.
-    marks: Array  # Equal where trees vote alike.
+    fingerprints: Array  # Equal where trees vote alike.
 
 
 class Layout(NamedTuple):
@@ -60,27 +62,26 @@ def deviations(tally: Tally, layout: Layout) -> Deviations:
     n_blocks, n_classes = min(tally.trees // layout.block_size, _MOST_BLOCKS), len(tally.classes)
     codes = range(n_classes == 2, max(n_classes, 1))  # Of two classes, one says it all.
     sums = np.zeros((n_blocks + 1, len(codes), len(layout.rows)), np.float32)  # Then the rest.
-    total, squares, start, marks = np.zeros(sums.shape[1:]), 0.0, 0, []
-    for said, voted in tree_outputs(tally, layout.rows):
-        trees = np.arange(start, start := start + voted.shape[1])
-        block = np.minimum(trees // layout.block_size, n_blocks)
+    total, squares, fingerprints = np.zeros(sums.shape[1:]), 0.0, []
+    for trees, predictions, is_vote in tree_outputs(tally, layout.rows):
+        block = np.minimum(np.arange(trees.start, trees.stop) // layout.block_size, n_blocks)
         firsts = np.flatnonzero(np.diff(block, prepend=-1))
         for at, code in enumerate(codes):
-            votes = said[..., code] if said.ndim == 3 else said == code if n_classes else said
-            moves = (votes - layout.centre[:, [code]]) * (voted / layout.rates)
+            votes = votes_for(tally, predictions, code)
+            moves = (votes - layout.centre[:, [code]]) * (is_vote / layout.rates)
             sums[block[firsts], at] += np.add.reduceat(moves, firsts, axis=1).T
             total[at] += moves.sum(axis=1)
             squares += float(np.einsum("rt,rt->", moves, moves))
-        marks.append(_marks(said, voted))
+        fingerprints.append(_fingerprints(predictions, is_vote))
     mean, t = total.ravel() / tally.trees, tally.trees
     variance = max(squares - t * float(mean @ mean), 0) / (t * (t - 1))
-    return Deviations(sums[:-1].reshape(n_blocks, -1), mean, variance, np.concatenate(marks))
+    return Deviations(sums[:-1].reshape(n_blocks, -1), mean, variance, np.concatenate(fingerprints))
 
 
-def _marks(said: Array, voted: Array) -> Array:
-    rows = slice(None, None, math.ceil(len(said) / 500))
-    outputs = said[rows].argmax(axis=2) if said.ndim == 3 else said[rows]
-    return hash_rows(np.where(voted[rows], outputs, np.nan).T)
+def _fingerprints(predictions: Array, is_vote: Array) -> Array:
+    rows = slice(None, None, math.ceil(len(predictions) / 500))
+    outputs = predictions[rows].argmax(axis=2) if predictions.ndim == 3 else predictions[rows]
+    return hash_rows(np.where(is_vote[rows], outputs, np.nan).T)
 
 
 def distance_ratio(a: Deviations, b: Deviations) -> float:
@@ -122,7 +123,7 @@ def are_paired(a: Array, b: Array) -> bool:
 
 
 def shared_trees(a: Array, b: Array) -> int:
-    """From the trees' marks. On easy data trees vote alike by chance, within a forest as across."""
+    """From fingerprints. On easy data trees vote alike by chance, within a forest as across."""
     kinds, at = np.unique(np.concatenate([a, b]), return_inverse=True)
     in_a, in_b = (np.bincount(part, minlength=len(kinds)) for part in np.split(at, [len(a)]))
     t, pairs = len(at), in_a + in_b == 2

@@ -14,9 +14,9 @@ from rfconverge._util.pickling import Versioned
 from rfconverge._util.types import Rng
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
-from rfconverge.stats.bootstrap import generator_of
-from rfconverge.stats.contest import true_contest
+from rfconverge.stats.margins import true_margins
 from rfconverge.stats.population.bound import bound, class_shares
+from rfconverge.stats.resampling import generator_of
 from rfconverge.stats.tally import Array, Tally
 from rfconverge.theory import plots
 
@@ -120,7 +120,7 @@ def _class_check(
 ) -> tuple[Mapping[str, object], list[tuple[object, ...]]]:
     """A class's row of the frame, and the points of its QQ plot."""
     rows = np.flatnonzero((tally.truth == code) & (tally.voters > 0))
-    shares = class_shares(tally, true_contest(tally, rows))
+    shares = class_shares(tally, true_margins(tally, rows))
     # With a cutoff among many classes, a decided row's share can be scaled past an end.
     observed, n = np.sort(shares.values.clip(0, 1)), len(rows)
     record = {"source": tally.source, "class": label, "n": n, "trees": tally.trees}

@@ -12,8 +12,8 @@ from rfconverge._util.arguments import one_of, positive_number, true_or_false, w
 from rfconverge._util.pickling import Versioned
 from rfconverge._util.types import Logical, Number, Rng, Values
 from rfconverge.errors import InputError
-from rfconverge.stats.bootstrap import generator_of
 from rfconverge.stats.population.bandwidth import BOX_HALF_WIDTH, bandwidth_theorem3
+from rfconverge.stats.resampling import generator_of
 from rfconverge.stats.tally import Array, spans
 from rfconverge.theory import distributions, plots
 from rfconverge.theory.distributions import Distribution

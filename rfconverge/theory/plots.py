@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util import style
-from rfconverge.answers.notes import SOURCE_WORDS
+from rfconverge.stats.tally import SOURCE_WORDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from rfconverge import labels
 from rfconverge._util.arguments import whole_number
 from rfconverge._util.types import Number, Rng, Values
 from rfconverge.errors import InputError
-from rfconverge.stats.bootstrap import generator_of
+from rfconverge.stats.resampling import generator_of
 from rfconverge.theory import distributions
 from rfconverge.theory.distributions import Distribution
 from rfconverge.votes import Votes

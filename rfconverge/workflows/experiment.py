@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from rfconverge._util.arguments import XY, GivenRows
 from rfconverge._util.faults import Faults, listing_faults
-from rfconverge.answers.assessment import Assessment, assess
+from rfconverge.answers.check.check import Check, check_of
 from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
 from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
 from rfconverge.forest.options import Fitting
@@ -21,7 +22,7 @@ from rfconverge.models.model import Model
 class Trial(NamedTuple):
     forest: Any  # A `Forest`, unless `grow` was given an estimator.
     model: Model
-    assessment: Assessment
+    check: Check
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Experiment:
 
     def judge(self, forest: Forest) -> Trial:
         model = self.model_of(forest)
-        return Trial(forest, model, assess(model, self.criteria))
+        return Trial(forest, model, check_of(model, self.criteria))
 
     def model_of(self, forest: Forest) -> Model:
         return Model(ForestReader(forest, None, self.holdout))
@@ -76,3 +77,8 @@ def prepare(
         criteria.by_for(is_regression=not plan.coding.classes)
         new = None if holdout is None else code_holdout(plan, holdout, found)
     return Experiment(plan, fitting.jobs, new, criteria)
+
+
+def with_permutations(fitting: Mapping[str, object], questions: Questions) -> dict[str, object]:
+    """R measures them only while it grows the forest."""
+    return {"importance": True, **fitting} if questions.kind == "permutation" else dict(fitting)

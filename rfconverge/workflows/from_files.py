@@ -18,9 +18,8 @@ from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
 from rfconverge.models import open_model
 from rfconverge.models.model import Model
-from rfconverge.workflows.experiment import Experiment, prepare
+from rfconverge.workflows.experiment import Experiment, prepare, with_permutations
 from rfconverge.workflows.inputs import Data, Inputs
-from rfconverge.workflows.questions import with_permutations
 
 
 class Opened(NamedTuple):

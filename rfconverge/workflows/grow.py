@@ -1,7 +1,6 @@
 """`grow`: a forest with just enough trees."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,19 +11,18 @@ from rfconverge._util.arguments import GivenRows, whole_number
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.types import Number
-from rfconverge.answers.assessment import Assessment
+from rfconverge.answers.check.check import Check
 from rfconverge.answers.criteria import Criteria, EstimateOptions
 from rfconverge.answers.importance import importance_of
 from rfconverge.answers.questions import Questions
-from rfconverge.answers.result import Report
 from rfconverge.answers.scores import score_names, scores_of
-from rfconverge.errors import InputError, RfconvergeWarning
+from rfconverge.api.report import Report
+from rfconverge.errors import InputError
 from rfconverge.forest.fit import move_past
 from rfconverge.forest.options import ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
-from rfconverge.workflows.experiment import Grower, Trial, prepare, refitting
-from rfconverge.workflows.questions import with_permutations
+from rfconverge.workflows.experiment import Grower, Trial, prepare, refitting, with_permutations
 
 _PILOT_TREES = 50
 # The pilot is enlarged until it is about this part of the size that it predicts.
@@ -97,12 +95,12 @@ def grow(
         from rfconverge.workflows.warm_start import warm_start
 
         grower = warm_start(estimator, train, holdout, seed, given, criteria)
-        model, assessment = grow_until_enough(grower, max_trees, goal)
-        return model, Report(assessment)
+        model, check = grow_until_enough(grower, max_trees, goal)
+        return model, Report(check)
     experiment = prepare(train, holdout, with_permutations(given | {"seed": seed}, goal), criteria)
-    forest, assessment = grow_until_enough(refitting(experiment), max_trees, goal)
+    forest, check = grow_until_enough(refitting(experiment), max_trees, goal)
     move_past(seed, forest)
-    return forest, Report(assessment)
+    return forest, Report(check)
 
 
 class _Progress(NamedTuple):
@@ -112,7 +110,7 @@ class _Progress(NamedTuple):
     words: str = ""
 
 
-def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tuple[Any, Assessment]:
+def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tuple[Any, Check]:
     max_trees, criteria = whole_number("max_trees", max_trees), grower.criteria
     _refuse_unclear(goal, grower)
     has_goal = goal.score is not None or goal.top is not None
@@ -120,20 +118,24 @@ def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tup
     sizes = [min(_PILOT_TREES, max_trees)]
     while True:
         trial = grower.trial(sizes[-1], judging)
-        progress = _towards(goal, trial, grower) if has_goal else _towards_convergence(trial)
+        progress = (
+            _towards(goal, trial, criteria.tolerance) if has_goal else _towards_convergence(trial)
+        )
         progress = progress._replace(margin=_WARM_MARGIN) if grower.adds_trees else progress
         reached = progress.needed is not None and progress.needed <= sizes[-1]
         if reached or sizes[-1] == max_trees or progress.is_hopeless:
-            found = trial.assessment
+            found = trial.check
             settings = {
-                **found.settings,
+                **found.origin.settings,
                 "max_trees": max_trees,
                 "sizes_grown": sizes,
                 "reached": reached,
                 **({"goal": progress.words} if has_goal else {}),
             }
             notes = (_ending(progress, sizes, max_trees, reached=reached), *found.notes)
-            return trial.forest, replace(found, notes=notes, settings=settings)
+            return trial.forest, replace(
+                found, notes=notes, origin=replace(found.origin, settings=settings)
+            )
         sizes.append(_next_size(progress, sizes[-1], max_trees))
         del trial  # Two large forests need not be in memory together.
 
@@ -148,49 +150,45 @@ def _refuse_unclear(goal: Questions, grower: Grower) -> None:
 
 
 def _towards_convergence(trial: Trial) -> _Progress:
-    found = trial.assessment
-    return _Progress(found.trees_needed, _margin(found), _is_hopeless(trial))
+    found = trial.check
+    return _Progress(found.grounds.trees_needed, _margin(found), _is_hopeless(trial))
 
 
-def _towards(goal: Questions, trial: Trial, grower: Grower) -> _Progress:
-    criteria = grower.criteria
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RfconvergeWarning)  # The report has them as notes.
-        if goal.top is None:
-            about = scores_of(trial.model, goal.score, None, criteria).attrs
-        else:
-            about = importance_of(
-                trial.model, goal.kind, goal.top, None, 1 - criteria.tolerance
-            ).attrs
+def _towards(goal: Questions, trial: Trial, tolerance: float) -> _Progress:
+    answer = (
+        scores_of(trial.model, goal.score, (), tolerance)
+        if goal.top is None
+        else importance_of(trial.model, goal.kind, goal.top, (), 1 - tolerance)
+    )
     # Variables that look alike on few trees may yet be told apart.
-    is_hopeless = about["trees_needed"] is None and goal.top is None
-    return _Progress(about["trees_needed"], _LEAST_MARGIN, is_hopeless, about["headline"])
+    is_hopeless = answer.trees_needed is None and goal.top is None
+    return _Progress(answer.trees_needed, _LEAST_MARGIN, is_hopeless, answer.headline)
 
 
 def _is_hopeless(trial: Trial) -> bool:
     """Whether a figure is NaN for a cause that more trees cannot fix."""
     tallies = (tally for tally in trial.model.tallies if tally.classes)
     lacks_rows = any(np.bincount(t.truth, minlength=len(t.classes)).min() < 2 for t in tallies)
-    is_leaky = any(each.tally.flaw for each in trial.assessment.verdict.findings)
-    return trial.assessment.trees_needed is None and (
-        is_leaky or lacks_rows or trial.assessment.trees > _PILOT_TREES
+    is_leaky = any(each.flaw for each in trial.check.grounds.errors)
+    return trial.check.grounds.trees_needed is None and (
+        is_leaky or lacks_rows or trial.model.trees > _PILOT_TREES
     )
 
 
-def _next_size(progress: _Progress, today: int, max_trees: int) -> int:
-    needed = min(progress.needed or 4 * today, 2 * max_trees)
+def _next_size(progress: _Progress, grown: int, max_trees: int) -> int:
+    needed = min(progress.needed or 4 * grown, 2 * max_trees)
     if progress.words:  # A small pilot's guess at a ranking can be off by any factor.
-        needed = min(needed, _MOST_STEP * today)
+        needed = min(needed, _MOST_STEP * grown)
     pilot = math.ceil(_PILOT_PART * needed)
-    if pilot >= 2 * today and needed < 2 * max_trees:
+    if pilot >= 2 * grown and needed < 2 * max_trees:
         return pilot
     return min(math.ceil((1 + progress.margin) * needed), max_trees)
 
 
-def _margin(found: Assessment) -> float:
+def _margin(found: Check) -> float:
     """The size predicted is the less certain, the fewer rows lie within 0.1 of the threshold."""
-    slowest = max(found.verdict.findings, key=lambda finding: finding.trees_needed)
-    undecided = 0.2 * slowest.estimates.bound.density_upper * slowest.n
+    slowest = max(found.grounds.errors, key=lambda error: error.trees_needed)
+    undecided = 0.2 * slowest.bound.density_upper * slowest.n
     margin = 3 / math.sqrt(undecided) if undecided > 0 else 0
     return min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
 

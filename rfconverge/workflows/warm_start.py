@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from rfconverge._util.arguments import XY, GivenRows, whole_number
 from rfconverge._util.phrases import format_list
-from rfconverge.answers.assessment import assess
+from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
 from rfconverge.models import open_model
@@ -56,6 +56,6 @@ def warm_start(
             whole.fit(*train)
         last.set_params(**usual)
         with open_model(whole, train, holdout) as model:  # Closing it frees nothing.
-            return Trial(whole, model, assess(model, judging))
+            return Trial(whole, model, check_of(model, judging))
 
     return Grower(trial, criteria, is_regressor(last), can_add)

@@ -9,7 +9,6 @@ import pytest
 from matplotlib import pyplot, rc_context
 
 import rfconverge as rfc
-from rfconverge.render import text
 
 from support import cli
 
@@ -59,16 +58,15 @@ def regression():
 
 def test_page_and_fragment_say_all_that_the_printed_report_does(report, page):
     assert report.notes
+    opening, table, legend, *_ = str(report).split("\n\n")
     for parsed in (page, Parsed(report._repr_html_())):
-        assert parsed.has_in_a_row(
-            text.headline(report._assessment), text.reasons(report._assessment)
-        )
-        assert parsed.has_in_a_row(
-            *(cell for row in text.table(report._assessment) for cell in row)
-        )
-        assert parsed.has_in_a_row(
-            *(part for entry in text.legend(report._assessment) for part in entry)
-        )
+        words = " ".join(" ".join(parsed.pieces).split())
+        for printed in (
+            opening,
+            legend,
+            *(row.split(maxsplit=1)[1][-50:] for row in table.split("\n")),
+        ):
+            assert " ".join(printed.split()) in words
         assert parsed.has_in_a_row(*report.notes)
 
 
@@ -76,7 +74,7 @@ def test_the_page_tells_how_to_grow_the_forest_again(report, page):
     assert page.has_in_a_row("seed", "7")
     assert page.has_in_a_row("randomForest", report.versions["randomForest"])
     (lines,) = [piece for piece in page.pieces if "set.seed(7" in piece]
-    assert lines == report._assessment.r_call
+    assert lines == report._answer.origin.r_call
 
 
 def test_labels_stay_text(report, page):

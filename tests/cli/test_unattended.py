@@ -97,7 +97,7 @@ def test_what_was_not_foreseen_exits_with_4(error, monkeypatch):
     def fail(*_):
         raise getattr(sys.modules["builtins"], error)("unforeseen")
 
-    monkeypatch.setattr("rfconverge.answers.assessment.assess", fail)
+    monkeypatch.setattr("rfconverge.answers.check.check.check_of", fail)
     done = cli("check", "datasets::iris", "--target", "Species", "--ntree", "5", "--strict")
     assert (done.returncode, "Traceback" in done.stderr, f"{error}: unforeseen" in done.stderr) == (
         4,
@@ -108,7 +108,7 @@ def test_what_was_not_foreseen_exits_with_4(error, monkeypatch):
 
 def test_so_does_a_batch_with_such_a_job(tmp_path, sonar_csv):
     (tmp_path / "sitecustomize.py").write_text(
-        "import rfconverge.workflows.batch.job as e; e.assess = None"
+        "import rfconverge.workflows.batch.job as e; e.check_of = None"
     )
     (tmp_path / "j.toml").write_text(f"[[job]]\ndata = '{sonar_csv}'\ntarget = 'Class'\nntree = 5")
     done = run_cli(
@@ -119,7 +119,7 @@ def test_so_does_a_batch_with_such_a_job(tmp_path, sonar_csv):
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(tmp_path)},
     )
-    assert (done.returncode, "in perform" in done.stderr) == (4, True), done.stderr
+    assert (done.returncode, "in _answers" in done.stderr) == (4, True), done.stderr
 
 
 @pytest.mark.parametrize(

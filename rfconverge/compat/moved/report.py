@@ -1,15 +1,19 @@
 """Stands in for `rfconverge.report`. A pickle asks for its `Report` before any of the parts."""
 
-from rfconverge.answers.result import Report
+from rfconverge.api.report import Report
 from rfconverge.compat.old_names import as_plain_objects, stand_in
 from rfconverge.forest import trees
-from rfconverge.stats.population.bound import Shares
+from rfconverge.stats.population.correlation import Correlation
 
 stand_in("report.report", Report=Report)
 stand_in("r.trees", Trees=trees.Trees, _oob_blocks=trees._oob_blocks)
-stand_in("stats.bound", Shares=Shares)
+stand_in("stats.correlation", Correlation=Correlation)
 as_plain_objects("report.criteria", "Criteria")
 as_plain_objects("report.estimates", "Estimates", "MeanEstimates", "VoteEstimates")
 as_plain_objects("report.findings", "Finding")
 as_plain_objects("report.paper", "Paper")
-as_plain_objects("stats.spread", "TheseRows")
+as_plain_objects("stats.bound", "Shares")
+as_plain_objects("stats.clumps", "Clumps")
+as_plain_objects("stats.contest", "Contest")
+as_plain_objects("stats.regression", "SquaredErrorSpread")
+as_plain_objects("stats.spread", "NewRows", "TheseRows")

@@ -1,9 +1,24 @@
-"""Figures that go to the user: `plt.show()` finds them, and a notebook shows them once."""
+"""Where plots are drawn: `plt.show()` finds the figure, and a notebook shows it once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rfconverge._util import style
+from rfconverge.errors import InputError
+
+WIDTH, HEIGHT = 5.6, 4.0  # Of one plot, in inches.
+
+
+class Panel(NamedTuple):
+    """One plot of an answer."""
+
+    description: str
+    draw: Callable[[Axes], object]
+    height: float = HEIGHT
 
 
 class ReportFigure(Figure):
@@ -26,3 +41,14 @@ def figure_for_user(width: float, height: float, *, is_shown: bool) -> Figure:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=ReportFigure)
+
+
+def axes_for_user(ax: Axes | None, height: float) -> Axes:
+    if ax is None:
+        return figure_for_user(WIDTH, height, is_shown=True).add_subplot()
+    if not isinstance(ax, Axes):
+        raise InputError(
+            f"ax must be one matplotlib Axes; got {type(ax).__name__}. "
+            "Name a source with source=, or save a picture with plot(path)."
+        )
+    return ax

@@ -1,45 +1,32 @@
 """Two forests against each other."""
 
 import math
+from functools import partial
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from rfconverge._util import files, style
-from rfconverge.render.plots import HEIGHT, WIDTH, caption
-from rfconverge.render.plots.canvas import figure_for_user
+from rfconverge._util import style
+from rfconverge.answers.compare import Compared, Side
+from rfconverge.render.plots.canvas import Panel
 from rfconverge.stats.tally import Array
 
 
-def draw_comparison(
-    a: Array,
-    b: Array,
-    ratio: float,
-    null: Array,
-    words: tuple[str, str],
-    path: files.PathLike | None,
-    *,
-    is_share: bool,
-) -> Figure:
-    if path is not None:
-        style.figure_path(path)
-    figure = figure_for_user(1.6 * WIDTH, HEIGHT + 0.6, is_shown=path is None)
-    left, right = map(style.tidy, figure.subplots(1, 2))
-    left.scatter(a, b, s=8, alpha=0.5, color=style.BLUE, linewidths=0)
-    left.axline((a.mean(), a.mean()), slope=1, color=style.GREY, linewidth=0.8)
-    left.set(xlabel="forest a", ylabel="forest b")
-    style.entitle(
-        left, "Each row's share for its true class" if is_share else "Each row's prediction"
-    )
-    _draw_ratios(right, ratio, null)
-    caption(figure, *words)
-    if path is not None:
-        style.save_figure(figure, path)
-    return figure
+def comparison_panels(answer: Compared) -> list[list[Panel]]:
+    ratios = partial(_draw_ratios, answer.test.ratio, answer.test.null_ratios)
+    rows = partial(_draw_rows, *answer.sides)
+    return [[Panel("One forest against the other", rows), Panel("Their distance", ratios)]]
 
 
-def _draw_ratios(ax: Axes, ratio: float, null: Array) -> None:
-    style.entitle(ax, "Distance, over that expected of two seeds")
+def _draw_rows(a: Side, b: Side, ax: Axes) -> None:
+    style.tidy(ax).scatter(a.predicted, b.predicted, s=8, alpha=0.5, color=style.BLUE, linewidths=0)
+    ax.axline((a.predicted.mean(),) * 2, slope=1, color=style.GREY, linewidth=0.8)
+    ax.set(xlabel="forest a", ylabel="forest b")
+    figure = "share for its true class" if "auc" in a.scores else "prediction"
+    style.entitle(ax, f"Each row's {figure}")
+
+
+def _draw_ratios(ratio: float, null: Array, ax: Axes) -> None:
+    style.entitle(style.tidy(ax), "Distance, over that expected of two seeds")
     ax.set(xlabel="ratio", yticks=[])
     ax.spines["left"].set_visible(False)
     if not math.isfinite(ratio):

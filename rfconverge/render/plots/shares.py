@@ -9,36 +9,35 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from rfconverge._util import style
-from rfconverge.answers.findings import Finding
-from rfconverge.answers.notes import SOURCE_WORDS
+from rfconverge.render.plots.canvas import HEIGHT
 from rfconverge.stats.population.bound import Shares
 from rfconverge.stats.population.density import kernel_half_width
-from rfconverge.stats.tally import Array
+from rfconverge.stats.population.error import Error
+from rfconverge.stats.tally import SOURCE_WORDS, Array
 
-_MOST_CLASSES = 30
-_INCHES_PER_CLASS, _INCHES_AROUND = 0.21, 1.3
-_LABEL_CELLS = 20
+_MOST_CLASSES = 30  # More would not fit a page.
 # Of a class's strip. Beside a thousand unanimous rows, one near the threshold must still show.
 _TALLEST, _SHORTEST = 0.84, 0.03
-_LEGEND_POINTS = 20
+_LEGEND_POINTS = 20  # The height of its one line.
 _WINDOW: dict[str, Any] = {"color": style.ORANGE, "alpha": 0.28, "linewidth": 0}
 
 
-def shares_height(findings: Sequence[Finding]) -> float:
-    return _INCHES_AROUND + _INCHES_PER_CLASS * min(len(findings) - 1, _MOST_CLASSES)
+def shares_height(errors: Sequence[Error]) -> float:
+    """0.21 inches for each class."""
+    return max(1.3 + 0.21 * min(len(errors) - 1, _MOST_CLASSES), HEIGHT)
 
 
-def draw_shares(ax: Axes, findings: Sequence[Finding]) -> Axes:
-    """`findings` are those of one source, of which the last is for all rows."""
-    *classes, overall = findings
-    shown, threshold = _most_telling(classes), overall.estimates.bound.threshold
-    for floor, finding in enumerate(reversed(shown)):
+def draw_shares(ax: Axes, errors: Sequence[Error], kernel: str) -> Axes:
+    """`errors` are those of one source, of which the last is for all rows."""
+    *classes, overall = errors
+    shown, threshold = _most_telling(classes), overall.bound.threshold
+    for floor, error in enumerate(reversed(shown)):
         ax.axhline(floor, color=style.GREY, linewidth=0.4)
-        if finding.shares is None:
+        if error.shares is None:
             ax.text(0.01, floor + 0.1, "no rows", color=style.GREY, fontsize="small")
         else:
-            _histogram(ax, finding, finding.shares, floor)
-            _window(ax, finding, finding.shares, floor)
+            _histogram(ax, error, error.shares, floor)
+            _window(ax, error, error.shares, floor, kernel)
     ax.vlines(threshold, 0, len(shown), color=style.ink(), linewidth=1)
     title = f"{SOURCE_WORDS[overall.tally.source].capitalize()} votes, by true class"
     if len(shown) < len(classes):
@@ -48,13 +47,13 @@ def draw_shares(ax: Axes, findings: Sequence[Finding]) -> Axes:
     return style.choose_fonts(ax)
 
 
-def _most_telling(classes: Sequence[Finding]) -> list[Finding]:
+def _most_telling(classes: Sequence[Error]) -> list[Error]:
     """Those that need the most trees, in their own order."""
-    needs = np.nan_to_num([finding.trees_needed for finding in classes])
+    needs = np.nan_to_num([error.trees_needed for error in classes])
     return [classes[i] for i in np.sort(np.argsort(-needs, kind="stable")[:_MOST_CLASSES])]
 
 
-def _histogram(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
+def _histogram(ax: Axes, error: Error, shares: Shares, floor: int) -> None:
     """Bins run outward from the threshold, so that each lies on one side of it."""
     width = _bin_width(shares)
     leads = np.round(shares.values.clip(0, 1) - shares.threshold, 9)
@@ -62,8 +61,8 @@ def _histogram(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
     counts = {side: _counts(side * leads, width, end) for side, end in ends.items()}
     tallest = max(each.max() for each in counts.values())
     # With two classes the shares are the second one's, so the first is right below the threshold.
-    classes = finding.tally.classes
-    right_side = -1 if len(classes) == 2 and finding.label == classes[0] else 1
+    classes = error.tally.classes
+    right_side = -1 if len(classes) == 2 and error.label == classes[0] else 1
     for side, rows in counts.items():
         edges = shares.threshold + side * np.append(width * np.arange(len(rows)), ends[side])
         heights = np.maximum(_TALLEST * rows / tallest, _SHORTEST * (rows > 0))
@@ -86,21 +85,21 @@ def _counts(leads: Array, width: float, end: float) -> Array:
     return counts
 
 
-def _window(ax: Axes, finding: Finding, shares: Shares, floor: int) -> None:
-    reach = kernel_half_width(finding.criteria.kernel, finding.estimates.bound.bandwidth)
+def _window(ax: Axes, error: Error, shares: Shares, floor: int, kernel: str) -> None:
+    reach = kernel_half_width(kernel, error.bound.bandwidth)
     if math.isnan(reach):
         words = "no window"
     else:
         corner = shares.threshold - reach, floor
         ax.add_patch(Rectangle(corner, 2 * reach, 0.94, **_WINDOW, zorder=0.5))
         inside = np.count_nonzero(np.abs(shares.values - shares.threshold) < reach)
-        words = f"{inside:,} of {finding.n:,}"
+        words = f"{inside:,} of {error.n:,}"
     ax.text(1.02, floor + 0.45, words, va="center", fontsize="small")
 
 
-def _frame(ax: Axes, shown: Sequence[Finding], threshold: float) -> None:
+def _frame(ax: Axes, shown: Sequence[Error], threshold: float) -> None:
     classes = shown[0].tally.classes
-    names = [style.plain(finding.label, _LABEL_CELLS) for finding in reversed(shown)]
+    names = [style.plain(error.label, 20) for error in reversed(shown)]
     ax.set_yticks(np.arange(len(shown)) + 0.45, names)
     ax.tick_params("y", length=0, labelsize="medium" if len(shown) <= 12 else "small")
     ax.spines[["top", "right", "left"]].set_visible(False)

@@ -5,35 +5,35 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from rfconverge.stats.contest import Contest, against, ranked_rivals
+from rfconverge.stats.margins import Margins, margins_between, ranked_rivals
 from rfconverge.stats.population.density import gaussian
 from rfconverge.stats.tally import Array, Tally, spans
 
-_MOST_RIVALS = 8
+_MOST_RIVALS = 8  # Weaker ones hardly ever win.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
-def row_biases(tally: Tally, contest: Contest) -> Array:
+def row_biases(tally: Tally, margins: Margins) -> Array:
     """Each row's part in the bias of a forest that gives it one vote; t votes divide it by t."""
     if len(tally.classes) == 2:
-        return _lemma_1(contest)
-    biases = np.zeros(len(contest))
-    contested = np.flatnonzero(np.abs(contest.margins) < 4 * contest.widest)
-    for part in spans(len(contested), len(_NODES) * len(tally.classes)):
-        rows = contested[part]
-        biases[rows] = _against_all_rivals(tally, contest.rows[rows], contest.widest)
+        return _lemma_1(margins)
+    biases = np.zeros(len(margins))
+    split = np.flatnonzero(np.abs(margins.values) < 4 * margins.widest_kernel)
+    for part in spans(len(split), len(_NODES) * len(tally.classes)):
+        rows = split[part]
+        biases[rows] = _against_all_rivals(tally, margins.rows[rows], margins.widest_kernel)
     return biases
 
 
-def _lemma_1(contest: Contest) -> Array:
+def _lemma_1(margins: Margins) -> Array:
     """f'(1/2) / 8t, which is g'(0) / 2t; under a cutoff the votes' skew adds a term."""
-    margins, width = contest.margins, contest.widest
-    return np.asarray(gaussian(margins, width) * (margins / width**2 + _skew(contest)) / 2)
+    values, width = margins.values, margins.widest_kernel
+    return np.asarray(gaussian(values, width) * (values / width**2 + _skew(margins)) / 2)
 
 
-def _skew(contest: Contest) -> Array:
-    a = contest.thresholds
-    return np.asarray((0.5 - a) / np.sqrt(a * (1 - a) * contest.votes / contest.voters))
+def _skew(margins: Margins) -> Array:
+    a = margins.thresholds
+    return np.asarray((0.5 - a) / np.sqrt(a * (1 - a) * margins.votes / margins.voters))
 
 
 def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
@@ -45,17 +45,17 @@ def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
     noises = np.array([0.2, 0.8]) * widest
     wins = np.ones((len(noises), len(_NODES), len(rows)))
     for rival in ranked_rivals(tally, rows).T[:_MOST_RIVALS]:
-        voted = counts[np.arange(len(rows)), rival] > 0
-        wins[..., voted] *= _chance_to_win(
-            against(tally, rows[voted], truth[voted], rival[voted]), noises
+        is_rival = counts[np.arange(len(rows)), rival] > 0
+        wins[..., is_rival] *= _chance_to_win(
+            margins_between(tally, rows[is_rival], truth[is_rival], rival[is_rival]), noises
         )
     calm, noisy = _WEIGHTS / _WEIGHTS.sum() @ wins
     has_votes = counts[np.arange(len(rows)), truth] > 0
     return np.asarray(has_votes * (calm - noisy) / np.diff(noises**2))
 
 
-def _chance_to_win(contest: Contest, noises: Array) -> Array:
+def _chance_to_win(margins: Margins, noises: Array) -> Array:
     """Noises x nodes x rows. Half of a margin's noise is the row's own class's, for any rival."""
     noise = noises[:, None, None]
-    lead = contest.margins / noise - _skew(contest) * noise / 2
+    lead = margins.values / noise - _skew(margins) * noise / 2
     return np.asarray(ndtr(math.sqrt(2) * lead + _NODES[:, None]))

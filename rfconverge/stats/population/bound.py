@@ -1,18 +1,18 @@
 """The paper's bound (Theorem 1), and an upper confidence limit for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
-from rfconverge.stats.contest import Contest
+from rfconverge.stats.confidence import clopper_pearson_upper
+from rfconverge.stats.margins import Margins
 from rfconverge.stats.population.bandwidth import BOX_HALF_WIDTH
 from rfconverge.stats.tally import Array, Tally
 
-CONFIDENCE = 0.95
-ROWS_WANTED = 30
-WIDEST_HALF_WIDTH = 0.1
+ROWS_WANTED = 30  # In the window: the limit is then about 1.35 times the estimate.
+WIDEST_HALF_WIDTH = 0.1  # Beyond this the density is no longer that at the threshold.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,45 @@ class Shares:
     voters: Array
 
 
-def class_shares(tally: Tally, contest: Contest) -> Shares:
+@dataclass(frozen=True)
+class BoundEstimate:
+    """NaN where the estimator does not apply or cannot be computed."""
+
+    threshold: float = math.nan
+    bandwidth: float = math.nan
+    density: float = math.nan
+    density_upper: float = math.nan
+    remark: str = ""  # Why the bandwidth rule failed, or R's doubt about it.
+
+    def at(self, trees: float) -> float:
+        return bound(self.density, self.threshold, trees)
+
+    def upper_at(self, trees: float) -> float:
+        return bound(self.density_upper, self.threshold, trees)
+
+
+def overall_bound(classes: Sequence[BoundEstimate], sizes: Sequence[int]) -> BoundEstimate:
+    """The classes' figures weighted by their sizes, which bounds the sd of their sum."""
+    present = [each for each, size in zip(classes, sizes, strict=True) if size]
+    weights = np.array([size for size in sizes if size]) / sum(sizes)
+    return BoundEstimate(
+        threshold=present[0].threshold,
+        density=math.fsum(weights * [each.density for each in present]),
+        density_upper=math.fsum(weights * [each.density_upper for each in present]),
+    )
+
+
+def class_shares(tally: Tally, margins: Margins) -> Shares:
     """With two classes the paper's shares, those of the second level.
 
-    With more, each contest becomes the two-class vote that is as many standard errors from 1/2.
+    With more, each margins becomes the two-class vote that is as many standard errors from 1/2.
     """
     if len(tally.classes) == 2:
         threshold = float(tally.cutoff[1] / tally.cutoff.sum())
-        return Shares(tally.aggregate[contest.rows, 1] / contest.voters, threshold, contest.voters)
-    a = contest.thresholds
-    leads = (contest.shares - a) * np.sqrt(contest.votes / contest.voters / (a * (1 - a)))
-    return Shares(0.5 + leads / 2, 0.5, contest.voters)
+        return Shares(tally.aggregate[margins.rows, 1] / margins.voters, threshold, margins.voters)
+    a = margins.thresholds
+    leads = (margins.shares - a) * np.sqrt(margins.votes / margins.voters / (a * (1 - a)))
+    return Shares(0.5 + leads / 2, 0.5, margins.voters)
 
 
 def bound(density: float, threshold: float, trees: float) -> float:
@@ -48,12 +76,6 @@ def density_upper(shares: Shares, bandwidth: float) -> float:
     half_width = _half_width(shares, distances, bandwidth) + 1e-12
     inside = int(np.count_nonzero(distances <= half_width))
     return clopper_pearson_upper(inside, len(distances)) / _width(shares, half_width)
-
-
-def clopper_pearson_upper(successes: int, trials: int) -> float:
-    if successes == trials:
-        return 1.0
-    return float(betaincinv(successes + 1, trials - successes, CONFIDENCE))
 
 
 def nth_smallest(values: Array, n: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfconverge.stats.tally import Array
 
-_GRID_POINTS = 512
+_GRID_POINTS = 512  # R's.
 
 
 class Kernel(NamedTuple):

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfconverge.stats.contest import Contest
-from rfconverge.stats.correlation import Correlation
+from rfconverge.stats.confidence import Z_95, wilson_upper
+from rfconverge.stats.margins import Margins
+from rfconverge.stats.population.correlation import Correlation
 from rfconverge.stats.population.density import gaussian
-from rfconverge.stats.spread import Z_95, kernel_width
+from rfconverge.stats.population.flips import kernel_width
 
 # No error is ever measured on infinitely many rows, and on any fewer, single rows flip.
 _POPULATION, _POPULATION_PER_ROW, _FEWEST_OF_A_CLASS = 20_000, 10, 2_000
@@ -22,12 +23,6 @@ _ROUGHNESS, _SLOPE_ROUGHNESS = 27 / 32 / math.sqrt(math.pi), 1 / 4 / math.sqrt(m
 _AT_PERFECT_DEPENDENCE = 0.9
 # Votes cannot show a peak that is much narrower than their own noise.
 _MOST_SHARPENING = 4
-
-
-def wilson_upper(mean: float, dispersion: float) -> float:
-    """For an estimate whose variance is its mean times `dispersion`. It is never 0."""
-    unit = Z_95**2 * dispersion
-    return mean + unit / 2 + math.sqrt(mean * unit + unit**2 / 4)
 
 
 def population_rows(n_rows: int, share: float = 1.0) -> float:
@@ -84,20 +79,20 @@ class LocalDensity:
         return self.height * math.sqrt(sharpening) * math.exp(flank), self.slope * sharpening
 
 
-def local_density(contest: Contest) -> LocalDensity:
+def local_density(margins: Margins) -> LocalDensity:
     """By local likelihood, from the mean and the variance of the margins under a kernel."""
-    margins, width = contest.margins, kernel_width(contest)
-    weights, noise = gaussian(margins, width), 1 / float(contest.voters.mean())
-    centre = float(np.average(margins, weights=weights))
+    values, width = margins.values, kernel_width(margins)
+    weights, noise = gaussian(values, width), 1 / float(margins.voters.mean())
+    centre = float(np.average(values, weights=weights))
     # A valley is fitted as a flank, and no peak is narrower than the noise.
     narrowest = 1 / (1 / noise + 1 / width**2)
-    spread = float(np.average((margins - centre) ** 2, weights=weights))
+    spread = float(np.average((values - centre) ** 2, weights=weights))
     # One more row, spread like the kernel, keeps a few far rows from passing for a peak.
     rows = 2 * math.sqrt(math.pi) * width * float(weights.sum())
     spread = min(max((rows * spread + width**2) / (rows + 1), narrowest), width**2)
     height = float(weights.mean()) * width / math.sqrt(spread) * math.exp(-(centre**2) / spread / 2)
     return LocalDensity(
-        height, centre / spread, 1 / spread - 1 / width**2, noise, width, len(margins)
+        height, centre / spread, 1 / spread - 1 / width**2, noise, width, len(values)
     )
 
 

@@ -14,13 +14,13 @@ from rfconverge._util import files
 from rfconverge._util.arguments import XY, true_or_false
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.scratch import disk_full_error, scratch_folder
-from rfconverge.answers.assessment import Assessment, assess
+from rfconverge.answers.answer import Answer
+from rfconverge.answers.check.check import Check, check_of
 from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
 from rfconverge.r import session
 from rfconverge.r.columns import series_of
-from rfconverge.render.opening import headline
 from rfconverge.stats.tally import Notes
 from rfconverge.workflows.audit.script import run_watched
 
@@ -70,48 +70,37 @@ def audit(
     """
     criteria = Criteria.of(options)
     found = audit_script(script, args, true_or_false("all", all), criteria, sys.stdout)
-    for doubt in found.doubts:
+    for doubt in found.warnings:
         warn(doubt)
-    frame = found.frame()
-    frame.attrs = found.head() | found.tail()
-    return frame
+    found.frame.attrs = {**found.summary, **found.details}
+    return found.frame
 
 
-@dataclass(frozen=True, eq=False)
-class Audit:
-    assessments: dict[str, Assessment]
-    unchecked: dict[str, str]  # Why, for each forest that has an error to check.
-    status: int
-    remarks: Notes
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Audit(Answer):
+    checks: dict[str, Check]
 
-    @property
-    def doubts(self) -> Notes:
-        failed = (
-            f"The script failed (status {self.status}), so these are only the forests up to then."
-        )
-        others = (f"Forest {name} was not checked: {why}" for name, why in self.unchecked.items())
-        return (*[failed] * bool(self.status), *others)
 
-    @property
-    def converged(self) -> bool:
-        return not self.doubts and all(each.converged for each in self.assessments.values())
-
-    def frame(self) -> pd.DataFrame:
-        frames = {name: each.frame() for name, each in self.assessments.items()}
-        return pd.concat(frames, names=["forest"]).reset_index("forest").reset_index(drop=True)
-
-    def head(self) -> dict[str, Any]:
-        words = [each.verdict.word for each in self.assessments.values()]
-        worst = min([*words, *["unknown"] * bool(self.doubts)], key=_WORST_FIRST.index)
-        return {"converged": self.converged, "verdict": worst, "script_status": self.status}
-
-    def tail(self) -> dict[str, Any]:
-        forests = [
-            {"forest": name, "headline": headline(each)}
-            | {k: v for k, v in each.document().items() if k not in ("format_version", "rows")}
-            for name, each in self.assessments.items()
-        ]
-        return {"forests": forests, "notes": [*self.doubts, *self.remarks]}
+def _audit_of(checks: dict[str, Check], unchecked: Notes, status: int, notes: Notes) -> Audit:
+    failed = f"The script failed (status {status}), so these are only the forests up to then."
+    warnings = (*[failed] * bool(status), *unchecked)
+    words = [each.verdict for each in checks.values()] + ["unknown"] * bool(warnings)
+    worst = min(words, key=_WORST_FIRST.index)
+    frame = pd.concat({name: each.frame for name, each in checks.items()}, names=["forest"])
+    forests = [
+        {"forest": name, "headline": each.headline}
+        | {k: v for k, v in each.document().items() if k not in ("format_version", "rows")}
+        for name, each in checks.items()
+    ]
+    return Audit(
+        frame=frame.reset_index("forest").reset_index(drop=True),
+        summary={"converged": worst == "enough", "verdict": worst, "script_status": status},
+        details={"forests": forests, "notes": [*warnings, *notes]},
+        verdict=worst,
+        notes=notes,
+        warnings=warnings,
+        checks=checks,
+    )
 
 
 def audit_script(
@@ -125,18 +114,16 @@ def audit_script(
         if not status and any(folder.glob("*.begun")):
             raise disk_full_error("a forest could not be kept")
         forests, remarks = _chosen(session.call("audit_records", folder=folder), every)
-        assessments, unchecked = {}, {}
+        checks, unchecked = {}, []
         for label, record in forests.items():
             try:
-                assessments[label] = _assess(folder, record, criteria).naming({"model": label})
+                checks[label] = _check(folder, record, criteria).naming({"model": label})
             except InputError as error:
-                unchecked[label] = str(error).replace(
-                    _path(folder, record, "forest").as_posix(), "It"
-                )
-    found = Audit(assessments, unchecked, status, remarks)
-    if not assessments:
-        raise InputError(" ".join(_why_none(file.name, found)))
-    return found
+                why = str(error).replace(_path(folder, record, "forest").as_posix(), "It")
+                unchecked.append(f"Forest {label} was not checked: {why}")
+    if not checks:
+        raise InputError(" ".join([*_why_none(file.name, status, unchecked), *remarks]))
+    return _audit_of(checks, tuple(unchecked), status, remarks)
 
 
 def _script_file(script: files.PathLike, args: Sequence[str]) -> Path:
@@ -181,22 +168,23 @@ def _chosen(found: dict[str, Any], every: bool) -> tuple[dict[str, dict[str, Any
     return forests, tuple(remarks) if records else ()
 
 
-def _assess(folder: Path, record: dict[str, Any], criteria: Criteria) -> Assessment:
+def _check(folder: Path, record: dict[str, Any], criteria: Criteria) -> Check:
     if failure := record.get("failure"):
         raise disk_full_error(f"the forest could not be kept ({failure[0]})")
     path = _path(folder, record, "forest")
     train, holdout = (_rows(_path(folder, record, part)) for part in ("train", "holdout"))
     try:
         with open_model(path, train, holdout) as model:
-            found = assess(model, criteria)
+            found = check_of(model, criteria)
     except InputError as error:
         if holdout is None:
             raise
         with open_model(path, train) as model:
-            found = assess(model, criteria)
+            found = check_of(model, criteria)
         found = replace(found, notes=(*found.notes, f"xtest is left out. {error}"))
     # Under renv the script's version need not be the one that reads its forest.
-    return replace(found, versions={**found.versions, record["package"][0]: record["version"][0]})
+    versions = {**found.origin.versions, record["package"][0]: record["version"][0]}
+    return replace(found, origin=replace(found.origin, versions=versions))
 
 
 def _path(folder: Path, record: dict[str, Any], part: str) -> Path:
@@ -211,11 +199,11 @@ def _rows(path: Path) -> XY | None:
     return pd.concat(predictors, axis="columns").set_axis(found["names"][:-1], axis="columns"), y
 
 
-def _why_none(script: str, found: Audit) -> Iterator[str]:
-    if found.status:
-        yield f"{script} failed (status {found.status}) before it had a forest to check."
+def _why_none(script: str, status: int, unchecked: list[str]) -> Iterator[str]:
+    if status:
+        yield f"{script} failed (status {status}) before it had a forest to check."
         yield "Make it run with Rscript in its own folder first."
     else:
         yield f"{script} left no forest that can be checked."
-        yield "Those of randomForest and ranger are seen." * (not found.unchecked)
-    yield from (*found.doubts[bool(found.status) :], *found.remarks)
+        yield "Those of randomForest and ranger are seen." * (not unchecked)
+    yield from unchecked

@@ -1,27 +1,29 @@
 """One job: its options, checked as far as they can be without data, and its work."""
 
 import re
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pandas as pd
-
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
 from rfconverge._util.types import Json
-from rfconverge.answers.assessment import Assessment, assess
+from rfconverge.answers.check.check import Check, check_of
 from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.frames import FrameAnswer
+from rfconverge.answers.importance import importance_of
+from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
+from rfconverge.answers.scores import scores_of
 from rfconverge.errors import InputError
-from rfconverge.render import answers
+from rfconverge.render.formats import Format, render
+from rfconverge.render.page import page
 from rfconverge.tables.content import is_package_data, package_data
 from rfconverge.tables.options import Reading, name_or_number
 from rfconverge.workflows.from_files import open_files
 from rfconverge.workflows.inputs import Inputs
 from rfconverge.workflows.options import FileFitting
-from rfconverge.workflows.questions import ask
 
 _UNPACKED = "rfconverge-job-"
 _UNPACKED_FOLDER = re.compile(rf"[^\s'\"]*{_UNPACKED}\w+[/\\][a-z]+[/\\]")
@@ -135,33 +137,28 @@ def chunks_of(path: Path) -> Iterator[bytes]:
 def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """The job's report as JSON holds it, and its other files' texts by their suffixes."""
     with scratch_folder(_UNPACKED) as folder:
-        assessment, frames = _answers(_unpack(task, folder))
-    record = assessment.document() | {
-        topic: answers.summary_of(each) for topic, each in frames.items()
-    }
-    texts = {f".{topic}.csv": files.csv_text(answers.flat(each)) for topic, each in frames.items()}
+        check, further = _answers(_unpack(task, folder))
+    record = check.document() | {topic: each.record() for topic, each in further.items()}
+    texts = {f".{topic}.csv": render(each, Format.csv) for topic, each in further.items()}
     if wants_page:
-        from rfconverge.render.page import answer_page, page
-
-        texts |= {f".{topic}.html": answer_page(each) for topic, each in frames.items()}
-        texts[".html"] = page(assessment)
+        texts |= {f".{topic}.html": page(each) for topic, each in further.items()}
+        texts[".html"] = page(check)
     return record, texts
 
 
-def _answers(job: Job) -> tuple[Assessment, dict[str, pd.DataFrame]]:
+def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer]]:
     """The job's tolerance is a score's too, and its top is that of the variables."""
     inputs, questions, topics = job.inputs, job.questions, job.questions.also or ()
     used = inputs if "predictions" in topics else replace(inputs, new=None)
     names = replace(used, new=used.new or used.holdout).names if used is inputs else used.names
-    frames = {}
     with open_files(used, job.fitting, job.criteria, questions) as (model, _, new):
-        assessment = assess(model, job.criteria).naming(inputs.names)
-        for topic in topics:
-            asked = replace(questions, top=None) if topic == "predictions" else questions
-            tolerance = job.criteria.tolerance if topic == "scores" else None
-            frames[topic] = ask(topic, model, new, asked, tolerance=tolerance)
-            frames[topic].attrs["subject"] |= names
-    return assessment, frames
+        answers: dict[str, Callable[[], FrameAnswer]] = {
+            "scores": lambda: scores_of(model, questions.score, (), job.criteria.tolerance),
+            "importance": lambda: importance_of(model, questions.kind, questions.top or 10, ()),
+            "predictions": lambda: predictions_of(model, new, None, ()),
+        }
+        check = check_of(model, job.criteria).naming(inputs.names)
+        return check, {topic: answers[topic]().naming(names) for topic in topics}
 
 
 def _unpack(task: PackedJob, folder: Path) -> Job:

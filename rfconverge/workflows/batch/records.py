@@ -12,7 +12,7 @@ from rfconverge._util import files
 from rfconverge._util.json import FORMAT_VERSION, json_text
 from rfconverge._util.types import Json
 from rfconverge._version import __version__
-from rfconverge.answers.columns import COLUMNS
+from rfconverge.answers.check.columns import COLUMNS
 from rfconverge.answers.questions import ALSO
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.workflows.batch.job import FILES, OPTIONS, Job, chunks_of

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util.arguments import XY
-from rfconverge.answers.check import check
+from rfconverge.api.check import check
 from rfconverge.forest.fit import fit
 from rfconverge.forest.forest import Forest, oob_tally
 from rfconverge.runner.store import Frames

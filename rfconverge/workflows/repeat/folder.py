@@ -13,7 +13,7 @@ import pandas as pd
 from rfconverge._util import files
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge._util.types import Json
-from rfconverge.answers.columns import COLUMNS
+from rfconverge.answers.check.columns import COLUMNS
 from rfconverge.labels import ALL
 from rfconverge.runner.store import Folder
 from rfconverge.stats.tally import Array

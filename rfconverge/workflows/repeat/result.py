@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util import text
-from rfconverge._util.json import document_of
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.pickling import Versioned
 from rfconverge._util.types import Json
@@ -114,9 +113,3 @@ def _headline(result: Repeats) -> str:
         f"{result.seed}; {converged:,} converged (by {settings['by']}, to within "
         f"{settings['tolerance'] * 100:g}%){more}."
     )
-
-
-def document(result: Repeats) -> Json:
-    """The summary, with all that is needed to make it again."""
-    about = ("notes", "settings", "seed", "versions")
-    return document_of(result.summary, tail={name: getattr(result, name) for name in about})

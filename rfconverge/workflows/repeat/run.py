@@ -27,8 +27,8 @@ def run_seeds(seed: int, runs: int) -> list[int]:
 def one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
     experiment, node_cap = shared
     plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
-    _, model, assessment = experiment.judge(grow_under_cap(plan, node_cap))
-    figures = assessment.frame()
+    _, model, check = experiment.judge(grow_under_cap(plan, node_cap))
+    figures = check.frame.copy()
     tallies = [tally for tally in model.tallies if tally.source in set(figures["source"])]
     # Labels can be of any type, so their positions are kept in their place.
     figures["class"] = np.tile(np.arange(len(plan.coding.classes) + 1), len(tallies))
@@ -38,9 +38,9 @@ def one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
         # One class's path after another, in the order of the figures.
         "paths": pd.DataFrame({"error": np.hstack(list(map(error_path, tallies))).T.ravel()}),
         "holdout": _predictions(tallies[-1]),
-        "verdict": pd.DataFrame({"word": [assessment.verdict.word]}),
-        "notes": pd.DataFrame({"note": assessment.notes}),
-        "versions": pd.DataFrame([assessment.versions]),
+        "verdict": pd.DataFrame({"word": [check.verdict]}),
+        "notes": pd.DataFrame({"note": check.notes}),
+        "versions": pd.DataFrame([check.origin.versions]),
     }
 
 

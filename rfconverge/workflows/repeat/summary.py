@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from rfconverge.answers.columns import COLUMNS
+from rfconverge.answers.check.columns import COLUMNS
 from rfconverge.stats.tally import Array, per_vote
 
 Estimate = tuple[float, float]  # A value and its standard error.

@@ -14,7 +14,7 @@ from rfconverge._util.arguments import XY, GivenRows
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.types import Number
 from rfconverge._version import __version__
-from rfconverge.answers.assessment import assess
+from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import move_past
@@ -111,7 +111,7 @@ def compare_with_twin(
     # The twin reads totals only, in which rows that flip together or leak cannot be seen.
     totals = model.with_tallies(replace(t, blocks=None, leak="") for t in model.tallies)
     for binned in (False, True) if forest.classes else (False,):
-        ours = assess(totals, replace(criteria, binned=binned)).frame()
+        ours = check_of(totals, replace(criteria, binned=binned)).frame
         theirs = pd.DataFrame(twin["figures"]["binned" if binned else "exact"])
         rows += _figure_rows(ours, theirs, votes[0], binned=binned)
     frame = pd.DataFrame(rows, columns=_COLUMNS)

@@ -1,23 +1,21 @@
 """`check`: from any forest to its report."""
 
-from typing import Any
-
 from typing_extensions import Unpack
 
-from rfconverge._util.arguments import XY
+from rfconverge._util.arguments import GivenRows
 from rfconverge._util.options import options_in_signature
-from rfconverge.answers.assessment import assess
+from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import CheckOptions, Criteria
-from rfconverge.answers.result import Report
+from rfconverge.api.report import Report
 from rfconverge.models import open_model
 
 
 @options_in_signature
 def check(
-    source: Any,
+    source: object,
     *,
-    train: XY | None = None,
-    holdout: XY | None = None,
+    train: GivenRows | None = None,
+    holdout: GivenRows | None = None,
     **options: Unpack[CheckOptions],
 ) -> Report:
     """Whether a forest has enough trees, how many it needs, and what another seed would change.
@@ -72,4 +70,4 @@ def check(
     """
     criteria = Criteria.of(options)
     with open_model(source, train, holdout) as model:
-        return Report(assess(model, criteria))
+        return Report(check_of(model, criteria))

@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from rfconverge._util import files, style
+from rfconverge._util import style
 from rfconverge._util.arguments import one_of
 from rfconverge._util.phrases import pluralize, round_up
-from rfconverge.answers.notes import SOURCE_WORDS
+from rfconverge.answers.frames import FrameAnswer
 from rfconverge.errors import InputError
-from rfconverge.render import answers
-from rfconverge.render.plots import HEIGHT, WIDTH, axes_for_user, caption
-from rfconverge.render.plots.canvas import figure_for_user
+from rfconverge.render.plots.canvas import HEIGHT, Panel, axes_for_user
 from rfconverge.render.plots.error import mark_size, scale_trees
+from rfconverge.stats.tally import SOURCE_WORDS, Array
 
-_MOST_NAMED, _FEWEST_SHOWN, _INCHES_PER_VARIABLE, _Z_INTERVAL = 40, 20, 0.19, 1.96
+_MOST_NAMED = 40  # Variables whose names fit beside a plot.
 
 
 def plot_scores(
@@ -86,7 +84,7 @@ def plot_importance(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     top, shown = _attrs(frame, "kind", "importance")["top"], _leading(frame)
-    ax = style.tidy(axes_for_user(ax, height_of(frame)))
+    ax = style.tidy(axes_for_user(ax, _height(shown)))
     is_named = len(shown) <= _MOST_NAMED
     is_open = shown["in_top"].between(0.05, 0.95, inclusive="neither")
     looks = {
@@ -105,7 +103,7 @@ def plot_importance(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
             ax.errorbar(
                 rows["importance"],
                 rows["rank"],
-                xerr=_Z_INTERVAL * rows["sd"].fillna(0),
+                xerr=1.96 * rows["sd"].fillna(0),
                 label=name,
                 **look,
             )
@@ -167,7 +165,7 @@ def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
 
 
-def _attrs(frame: Any, key: str, function: str) -> dict[Any, Any]:
+def _attrs(frame: object, key: str, function: str) -> dict[Any, Any]:
     if (
         not isinstance(frame, pd.DataFrame)
         or key not in frame.attrs
@@ -179,14 +177,14 @@ def _attrs(frame: Any, key: str, function: str) -> dict[Any, Any]:
     return dict(frame.attrs)
 
 
-def _against_trees(ax: Axes, sizes: Any, today: int, needed: float | None, name: str) -> Axes:
+def _against_trees(ax: Axes, sizes: Array, grown: int, needed: float | None, name: str) -> Axes:
     scale_trees(ax, sizes)
     is_marked = needed is not None and sizes[0] < needed < sizes[-1]
-    side = -1 if is_marked and needed is not None and needed <= today else 1
-    mark_size(ax, today, f"today\n{pluralize(today, 'tree')}", style.ink(), -side)
+    side = -1 if is_marked and needed is not None and needed <= grown else 1
+    mark_size(ax, grown, f"today\n{pluralize(grown, 'tree')}", style.ink(), -side)
     if is_marked and needed is not None:
         place = np.log(needed / sizes[0]) / np.log(sizes[-1] / sizes[0])
-        side = -1 if place > 0.8 and needed > 8 * today else 0 if place < 0.2 else side
+        side = -1 if place > 0.8 and needed > 8 * grown else 0 if place < 0.2 else side
         mark_size(ax, needed, f"needed\nabout {round_up(needed):,}", style.GREEN, side)
     ax.set(xlabel="trees", ylabel=name)
     ax.legend(loc="upper right", ncols=3, **style.LEGEND)
@@ -195,40 +193,33 @@ def _against_trees(ax: Axes, sizes: Any, today: int, needed: float | None, name:
 
 def _leading(frame: pd.DataFrame) -> pd.DataFrame:
     rows = frame[frame["trees"] == frame["trees"].iloc[0]].sort_values("rank")
-    return rows.head(max(2 * frame.attrs["top"], _FEWEST_SHOWN))
+    return rows.head(max(2 * frame.attrs["top"], 20))
 
 
-def height_of(frame: pd.DataFrame) -> float:
-    if answers.topic_of(frame) != "importance" or len(_leading(frame)) > _MOST_NAMED:
-        return HEIGHT
-    return max(1.2 + _INCHES_PER_VARIABLE * len(_leading(frame)), 0.7 * HEIGHT)
+def _height(leading: pd.DataFrame) -> float:
+    """0.19 inches for each name."""
+    return HEIGHT if len(leading) > _MOST_NAMED else max(1.2 + 0.19 * len(leading), 0.7 * HEIGHT)
 
 
-def drawings(frame: pd.DataFrame) -> dict[str, Any]:
-    """For each plot that the frame has, its description and a function of the Axes."""
-    if answers.topic_of(frame) == "importance":
-        return {"The leading variables' importances": lambda ax: plot_importance(frame, ax)}
-    if answers.topic_of(frame) == "predictions":
-        return {"The share of unsettled rows against trees": lambda ax: plot_predictions(frame, ax)}
-    return {
-        f"The {SOURCE_WORDS[each['source']]} {each['score']} against trees": partial(
-            plot_scores, frame, score=each["score"], source=each["source"]
+def score_panels(answer: FrameAnswer) -> list[list[Panel]]:
+    frame = answer.to_frame()
+    panels = [
+        Panel(
+            f"The {SOURCE_WORDS[each['source']]} {each['score']} against trees",
+            partial(plot_scores, frame, score=each["score"], source=each["source"]),
         )
         for each in frame.attrs["curves"]
-    }
+    ]
+    across = 2 if len(panels) % 3 else 3
+    return [panels[start : start + across] for start in range(0, len(panels), across)]
 
 
-def save_overview(frame: pd.DataFrame, path: files.PathLike) -> Figure:
-    each = list(drawings(frame).values())
-    across = 3 if len(each) % 3 == 0 else min(len(each), 2)
-    down = -(-len(each) // across)
-    figure = figure_for_user(
-        max(0.85 * WIDTH * across, 7.5),
-        down * height_of(frame) * (0.8 if down > 1 else 1) + 0.9,
-        is_shown=False,
-    )
-    for at, draw in enumerate(each, 1):
-        draw(figure.add_subplot(down, across, at))
-    caption(figure, frame.attrs["headline"], answers.origin(frame))
-    style.save_figure(figure, path)
-    return figure
+def importance_panels(answer: FrameAnswer) -> list[list[Panel]]:
+    frame = answer.to_frame()
+    draw = partial(plot_importance, frame)
+    return [[Panel("The leading variables' importances", draw, _height(_leading(frame)))]]
+
+
+def prediction_panels(answer: FrameAnswer) -> list[list[Panel]]:
+    draw = partial(plot_predictions, answer.to_frame())
+    return [[Panel("The share of unsettled rows against trees", draw)]]

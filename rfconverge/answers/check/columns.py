@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rfconverge.answers.findings import Finding
+from rfconverge.stats.population.error import Error
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    value: Callable[[Finding, int], Any]  # Of a finding, at a forest size.
+    value: Callable[[Error, int], Any]  # Of an error, at a forest size.
     # What it means in the printed table of each task; None leaves it out, and "" unexplained.
     for_classes: str | None = None
     for_regression: str | None = None
@@ -31,45 +31,45 @@ _GAP = "a 95% upper limit for how far the population's error is from an infinite
 
 # A new column goes at the end.
 COLUMNS = (
-    Column("source", lambda f, t: f.tally.source, is_averaged=False),
-    Column("class", lambda f, t: f.label, is_averaged=False),
-    Column("n", lambda f, t: f.n, is_averaged=False),
-    Column("trees", lambda f, t: t, is_averaged=False),
-    Column("error", Finding.error_at, "", "the mean squared error; the paper has no bound for it"),
-    Column("bandwidth", lambda f, t: f.estimates.bound.bandwidth, is_averaged=False),
-    Column("density", lambda f, t: f.estimates.bound.density, is_averaged=False),
+    Column("source", lambda e, t: e.tally.source, is_averaged=False),
+    Column("class", lambda e, t: e.label, is_averaged=False),
+    Column("n", lambda e, t: e.n, is_averaged=False),
+    Column("trees", lambda e, t: t, is_averaged=False),
+    Column("error", Error.value, "", "the mean squared error; the paper has no bound for it"),
+    Column("bandwidth", lambda e, t: e.bound.bandwidth, is_averaged=False),
+    Column("density", lambda e, t: e.bound.density, is_averaged=False),
     Column(
         "bound",
-        lambda f, t: f.estimates.bound.at(t),
+        lambda e, t: e.bound.at(t),
         "{bound} on how far another seed moves the population's error",
     ),
     Column(
         "bound_upper",
-        lambda f, t: f.estimates.bound_upper(t),
+        lambda e, t: e.bound_upper(t),
         "the worst case: a 95% upper confidence limit for that bound",
         heading="upper",
     ),
-    Column("sd", lambda f, t: f.estimates.sd(t), _SD, _SD),
-    Column("correlation", lambda f, t: f.estimates.correlation),
+    Column("sd", lambda e, t: e.sd(t), _SD, _SD),
+    Column("correlation", lambda e, t: e.correlation),
     Column(
         "bias",
-        lambda f, t: f.estimates.bias(t),
+        lambda e, t: e.bias(t),
         for_regression="an estimate of how much lower an infinite forest would bring that error",
     ),
     Column(
         "flips",
-        lambda f, t: f.estimates.flips(t),
+        lambda e, t: e.flips(t),
         "an estimate of the share of predictions that another seed changes",
     ),
-    Column("trees_needed", lambda f, t: _count(f.trees_needed)),
-    Column("converged", Finding.converged),
-    Column("sd_upper", lambda f, t: math.nan if f.tally.flaw else f.estimates.sd_upper(t)),
-    Column("gap", lambda f, t: f.figure("gap", t), _GAP, _GAP),
+    Column("trees_needed", lambda e, t: _count(e.trees_needed)),
+    Column("converged", Error.converged),
+    Column("sd_upper", lambda e, t: math.nan if e.flaw else e.sd_upper(t)),
+    Column("gap", lambda e, t: e.criterion(t, "gap"), _GAP, _GAP),
 )
 
 
-def frame_of(findings: Sequence[Finding], sizes: Iterable[int]) -> pd.DataFrame:
-    rows = [(finding, size) for size in sizes for finding in findings]
+def frame_of(errors: Sequence[Error], sizes: Iterable[int]) -> pd.DataFrame:
+    rows = [(error, size) for size in sizes for error in errors]
 
     def cells(column: Column) -> Any:
         values = [column.value(*row) for row in rows]

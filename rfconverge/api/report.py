@@ -1,22 +1,22 @@
 """`Report`: the answer, as a frame, text, JSON, a figure or a page."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from rfconverge._util import files
-from rfconverge._util.json import json_text
 from rfconverge._util.pickling import Versioned
-from rfconverge._util.text import format_notes
-from rfconverge.answers import pickling
-from rfconverge.answers.assessment import Assessment
-from rfconverge.answers.columns import frame_of
-from rfconverge.answers.frames import sizes_of
-from rfconverge.compat import unversioned
+from rfconverge._util.types import Number
+from rfconverge.answers.check.check import Check
+from rfconverge.answers.check.columns import frame_of
+from rfconverge.answers.frames import checked_sizes
+from rfconverge.api import pickling
+from rfconverge.compat import reports
 from rfconverge.render import text
+from rfconverge.render.formats import Format, render, saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,17 +27,19 @@ if TYPE_CHECKING:
 class Report(Versioned, module="rfconverge"):
     """What `check` found. Print it, or take `to_frame()`."""
 
-    _assessment: Assessment
+    _FORMAT_VERSION: ClassVar[int] = 2
+
+    _answer: Check
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the figures, each with its cause and a remedy."""
-        return self._assessment.notes
+        return self._answer.notes
 
     @property
     def trees(self) -> int:
         """The size of the forest that was checked."""
-        return self._assessment.trees
+        return self._answer.grounds.trees
 
     @property
     def converged(self) -> bool:
@@ -45,12 +47,12 @@ class Report(Versioned, module="rfconverge"):
 
         Out-of-bag rows that cannot be judged are passed over if there is a hold-out set.
         """
-        return self._assessment.converged
+        return self._answer.is_all_clear
 
     @property
     def trees_needed(self) -> int | None:
         """The smallest forest at which every row is within it; None if a row's is unknown."""
-        return self._assessment.trees_needed
+        return self._answer.grounds.trees_needed
 
     @property
     def verdict(self) -> str:
@@ -59,22 +61,22 @@ class Report(Versioned, module="rfconverge"):
         "enough" is `converged`. "probably enough" means that `by` was not given and the bound does
         not show it, but every `gap` is within the tolerance.
         """
-        return self._assessment.verdict.word
+        return self._answer.verdict
 
     @property
     def trees_suggested(self) -> int | None:
         """The smallest forest at which every `gap` is within the tolerance, if that is known."""
-        return self._assessment.verdict.trees_suggested
+        return self._answer.grounds.trees_suggested
 
     @property
     def settings(self) -> dict[str, Any]:
         """How the forest was grown, as far as is known, and how it was judged."""
-        return copy.deepcopy(dict(self._assessment.settings))
+        return copy.deepcopy(dict(self._answer.origin.settings))
 
     @property
     def versions(self) -> dict[str, str]:
         """Of rfconverge, and of what grew or read the forest."""
-        return dict(self._assessment.versions)
+        return dict(self._answer.origin.versions)
 
     def to_frame(self) -> pd.DataFrame:
         """All figures, with the columns that the manual describes.
@@ -85,24 +87,22 @@ class Report(Versioned, module="rfconverge"):
             One row for each source and class, then one for the source as a whole. Figures are
             fractions, and NaN where they do not apply or cannot be computed.
         """
-        return self._assessment.frame()
+        return self._answer.frame.copy()
 
-    def curve(self, trees: int | Iterable[int]) -> pd.DataFrame:
+    def curve(self, trees: Number | Iterable[Number]) -> pd.DataFrame:
         """The figures as predicted for other forest sizes.
 
         Parameters
         ----------
         trees : int or a list of them
-            Most reliable within a factor of five of today's size.
+            Most reliable within a factor of five of the forest's own size.
 
         Returns
         -------
         pandas.DataFrame
             The rows of `to_frame`, for one size after another.
         """
-        return frame_of(
-            self._assessment.findings, sizes_of([None] if trees is None else trees, self.trees)
-        )
+        return frame_of(self._answer.errors, checked_sizes([None] if trees is None else trees))
 
     def to_json(self, path: files.PathLike | None = None) -> str:
         """The verdict, rows, notes, settings and versions as JSON.
@@ -116,7 +116,7 @@ class Report(Versioned, module="rfconverge"):
         -------
         str
         """
-        return _write(json_text(self._assessment.document()), path)
+        return saved(render(self._answer, Format.json), path)
 
     def to_html(self, path: files.PathLike | None = None) -> str:
         """The report with its plots, as one self-contained page.
@@ -132,7 +132,7 @@ class Report(Versioned, module="rfconverge"):
         """
         from rfconverge.render.page import page
 
-        return _write(page(self._assessment), path)
+        return saved(page(self._answer), path)
 
     def plot(self, path: files.PathLike | None = None) -> "Figure":
         """Each source's deciding error against trees, and its vote shares.
@@ -146,12 +146,12 @@ class Report(Versioned, module="rfconverge"):
         -------
         matplotlib.figure.Figure
         """
-        from rfconverge.render.plots import overview
+        from rfconverge.render.plots.overview import overview
 
-        return overview(self._assessment, path)
+        return overview(self._answer, path)
 
     def plot_error(
-        self, ax: "Axes | None" = None, *, source: str | None = None, label: Any = "(all)"
+        self, ax: "Axes | None" = None, *, source: str | None = None, label: Hashable = "(all)"
     ) -> "Axes":
         """The error against trees, with bands of `sd`, `gap` and the bound, to the size needed.
 
@@ -168,9 +168,9 @@ class Report(Versioned, module="rfconverge"):
         -------
         matplotlib.axes.Axes
         """
-        from rfconverge.render.plots import error_curve
+        from rfconverge.render.plots.check import error_curve
 
-        return error_curve(self._assessment, ax, source, label)
+        return error_curve(self._answer, ax, source, label)
 
     def plot_shares(self, ax: "Axes | None" = None, *, source: str | None = None) -> "Axes":
         """Each class's vote shares, with the kernel's window at the threshold.
@@ -186,28 +186,21 @@ class Report(Versioned, module="rfconverge"):
         -------
         matplotlib.axes.Axes
         """
-        from rfconverge.render.plots import vote_shares
+        from rfconverge.render.plots.check import vote_shares
 
-        return vote_shares(self._assessment, ax, source)
+        return vote_shares(self._answer, ax, source)
 
     def _state(self) -> dict[str, Any]:
-        return dict(pickling.flatten(self._assessment))
+        return pickling.state_of(self._answer)
 
     @staticmethod
     def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
-        state = state if version else unversioned.report_state(state)
-        return {"_assessment": pickling.rebuild(state)}
+        return {"_answer": pickling.check_from(reports.migrated(state, version))}
 
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, [text.summary(self._assessment), format_notes(self.notes)]))
+        return text.with_notes(self._answer)
 
     def _repr_html_(self) -> str:
         from rfconverge.render.page import fragment
 
-        return fragment(self._assessment)
-
-
-def _write(content: str, path: files.PathLike | None) -> str:
-    if path is not None:
-        files.write_text(path, content)
-    return content
+        return fragment(self._answer)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfconverge.stats.population.gap import population_rows, wilson_upper
+from rfconverge.stats.confidence import wilson_upper
+from rfconverge.stats.population.gap import population_rows
 from rfconverge.stats.tally import Array, Tally
 
 
@@ -82,8 +83,8 @@ def _influences(tally: Tally, rows: Array, weights: Array) -> tuple[Array, Array
     assert tally.blocks is not None
     means, influences = tally.aggregate[rows, None], []
     squares, parts = np.zeros((2, len(rows)))
-    for predictions, voted in tally.blocks(rows):
-        deviations = (predictions - means) * voted
+    for predictions, is_vote in tally.blocks(rows):
+        deviations = (predictions - means) * is_vote
         influences.append(weights @ deviations)
         squares += np.einsum("ij,ij->i", deviations, deviations)
         parts += weights * (deviations @ influences[-1])

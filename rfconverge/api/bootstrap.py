@@ -1,24 +1,23 @@
 """`bootstrap`: a second opinion on `sd`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from rfconverge._util.arguments import whole_number
+from rfconverge._util.types import Number, Rng
 from rfconverge.errors import InputError, warn
 from rfconverge.labels import ALL
-from rfconverge.stats.bootstrap import generator_of, resampled_errors, tree_weights
 from rfconverge.stats.error_rate import losses
+from rfconverge.stats.resampling import generator_of, resampled_errors, tree_weights
 from rfconverge.stats.sizing import FEWEST_VOTES
 from rfconverge.stats.tally import Array, per_vote, spans, with_votes
 from rfconverge.votes import Votes, single_trees, tally_of
 
 
-def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.DataFrame:
+def bootstrap(votes: Votes, *, n_resamples: Number = 200, rng: Rng = None) -> pd.DataFrame:
     """The spread of the error over forests drawn, with replacement, from this forest's trees.
 
-    It holds for today's size and these rows only; `check` predicts others.
+    It holds for this size and these rows only; `check` predicts others.
 
     Parameters
     ----------
@@ -38,14 +37,15 @@ def bootstrap(votes: Votes, *, n_resamples: int = 200, rng: Any = None) -> pd.Da
         raise InputError(
             f"bootstrap takes Votes; got {type(votes).__name__}. For a forest pass forest.votes()."
         )
-    (tally,), predictions = with_votes([tally_of(votes)]), single_trees(votes)
+    single_trees(votes)  # Refuses shares.
+    (tally,) = with_votes([tally_of(votes)])
     if tally.voters.mean() < FEWEST_VOTES:
         warn(f"With under {FEWEST_VOTES} votes a row, this sd is too low. Grow more trees.")
     n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), generator_of(rng)
     batches = []
     for part in spans(n_resamples, tally.trees):
         weights = tree_weights(tally.trees, part.stop - part.start, generator)
-        batches.append(resampled_errors(tally, predictions, votes.inbag, weights))
+        batches.append(resampled_errors(tally, weights))
     seen, loss = tally.voters > 0, losses(tally)
     groups = [*(seen & (tally.truth == code) for code in range(len(tally.classes))), seen]
     sizes = np.array([group.sum() for group in groups])

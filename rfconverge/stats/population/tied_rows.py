@@ -1,4 +1,4 @@
-"""Rows on which every tree votes alike, as identical rows are. Beyond the paper, and not proved.
+"""Tied rows: groups on which every tree votes alike, as on identical rows. Beyond the paper.
 
 Such rows flip all at once, so their shares have no density and Theorem 1 does not hold for them.
 """
@@ -10,21 +10,22 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from rfconverge.stats.contest import Contest
-from rfconverge.stats.spread import Z_95, flip_chances
+from rfconverge.stats.confidence import Z_95
+from rfconverge.stats.margins import Margins
+from rfconverge.stats.population.flips import flip_chances
 from rfconverge.stats.tally import Array, Tally
 
-# A clump that matters raises the correlation above this, so most forests are spared the search.
+# A group that matters raises the correlation above this, so most forests are spared the search.
 TELLING_CORRELATION = 0.02
 _FEWEST_ROWS = 10  # Fewer may repeat by chance, and say nothing of the population.
-_FARTHEST_MARGIN = 1.0
-_GAP_STANDARD_ERRORS = 3  # More than at 95%, for a clump that is misjudged is missed whole.
+_FARTHEST_MARGIN = 1.0  # Over three standard errors, even on ten votes.
+_GAP_STANDARD_ERRORS = 3  # More than at 95%, for a group that is misjudged is missed whole.
 
 _nothing = partial(np.zeros, 0)
 
 
 @dataclass(frozen=True, eq=False)
-class Clumps:
+class TiedRows:
     trees: int = 1
     masses: Array = field(default_factory=_nothing)  # Shares of all rows.
     jumps: Array = field(default_factory=_nothing)  # How far each moves the error as it flips.
@@ -37,7 +38,7 @@ class Clumps:
         return math.sqrt(self.jumps**2 @ self._flip_chances(self.margins, trees) / 2)
 
     def sd_upper(self, trees: float) -> float:
-        """With each clump as near to the threshold as today's votes allow, at 95%."""
+        """With each group as near to the threshold as the observed votes allow, at 95%."""
         nearest = np.maximum(self.margins - Z_95 / math.sqrt(self.trees), 0)
         return math.sqrt(self.jumps**2 @ self._flip_chances(nearest, trees) / 2)
 
@@ -45,9 +46,9 @@ class Clumps:
         chances = flip_chances(margins * math.sqrt(trees))
         if trees <= self.trees:
             return chances
-        # A margin that today's votes cannot tell from 0 is resolved as a single row's would be.
-        today = flip_chances(margins * math.sqrt(self.trees))
-        return np.asarray(np.minimum(chances, today * math.sqrt(self.trees / trees)))
+        # A margin that these votes cannot tell from 0 is resolved as a single row's would be.
+        observed = flip_chances(margins * math.sqrt(self.trees))
+        return np.asarray(np.minimum(chances, observed * math.sqrt(self.trees / trees)))
 
     def gap(self, trees: float) -> float:
         """From the chance that each falls on the other side than in an infinite forest."""
@@ -64,13 +65,13 @@ class Clumps:
         return math.sqrt(self.jumps**2 @ (chances * (1 - chances)) + (self.jumps @ chances) ** 2)
 
 
-def vote_patterns(tally: Tally, contest: Contest) -> Array:
+def vote_patterns(tally: Tally, margins: Margins) -> Array:
     """For each row of the tally, a number that rows share if all trees predict alike for them.
 
     It is 0 for a row that is too far from the threshold to flip.
     """
     assert tally.blocks is not None
-    rows = contest.rows[np.abs(contest.margins) < _FARTHEST_MARGIN]
+    rows = margins.rows[np.abs(margins.values) < _FARTHEST_MARGIN]
     patterns, rng = np.zeros(len(tally.truth), np.uint64), np.random.default_rng(0)
     for predictions, _ in tally.blocks(rows) if len(rows) else ():
         salts = rng.integers(2**64, size=predictions.shape[1], dtype=np.uint64)
@@ -78,14 +79,14 @@ def vote_patterns(tally: Tally, contest: Contest) -> Array:
     return patterns
 
 
-def clumps_of(tally: Tally, contest: Contest, patterns: Array) -> Clumps:
-    names, clump, sizes = np.unique(patterns[contest.rows], return_inverse=True, return_counts=True)
-    # In one clump, rows of one class turn right as those of another turn wrong.
-    _, side = np.unique(clump * len(tally.classes) + tally.truth[contest.rows], return_inverse=True)
-    margins = (np.bincount(side, contest.margins) / np.bincount(side))[side]
-    jumps = np.bincount(clump, np.where(margins > 0, 1, -1))
+def tied_rows(tally: Tally, margins: Margins, patterns: Array) -> TiedRows:
+    names, group, sizes = np.unique(patterns[margins.rows], return_inverse=True, return_counts=True)
+    # In one group, rows of one class turn right as those of another turn wrong.
+    _, side = np.unique(group * len(tally.classes) + tally.truth[margins.rows], return_inverse=True)
+    means = (np.bincount(side, margins.values) / np.bincount(side))[side]
+    jumps = np.bincount(group, np.where(means > 0, 1, -1))
     nearest = np.full(len(names), np.inf)
-    np.minimum.at(nearest, clump, np.abs(margins))
+    np.minimum.at(nearest, group, np.abs(means))
     kept = (names != 0) & (sizes >= _FEWEST_ROWS)
-    n = len(contest)
-    return Clumps(tally.trees, sizes[kept] / n, np.abs(jumps[kept]) / n, nearest[kept])
+    n = len(margins)
+    return TiedRows(tally.trees, sizes[kept] / n, np.abs(jumps[kept]) / n, nearest[kept])

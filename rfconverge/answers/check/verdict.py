@@ -1,11 +1,12 @@
-"""The verdict on a whole forest, from the findings for each source and class."""
+"""The verdict on a whole forest, from the errors of each source and class."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from rfconverge.answers.findings import Finding
+from rfconverge.answers.criteria import Criteria
+from rfconverge.stats.population.error import Error
 
 Word = Literal["enough", "probably enough", "too few", "unknown"]
 
@@ -14,9 +15,13 @@ Word = Literal["enough", "probably enough", "too few", "unknown"]
 class Verdict:
     word: Word
     by: str  # The figure that it rests on: the user's choice, or else the one that tells most.
-    findings: tuple[Finding, ...]  # Those that it rests on.
+    errors: tuple[Error, ...]  # Those that it rests on.
     trees_needed: int | None
     trees_suggested: int | None
+
+    @property
+    def trees(self) -> int:
+        return self.errors[0].trees
 
     @property
     def size(self) -> int | None:
@@ -25,46 +30,46 @@ class Verdict:
 
     @property
     def is_out_of_reach(self) -> bool:
-        return any(each.is_out_of_reach(self.by) for each in self.findings)
+        return any(each.is_out_of_reach(self.by) for each in self.errors)
 
 
-def verdict_of(findings: Sequence[Finding]) -> Verdict:
-    first, trees = findings[0], findings[0].tally.trees
-    judged, by_gap = findings_for(findings, first.by), findings_for(findings, "gap")
+def verdict_of(errors: Sequence[Error], criteria: Criteria) -> Verdict:
+    first, trees = errors[0], errors[0].trees
+    judged, by_gap = _judged(errors, first.by), _judged(errors, "gap")
     needed = _largest(each.trees_needed for each in judged)
     suggested = _largest(each.trees_suggested for each in by_gap)
     if all(each.converged(trees) for each in judged):
         return Verdict("enough", first.by, judged, needed, suggested)
     has_gap = suggested is not None or any(each.is_out_of_reach("gap") for each in by_gap)
-    if first.criteria.by is None and has_gap:
+    if criteria.by is None and has_gap:
         word: Word = "probably enough" if (suggested or math.inf) <= trees else "too few"
         return Verdict(word, "gap", by_gap, needed, suggested)
     # The bound can show that trees are enough, but without the gap not that they are too few.
-    is_shown = needed is not None and (first.criteria.by is not None or first.by != "bound")
+    is_shown = needed is not None and (criteria.by is not None or first.by != "bound")
     is_starved = needed is not None and not all(each.has_enough_votes for each in judged)
     is_hopeless = any(each.is_out_of_reach(first.by) for each in judged)
     word = "too few" if is_shown or is_starved or is_hopeless else "unknown"
     return Verdict(word, first.by, judged, needed, suggested)
 
 
-def findings_for(findings: Sequence[Finding], by: str) -> tuple[Finding, ...]:
+def _judged(errors: Sequence[Error], by: str) -> tuple[Error, ...]:
     """All of them; but a hold-out set stands alone where out-of-bag votes cannot give a figure."""
 
-    def can_tell(each: Finding) -> bool:
+    def can_tell(each: Error) -> bool:
         needs_trees = by == "gap" or each.tally.is_regression
-        return not each.tally.flaw and (each.tally.has_single_trees or not needs_trees)
+        return not each.flaw and (each.tally.has_single_trees or not needs_trees)
 
-    return tuple(filter(can_tell, findings)) or tuple(findings)
+    return tuple(filter(can_tell, errors)) or tuple(errors)
 
 
-def deciding(findings: Sequence[Finding], by: str) -> Finding:
+def deciding(errors: Sequence[Error], by: str) -> Error:
     """The one whose figure is the worst, or unknown. Of equals, the first."""
 
-    def excess(each: Finding) -> float:
-        ratio = each.figure(by, each.tally.trees) / (each.tolerance or 1)
+    def excess(each: Error) -> float:
+        ratio = each.criterion(each.trees, by) / (each.tolerance or 1)
         return math.inf if math.isnan(ratio) else round(ratio, 9)
 
-    return max(findings, key=excess)
+    return max(errors, key=excess)
 
 
 def _largest(sizes: Iterable[float]) -> int | None:

@@ -1,4 +1,4 @@
-"""What a reader should know about the findings. Each note gives a cause and a remedy."""
+"""What a reader should know about the errors. Each note gives a cause and a remedy."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -6,90 +6,66 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from rfconverge._util.phrases import format_list, pluralize, round_up
-from rfconverge.answers.findings import Finding
+from rfconverge.answers.check.errors import is_all
+from rfconverge.answers.criteria import Criteria
 from rfconverge.stats.error_rate import leaders
+from rfconverge.stats.population.error import Error
 from rfconverge.stats.sizing import FEWEST_VOTES
-from rfconverge.stats.tally import Tally
+from rfconverge.stats.tally import SOURCE_WORDS, Tally
 
-SOURCE_WORDS = {"oob": "out-of-bag", "holdout": "hold-out"}
+_FEW_VOTES = 3  # They cannot show that a row is undecided.
+_SMALL_CLASS_ROWS = 30  # One row is then over 3% of the class.
+_TIES_WORTH_A_WORD = 0.002  # Fewer cannot show in the first decimal of a percentage.
 
-_STARVED_VOTES = 3
-_SMALL_CLASS_ROWS = 30
-_RARE_CLASS_ROWS, _RARE_CLASS_RATIO = 200, 20
-# Fewer ties than this cannot show in the first decimal of a percentage.
-_TIES_WORTH_A_WORD = 0.002
-
-
-IMPORTANCE = (
+ON_IMPORTANCE = (
     "The verdict is about the error alone. Variable importance usually needs far more trees to "
     "settle: for that, run `rfconverge importance` (in Python, rfconverge.importance)."
 )
 
 
 def notes_on(
-    tally: Tally, findings: Sequence[Finding], sampling: str, *, is_alone: bool
+    tally: Tally, errors: Sequence[Error], criteria: Criteria, sampling: str, *, is_alone: bool
 ) -> Iterator[str]:
-    """For the findings of one source, of which the last is for all rows."""
-    if tally.leak:
-        yield leak_note(tally, is_alone=is_alone)
-        return
-    *classes, overall = findings
-    yield from _on_votes(tally, findings, sampling)
-    yield from _on_single_trees(findings, is_alone)
-    yield from _on_sizes(tally, findings)
+    """For the errors of one source, of which the last is for all rows."""
+    *classes, overall = errors
+    yield from _on_votes(tally, errors, sampling)
+    yield from _on_single_trees(errors, criteria, is_alone)
+    yield from _on_sizes(tally, errors, criteria.by)
     if classes:
         yield from _on_class_sizes(classes, sampling)
-        yield from _on_bandwidths(classes)
-        yield from _on_clumps(classes)
+        yield from _on_bandwidths(classes, criteria.bw)
+        yield from _on_tied_rows(classes)
         yield from _on_decisions(tally, overall)
-        yield from _on_these_rows(findings)
+        yield from _on_these_rows(errors)
 
 
-def leak_note(tally: Tally, *, is_alone: bool) -> str:
-    finding = (
-        f"{tally.leak}. A tree that has seen a row's copy knows its answer, so the out-of-bag "
-        "error looks lower and steadier than it is"
-    )
-    if not is_alone:
-        return f"{finding}. The verdict rests on the hold-out set alone."
-    balance = " and balance the classes with sampsize (in scikit-learn, class_weight)" * bool(
-        tally.classes
-    )
-    return (
-        f"{finding}, and gives no verdict. Supply a hold-out set that was set aside before the "
-        f"copying (holdout=, --holdout), or drop the copies{balance}."
-    )
-
-
-def _where(findings: Sequence[Finding], holds: Callable[[Finding], object]) -> str:
+def _where(errors: Sequence[Error], holds: Callable[[Error], object]) -> str:
     """As in "class 'M' (out-of-bag)"; empty if it holds for no class."""
-    chosen = [finding.label for finding in findings if holds(finding) and not finding.is_all]
+    chosen = [error.label for error in errors if holds(error) and not is_all(error)]
     noun = "class" if len(chosen) == 1 else "classes"
     return (
-        f"{noun} {format_list(chosen)} ({SOURCE_WORDS[findings[0].tally.source]})" if chosen else ""
+        f"{noun} {format_list(chosen)} ({SOURCE_WORDS[errors[0].tally.source]})" if chosen else ""
     )
 
 
-def _on_votes(tally: Tally, findings: Sequence[Finding], sampling: str) -> Iterator[str]:
-    if left_out := len(tally.truth) - findings[-1].n:
+def _on_votes(tally: Tally, errors: Sequence[Error], sampling: str) -> Iterator[str]:
+    if left_out := len(tally.truth) - errors[-1].n:
         yield (
             f"{left_out:,} of the {len(tally.truth):,} rows were in every tree's sample, so they "
             "have no out-of-bag vote and are left out. More trees will bring them in, "
             f"unless {sampling} put them in every sample."
         )
-    if short := [each for each in findings if each.n and not each.has_enough_votes]:
-        fewest = (
-            max(each.estimates.fewest_trees for each in short) * len(tally.truth) / findings[-1].n
-        )
-        who = "the rows" if findings[-1] in short else _where(short, bool)
+    if short := [each for each in errors if each.n and not each.has_enough_votes]:
+        fewest = max(each.fewest_trees for each in short) * len(tally.truth) / errors[-1].n
+        who = "the rows" if errors[-1] in short else _where(short, bool)
         yield (
             f"With {pluralize(tally.trees, 'tree')}, {who} get too few "
             f"{SOURCE_WORDS[tally.source]} votes to be judged, so the figures and the trees needed "
             f"are only rough. Grow at least {round_up(fewest):,} trees and check again."
         )
-    elif (starved := int(np.sum(tally.voters < _STARVED_VOTES))) - left_out > findings[-1].n / 10:
+    elif (starved := int(np.sum(tally.voters < _FEW_VOTES))) - left_out > errors[-1].n / 10:
         yield (
-            f"{starved:,} rows have fewer than {_STARVED_VOTES} out-of-bag votes, too few to show "
+            f"{starved:,} rows have fewer than {_FEW_VOTES} out-of-bag votes, too few to show "
             "whether they are undecided, so the figures may be too low. Check a hold-out set."
         )
     elif tally.classes and (coarse := int(np.sum(tally.voters < FEWEST_VOTES)) - left_out):
@@ -99,8 +75,8 @@ def _on_votes(tally: Tally, findings: Sequence[Finding], sampling: str) -> Itera
         )
 
 
-def _on_single_trees(findings: Sequence[Finding], is_alone: bool) -> Iterator[str]:
-    tally, criteria = findings[0].tally, findings[0].criteria
+def _on_single_trees(errors: Sequence[Error], criteria: Criteria, is_alone: bool) -> Iterator[str]:
+    tally = errors[0].tally
     lack = "Single trees' votes are not at hand"  # The source's own note says how to get them.
     if not tally.has_single_trees and tally.is_regression:
         ways = (
@@ -116,25 +92,25 @@ def _on_single_trees(findings: Sequence[Finding], is_alone: bool) -> Iterator[st
             f"{lack}, so gap and correlation are NaN and sd {sd}.{verdict} If many rows are "
             "identical, or are copies, even the bound can be too low."
         )
-    elif who := _where(findings, lambda each: each.n and math.isnan(each.estimates.correlation)):
+    elif who := _where(errors, lambda each: each.n and math.isnan(each.correlation)):
         yield (
             f"The correlation is NaN for {who}: fewer than two rows have split votes to compare. "
             "sd and gap take the worst case, 1. More rows, or more votes on each, would show it."
         )
 
 
-def _on_sizes(tally: Tally, findings: Sequence[Finding]) -> Iterator[str]:
-    overall = findings[-1]
-    if any(each.is_out_of_reach(each.by) for each in findings):
+def _on_sizes(tally: Tally, errors: Sequence[Error], by: str | None) -> Iterator[str]:
+    overall = errors[-1]
+    if any(each.is_out_of_reach(each.by) for each in errors):
         yield "No forest that could ever be grown would reach this tolerance. Loosen it."
     if tally.is_regression and overall.n > 1 and not np.ptp(tally.truth):
         yield "The target is the same in every row. Check that it is the right column."
-    needed = max(each.trees_needed for each in findings)
-    bias = overall.estimates.bias(needed) if overall.has_enough_votes else 0
+    needed = max(each.trees_needed for each in errors)
+    bias = overall.bias(needed) if overall.has_enough_votes else 0
     # Where the opening goes by the gap, it has counted the bias already.
-    by, is_settled = overall.criteria.by, needed <= tally.trees
+    is_settled = needed <= tally.trees
     if bias > overall.tolerance > 0 and (is_settled if by is None else by != "gap"):
-        size = bias / overall.error if tally.is_regression else bias
+        size = bias / overall.observed if tally.is_regression else bias
         yield (
             f"The verdict is about the spread between seeds. With {round_up(needed):,} trees the "
             f"{SOURCE_WORDS[tally.source]} error on these rows is still {size:.1%}"
@@ -144,11 +120,10 @@ def _on_sizes(tally: Tally, findings: Sequence[Finding]) -> Iterator[str]:
         )
 
 
-def _on_clumps(classes: Sequence[Finding]) -> Iterator[str]:
-    def matter(each: Finding) -> bool:
-        sizes = each.tally.trees, each.trees_needed
-        estimates = each.estimates
-        return any(estimates.clumps.sd_upper(t) > estimates.bound.upper_at(t) for t in sizes)
+def _on_tied_rows(classes: Sequence[Error]) -> Iterator[str]:
+    def matter(each: Error) -> bool:
+        sizes = each.trees, each.trees_needed
+        return any(each.tied.sd_upper(t) > each.bound.upper_at(t) for t in sizes)
 
     if who := _where(classes, matter):
         yield (
@@ -158,7 +133,7 @@ def _on_clumps(classes: Sequence[Finding]) -> Iterator[str]:
         )
 
 
-def _on_class_sizes(classes: Sequence[Finding], sampling: str) -> Iterator[str]:
+def _on_class_sizes(classes: Sequence[Error], sampling: str) -> Iterator[str]:
     if who := _where(classes, lambda each: not each.n):
         remedy = {
             "oob": f"Grow more trees, or draw fewer of its rows ({sampling})",
@@ -168,7 +143,8 @@ def _on_class_sizes(classes: Sequence[Finding], sampling: str) -> Iterator[str]:
             f"No row of {who} has a vote, so its figures are NaN and the forest cannot be called "
             f"converged. {remedy[classes[0].tally.source]}; or drop a class that is not in use."
         )
-    rare = min(_RARE_CLASS_ROWS, max(each.n for each in classes) / _RARE_CLASS_RATIO)
+    # Beside a class twenty times its size, one of up to 200 rows counts as small too.
+    rare = min(200, max(each.n for each in classes) / 20)
     small = [each for each in classes if 0 < each.n < max(_SMALL_CLASS_ROWS, rare)]
     if small:
         fewest = min(each.n for each in small)
@@ -179,10 +155,9 @@ def _on_class_sizes(classes: Sequence[Finding], sampling: str) -> Iterator[str]:
         )
 
 
-def _on_bandwidths(classes: Sequence[Finding]) -> Iterator[str]:
-    rule = classes[0].criteria.bw
+def _on_bandwidths(classes: Sequence[Error], rule: str | float) -> Iterator[str]:
     for each in classes:
-        bound, who = each.estimates.bound, _where([each], bool)
+        bound, who = each.bound, _where([each], bool)
         if bound.remark and math.isnan(bound.bandwidth):
             remedy = "more rows" if each.n == 1 else "bw='nrd0'"
             yield (
@@ -191,7 +166,7 @@ def _on_bandwidths(classes: Sequence[Finding]) -> Iterator[str]:
             )
         elif bound.remark:
             yield f"R doubts the {rule} bandwidth for {who}: {bound.remark}. Try bw='nrd0' too."
-    if who := _where(classes, lambda each: each.estimates.bound.density == 0):
+    if who := _where(classes, lambda each: each.bound.density == 0):
         yield (
             f"The paper's bound is 0 for {who} only because no row falls in the kernel's window; "
             "the error can still move. Go by bound_upper, which is never 0, or by sd."
@@ -203,11 +178,11 @@ def _on_bandwidths(classes: Sequence[Finding]) -> Iterator[str]:
         )
 
 
-def _is_constant(finding: Finding) -> bool:
-    return finding.n > 1 and finding.shares is not None and not np.ptp(finding.shares.values)
+def _is_constant(error: Error) -> bool:
+    return error.n > 1 and error.shares is not None and not np.ptp(error.shares.values)
 
 
-def _on_decisions(tally: Tally, overall: Finding) -> Iterator[str]:
+def _on_decisions(tally: Tally, overall: Error) -> Iterator[str]:
     if np.ptp(tally.cutoff):
         yield (
             f"The forest decides by the cutoff {format_list(tally.cutoff.round(6))}, so the "
@@ -225,12 +200,12 @@ def _on_decisions(tally: Tally, overall: Finding) -> Iterator[str]:
         )
 
 
-def _on_these_rows(findings: Sequence[Finding]) -> Iterator[str]:
+def _on_these_rows(errors: Sequence[Error]) -> Iterator[str]:
     """The bound is about the population, so it can pass while the error at hand still moves."""
-    trees = findings[0].tally.trees
-    if findings[0].by != "bound" or not all(each.converged(trees) for each in findings):
+    trees = errors[0].trees
+    if errors[0].by != "bound" or not all(each.converged(trees) for each in errors):
         return
-    if who := _where(findings, lambda each: each.estimates.sd(trees) > each.tolerance):
+    if who := _where(errors, lambda each: each.sd(trees) > each.tolerance):
         yield (
             f"The bound is for the whole population. On so few rows the error of {who} still moves "
             "by more than the tolerance, because single rows flip. To settle it, use by='sd'."

@@ -1,33 +1,14 @@
 """The paper's estimator for one class, under the user's choice of kernel and bandwidth."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from rfconverge.answers.criteria import Criteria
 from rfconverge.stats.population.bandwidth import bandwidth_nrd, bandwidth_nrd0, bandwidth_theorem3
-from rfconverge.stats.population.bound import Shares, bound, density_upper
+from rfconverge.stats.population.bound import BoundEstimate, Shares, density_upper
 from rfconverge.stats.population.density import density_binned, density_exact
 from rfconverge.stats.tally import Array
-
-
-@dataclass(frozen=True)
-class BoundEstimate:
-    """NaN where the estimator does not apply or cannot be computed."""
-
-    threshold: float = math.nan
-    bandwidth: float = math.nan
-    density: float = math.nan
-    density_upper: float = math.nan
-    remark: str = ""  # Why the bandwidth rule failed, or R's doubt about it.
-
-    def at(self, trees: float) -> float:
-        return bound(self.density, self.threshold, trees)
-
-    def upper_at(self, trees: float) -> float:
-        return bound(self.density_upper, self.threshold, trees)
 
 
 def class_bound(shares: Shares, trees: int, criteria: Criteria) -> BoundEstimate:
@@ -44,17 +25,6 @@ def class_bound(shares: Shares, trees: int, criteria: Criteria) -> BoundEstimate
         density = density_exact(values, at, bandwidth, criteria.kernel)
     return BoundEstimate(
         at, bandwidth, density, max(density_upper(shares, bandwidth), density), remark
-    )
-
-
-def overall_bound(classes: Sequence[BoundEstimate], sizes: Sequence[int]) -> BoundEstimate:
-    """The classes' figures weighted by their sizes, which bounds the sd of their sum."""
-    present = [each for each, size in zip(classes, sizes, strict=True) if size]
-    weights = np.array([size for size in sizes if size]) / sum(sizes)
-    return BoundEstimate(
-        threshold=present[0].threshold,
-        density=math.fsum(weights * [each.density for each in present]),
-        density_upper=math.fsum(weights * [each.density_upper for each in present]),
     )
 
 

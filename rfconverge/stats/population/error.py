@@ -1,72 +1,111 @@
-"""What one forest's votes predict for a group of rows, at any forest size."""
+"""The error on a group of rows as a `Figure`, with the paper's bound, the gap and the flips."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
-from rfconverge.answers.bound import BoundEstimate
-from rfconverge.stats.clumps import Clumps
-from rfconverge.stats.correlation import Correlation
+import numpy as np
+
+from rfconverge.stats import sizing
+from rfconverge.stats.confidence import Z_95
+from rfconverge.stats.error_rate import TallySummary
+from rfconverge.stats.figure import Figure
+from rfconverge.stats.population.bound import BoundEstimate, Shares
+from rfconverge.stats.population.correlation import Correlation
+from rfconverge.stats.population.flips import NewRows, ObservedRows, variance
 from rfconverge.stats.population.gap import LocalDensity, correlation_upper
-from rfconverge.stats.regression import SquaredErrorSpread
-from rfconverge.stats.spread import Z_95, NewRows, ObservedRows, variance
+from rfconverge.stats.population.squared_error import SquaredErrorSpread
+from rfconverge.stats.population.tied_rows import TiedRows
 
 
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """NaN throughout: a class without rows."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Error(Figure[float]):
+    """Of one class, or of all rows. As it is, NaN throughout: that of a class without rows."""
 
+    tally: TallySummary
+    label: Hashable
+    n: int
+    by: str  # The criterion: "bound", "gap", "sd" or "flips".
+    test_size: float | None = None  # New rows, which `sd` and `bias` are then about.
+    shares: Shares | None = None
     bound: BoundEstimate = BoundEstimate()
-    clumps: Clumps = Clumps()
-    fewest_trees: float = math.nan  # Below this the votes are too few to judge.
+    tied: TiedRows = TiedRows()
 
     @property
     def correlation(self) -> float:
         return math.nan
 
-    def bound_upper(self, trees: float) -> float:
-        return max(self.bound.upper_at(trees), self.clumps.sd_upper(trees))  # NaN stays NaN.
+    @property
+    def has_enough_votes(self) -> bool:
+        return self.trees >= self.fewest_trees
 
-    def sd(self, trees: float) -> float:
+    def value(self, trees: float) -> float:
+        if trees == self.trees:
+            return self.observed
+        shift = self.bias_on_these_rows(trees) - self.bias_on_these_rows(self.trees)
+        return float(np.clip(self.observed + shift, 0, self.tally.largest_error))
+
+    def sd_on_these_rows(self, trees: float) -> float:
         return math.nan
 
-    def sd_judged(self, trees: float) -> float:
+    def bias_on_these_rows(self, trees: float) -> float:
+        return math.nan
+
+    def cautious_sd(self, trees: float) -> float:
         """The `sd` that a verdict may rest on."""
         return self.sd(trees)
 
-    def sd_upper(self, trees: float) -> float:
-        return math.nan
+    def bound_upper(self, trees: float) -> float:
+        return max(self.bound.upper_at(trees), self.tied.sd_upper(trees))  # NaN stays NaN.
 
     def gap(self, trees: float) -> float:
-        return math.nan
-
-    def bias(self, trees: float) -> float:
         return math.nan
 
     def flips(self, trees: float) -> float:
         return math.nan
 
-    def own_sd(self, trees: float) -> float:
-        """Of the error on the rows at hand, whatever the test size."""
-        return self.sd(trees)
+    def criterion(self, trees: float, by: str | None = None) -> float:
+        criteria = {
+            "bound": self.bound_upper,
+            "gap": self.gap,
+            "sd": self.cautious_sd,
+            "flips": self.flips,
+        }
+        return math.nan if self.flaw else criteria[by or self.by](trees)
 
-    def own_bias(self, trees: float) -> float:
-        return self.bias(trees)
+    @cached_property
+    def trees_suggested(self) -> float:
+        """As `trees_needed`, by the gap."""
+
+        def is_enough(trees: float) -> bool:
+            return self.criterion(trees, "gap") <= self.tolerance
+
+        return sizing.trees_needed(is_enough, self.trees, self.fewest_trees)
+
+    def size_by(self, by: str) -> float:
+        return self.trees_suggested if by == "gap" else self.trees_needed
+
+    def is_out_of_reach(self, by: str) -> bool:
+        return math.isnan(self.size_by(by)) and self.criterion(self.trees, by) > self.tolerance
+
+    def converged(self, trees: int) -> bool:
+        return self.has_enough_votes and trees >= self.trees_needed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class VoteEstimates(Estimates):
-    own: ObservedRows  # The true class against its rival, which decides the error.
-    new: NewRows  # The same contest.
+class ErrorRate(Error):
+    rows: ObservedRows  # The true class against its rival, which decides the error.
+    new: NewRows  # The same classes.
     leading: ObservedRows | NewRows  # The two leading classes, which decide the prediction.
     biases: tuple[float, float]  # Of one tree: on the rows at hand, and on new rows.
     measured: Correlation | None  # None without single trees.
-    test_size: float | None
     # The rest serves the upper limits, which are NaN without single trees.
     local: LocalDensity | None = None
     bias_error: float = math.nan  # The standard error of one tree's bias on new rows.
     population: float = math.nan
-    # With clumps, whose margins are rough, the classes by weight: the whole is no worse than they.
-    parts: tuple[tuple[float, Estimates], ...] = ()
+    # With tied rows, whose margins are rough: the classes by weight, which cap the whole's gap.
+    parts: tuple[tuple[float, Error], ...] = ()
 
     @property
     def correlation(self) -> float:
@@ -75,9 +114,9 @@ class VoteEstimates(Estimates):
     def sd(self, trees: float) -> float:
         if self.measured is None:  # A lower estimate; of a whole population it would be 0.
             return math.nan if self.test_size == math.inf else self._sd(trees, 0, self.test_size)
-        return self.sd_judged(trees)
+        return self.cautious_sd(trees)
 
-    def sd_judged(self, trees: float) -> float:
+    def cautious_sd(self, trees: float) -> float:
         if self.measured is None or math.isnan(self.correlation):
             return self._sd(trees, 1, self.test_size)
         # On many new rows only the shared term is left, and a measured 0 must not wipe it out.
@@ -87,10 +126,10 @@ class VoteEstimates(Estimates):
     def sd_upper(self, trees: float) -> float:
         if self.local is None:
             return math.nan
-        n_rows = min(self.test_size, self.population) if self.test_size else len(self.own.margins)
-        flips = None if self.test_size else self.own.flips_upper(trees)
+        n_rows = min(self.test_size, self.population) if self.test_size else len(self.rows.margins)
+        flips = None if self.test_size else self.rows.flips_upper(trees)
         smooth = math.sqrt(self._variance_upper(trees, n_rows, flips))
-        return max(smooth, self.clumps.sd_upper(trees), self.sd(trees))
+        return max(smooth, self.tied.sd_upper(trees), self.sd(trees))
 
     def gap(self, trees: float) -> float:
         if self.local is None:
@@ -105,27 +144,27 @@ class VoteEstimates(Estimates):
         bias = max(value + Z_95 * math.hypot(error, shift) for value, error in biases)
         sd = math.sqrt(self._variance_upper(trees, self.population))
         of_parts = sum(weight * each.gap(trees) for weight, each in self.parts) or 1.0
-        return min(math.hypot(sd, bias, self.clumps.gap(trees)), of_parts, 1.0)
+        return min(math.hypot(sd, bias, self.tied.gap(trees)), of_parts, 1.0)
 
     def _variance_upper(self, trees: float, n_rows: float, flips: float | None = None) -> float:
         assert self.local is not None
         assert self.measured is not None
         density, limit = (max(each, self.new.density) for each in self.local.at_zero(1 / trees))
         doubt = (limit / density) ** 2
-        correlation = correlation_upper(self.measured, self.own.trees, self.local.undecided, doubt)
+        correlation = correlation_upper(self.measured, self.rows.trees, self.local.undecided, doubt)
         return variance(density, flips or NewRows(limit).flips(trees), correlation, trees, n_rows)
 
     def bias(self, trees: float) -> float:
         return self._bias(self.biases[self.test_size is not None], trees)
 
     def flips(self, trees: float) -> float:
-        return max(self.leading.flips(trees), self.clumps.flips(trees))
+        return max(self.leading.flips(trees), self.tied.flips(trees))
 
-    def own_sd(self, trees: float) -> float:
+    def sd_on_these_rows(self, trees: float) -> float:
         correlation = 0 if math.isnan(self.correlation) else self.correlation
         return self._sd(trees, correlation, None)
 
-    def own_bias(self, trees: float) -> float:
+    def bias_on_these_rows(self, trees: float) -> float:
         return self._bias(self.biases[0], trees)
 
     def _bias(self, of_one_tree: float, trees: float) -> float:
@@ -133,18 +172,15 @@ class VoteEstimates(Estimates):
         return of_one_tree / max(trees, self.fewest_trees / 2)
 
     def _sd(self, trees: float, correlation: float, test_size: float | None) -> float:
-        flips = (self.own if test_size is None else self.new).flips(trees)
-        n_rows = test_size or len(self.own.margins)
+        flips = (self.rows if test_size is None else self.new).flips(trees)
+        n_rows = test_size or len(self.rows.margins)
         smooth = math.sqrt(variance(self.new.density, flips, correlation, trees, n_rows))
-        return max(smooth, self.clumps.sd(trees))
+        return max(smooth, self.tied.sd(trees))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MeanEstimates(Estimates):
-    """Of a regression's mean squared error."""
-
+class SquaredError(Error):
     spread: SquaredErrorSpread
-    test_size: float | None
 
     def sd(self, trees: float) -> float:
         return self.spread.sd(trees, self.test_size)
@@ -156,10 +192,14 @@ class MeanEstimates(Estimates):
         return self.spread.gap(trees)
 
     def bias(self, trees: float) -> float:
-        return self.own_bias(trees) if self.test_size is None else self.spread.new_bias / trees
+        return (
+            self.bias_on_these_rows(trees)
+            if self.test_size is None
+            else self.spread.new_bias / trees
+        )
 
-    def own_sd(self, trees: float) -> float:
+    def sd_on_these_rows(self, trees: float) -> float:
         return self.spread.sd(trees, None)
 
-    def own_bias(self, trees: float) -> float:
+    def bias_on_these_rows(self, trees: float) -> float:
         return self.spread.bias / trees

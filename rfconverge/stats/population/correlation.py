@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.contest import Contest, rival_strengths
+from rfconverge.stats.margins import Margins, rival_strengths
 from rfconverge.stats.population.bound import nth_smallest
 from rfconverge.stats.tally import Array, Tally
 
 _UNDECIDED_MARGIN = 0.2  # A share within 0.1 of 1/2.
-_FEWEST_ROWS = 10
+_FEWEST_ROWS = 10  # The window widens until it has 45 pairs.
 _MOST_ROWS = 500  # More would cost time and change nothing.
 
 
@@ -21,49 +21,49 @@ class Correlation(NamedTuple):
     row_error: float = math.nan  # The jackknife's, from which rows were drawn.
 
 
-def correlations(tally: Tally, by_class: Sequence[Contest]) -> list[Correlation]:
+def correlations(tally: Tally, by_class: Sequence[Margins]) -> list[Correlation]:
     """One for each class, then one for all rows; NaN where no two rows can be compared."""
-    chosen = [_undecided(contest) for contest in by_class]
-    rows = np.concatenate([contest.rows for contest, _ in chosen])
+    chosen = [_undecided(margins) for margins in by_class]
+    rows = np.concatenate([margins.rows for margins, _ in chosen])
     if tally.blocks is None or len(rows) < 2:
         return [Correlation()] * (len(by_class) + 1)
-    scores = np.concatenate([_standard_scores(tally, contest) for contest, _ in chosen])
+    scores = np.concatenate([_standard_scores(tally, margins) for margins, _ in chosen])
     weights = _group_weights(chosen)
     offsets = np.arange(len(rows))[:, None] * scores.shape[1]
     # Groups x rows. A row times its group's total, less its square, is the sum over its pairs.
     products = pairs = -(weights**2) * tally.voters[rows]
-    for predictions, voted in tally.blocks(rows):
-        votes, present = scores.take(offsets + predictions) * voted, voted.astype(float)
+    for predictions, is_vote in tally.blocks(rows):
+        votes, present = scores.take(offsets + predictions) * is_vote, is_vote.astype(float)
         products = products + weights * (weights @ votes @ votes.T)
         pairs = pairs + weights * (weights @ present @ present.T)
     return [_mean_product(*sums) for sums in zip(products, pairs, strict=True)]
 
 
-def _undecided(contest: Contest) -> tuple[Contest, float]:
+def _undecided(margins: Margins) -> tuple[Margins, float]:
     """The rows nearest to the threshold that are not unanimous, and the margin that they span."""
-    contested = np.flatnonzero((contest.shares > 0) & (contest.shares < 1))
-    distances = np.abs(contest.margins[contested])
+    split = np.flatnonzero((margins.shares > 0) & (margins.shares < 1))
+    distances = np.abs(margins.values[split])
     enough = min(nth_smallest(distances, _FEWEST_ROWS), distances.max(initial=0))
     reach = min(max(_UNDECIDED_MARGIN, enough), nth_smallest(distances, _MOST_ROWS))
-    half_a_vote = 1 / max(contest.voters.max(initial=1), 1)
-    return contest[contested[distances <= reach + 1e-9]], reach + half_a_vote
+    half_a_vote = 1 / max(margins.voters.max(initial=1), 1)
+    return margins[split[distances <= reach + 1e-9]], reach + half_a_vote
 
 
-def _standard_scores(tally: Tally, contest: Contest) -> Array:
+def _standard_scores(tally: Tally, margins: Margins) -> Array:
     """Rows x classes: what a vote for that class does for the row, with mean 0 and variance 1."""
-    rows, own = contest.rows, tally.truth[contest.rows]
+    rows, own = margins.rows, tally.truth[margins.rows]
     strength = rival_strengths(tally, rows)
     is_rival = strength == strength.max(axis=1, keepdims=True)
     scores = -1.0 * is_rival / is_rival.sum(axis=1, keepdims=True) / tally.cutoff
     scores[np.arange(len(rows)), own] = 1 / tally.cutoff[own]
-    chances = tally.aggregate[rows] / contest.voters[:, None]
+    chances = tally.aggregate[rows] / margins.voters[:, None]
     scores -= (chances * scores).sum(axis=1, keepdims=True)
     return np.asarray(scores / np.sqrt((chances * scores**2).sum(axis=1, keepdims=True)))
 
 
-def _group_weights(chosen: Sequence[tuple[Contest, float]]) -> Array:
+def _group_weights(chosen: Sequence[tuple[Margins, float]]) -> Array:
     """Groups x rows. Among all rows, a class counts by its density, however wide its window."""
-    group = np.repeat(np.arange(len(chosen)), [len(contest) for contest, _ in chosen])
+    group = np.repeat(np.arange(len(chosen)), [len(margins) for margins, _ in chosen])
     per_margin = np.array([1 / reach for _, reach in chosen])[group]
     return np.vstack([group == np.arange(len(chosen))[:, None], per_margin / per_margin.mean()])
 

@@ -1,6 +1,6 @@
 """How far the error and the predictions move between seeds. Beyond the paper, and not proved.
 
-Everything follows from g, the density of the rows' margins at 0 (see `Contest.margins`); without
+Everything follows from g, the density of the rows' margins at 0 (see `Margins`); without
 a cutoff, g is half the paper's f.
 """
 
@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rfconverge.stats.contest import Contest
+from rfconverge.stats.confidence import Z_95
+from rfconverge.stats.margins import Margins
 from rfconverge.stats.population.bound import nth_smallest
 from rfconverge.stats.population.density import gaussian
 from rfconverge.stats.tally import Array
@@ -18,8 +19,7 @@ from rfconverge.stats.tally import Array
 # A row z standard errors from its threshold flips with a chance of 2 Phi(z) Phi(-z), which is
 # very nearly a Gaussian bump with this standard deviation.
 FLIP_WIDTH = math.sqrt(math.pi) / 2
-Z_95 = 1.645
-_ROWS_WANTED = 100
+_ROWS_WANTED = 100  # Under the kernel, for a density that is good to about 10%.
 
 
 def flip_chances(leads: Array) -> Array:
@@ -45,7 +45,7 @@ class ObservedRows:
 
     def flips(self, trees: float) -> float:
         if trees >= self.trees:  # Margins are known only as finely as today's votes show them.
-            return self._flips_today * math.sqrt(self.trees / trees)
+            return self._observed_flips * math.sqrt(self.trees / trees)
         return self._flips(self.voters * (trees / self.trees))
 
     def flips_upper(self, trees: float) -> float:
@@ -57,7 +57,7 @@ class ObservedRows:
         return self.flips(trees) + (Z_95 * float(np.linalg.norm(chances)) + stuck) / len(leads)
 
     @cached_property
-    def _flips_today(self) -> float:
+    def _observed_flips(self) -> float:
         return self._flips(self.voters)
 
     def _flips(self, voters: Array) -> float:
@@ -76,18 +76,16 @@ class NewRows:
         return min(2 * self.density / math.sqrt(math.pi * trees), 1.0)
 
 
-def margin_density(contest: Contest) -> float:
+def margin_density(margins: Margins) -> float:
     """g in the population."""
-    return _log_linear_density(contest.margins, kernel_width(contest)) + _least_density(
-        len(contest)
-    )
+    return _log_linear_density(margins.values, kernel_width(margins)) + _least_density(len(margins))
 
 
-def kernel_width(contest: Contest) -> float:
+def kernel_width(margins: Margins) -> float:
     """One that takes in about the hundred rows nearest to the threshold."""
-    finest = FLIP_WIDTH / math.sqrt(contest.voters.mean())
-    wanted = nth_smallest(np.abs(contest.margins), _ROWS_WANTED)
-    return max(finest, min(wanted, contest.widest))
+    finest = FLIP_WIDTH / math.sqrt(margins.voters.mean())
+    wanted = nth_smallest(np.abs(margins.values), _ROWS_WANTED)
+    return max(finest, min(wanted, margins.widest_kernel))
 
 
 def _least_density(n_rows: int) -> float:

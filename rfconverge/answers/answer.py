@@ -1,0 +1,70 @@
+"""`Answer`: all that is said in reply to one question, and all that a renderer reads."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
+
+import pandas as pd
+from typing_extensions import Self
+
+from rfconverge._util.json import document_of
+from rfconverge.answers.provenance import describe
+from rfconverge.models.origin import Origin
+from rfconverge.stats.tally import Notes
+
+
+class Table(NamedTuple):
+    """The figures as people read them: two columns of words, then numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    legend: Sequence[tuple[str, str]] = ()  # Names in the table, each with its meaning.
+    footnote: str = ""
+    totals: Container[int] = ()  # The rows that sum up those above them.
+    optional: Container[str] = ()  # The columns that a narrow screen can do without.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    question: ClassVar[str] = ""
+
+    frame: pd.DataFrame
+    summary: Mapping[str, Any] = field(default_factory=dict)  # For the JSON, before the rows.
+    details: Mapping[str, object] = field(default_factory=dict)  # And after them.
+    verdict: str = "unknown"
+    headline: str = ""
+    advice: str = ""
+    causes: Notes = ()  # A sentence on why, then any items of its list.
+    remarks: Notes = ()  # On the figures, below their table.
+    method: str = ""  # For a page, whose reader may not have the manual.
+    notes: Notes = ()
+    warnings: Notes = ()  # What voids figures, for a caller who may never look at the notes.
+    origin: Origin = field(default_factory=Origin)
+
+    @property
+    def is_all_clear(self) -> bool:
+        return self.verdict == "enough"
+
+    @property
+    def provenance(self) -> str:
+        return describe(self.origin)
+
+    @property
+    def caption(self) -> str:
+        """For a picture, which has no table."""
+        return self.provenance
+
+    def naming(self, files: Mapping[str, str]) -> Self:
+        return replace(self, origin=replace(self.origin, subject={**self.origin.subject, **files}))
+
+    def rows(self) -> pd.DataFrame:
+        """For a file, which has no index."""
+        return self.frame
+
+    def table(self) -> Table:
+        cells = [[str(cell) for cell in row] for row in self.rows().itertuples(index=False)]
+        return Table(list(self.rows()), cells)
+
+    def document(self) -> dict[str, object]:
+        """What the JSON holds."""
+        return document_of(self.rows(), head=self.summary, tail=self.details)

@@ -1,0 +1,1 @@
+"""`check`: whether a forest has enough trees for its error."""

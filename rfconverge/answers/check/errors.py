@@ -1,0 +1,119 @@
+"""From one source's votes to the error of each class, and of all rows."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from rfconverge.answers.check.bound import class_bound
+from rfconverge.answers.criteria import Criteria
+from rfconverge.labels import ALL
+from rfconverge.stats import sizing
+from rfconverge.stats.error_rate import TallySummary, losses
+from rfconverge.stats.margins import Margins, leading_margins, true_margins
+from rfconverge.stats.population.bias import row_biases
+from rfconverge.stats.population.bound import class_shares, overall_bound
+from rfconverge.stats.population.correlation import Correlation, correlations
+from rfconverge.stats.population.error import Error, ErrorRate, SquaredError
+from rfconverge.stats.population.flips import NewRows, ObservedRows, margin_density
+from rfconverge.stats.population.gap import local_density, population_rows
+from rfconverge.stats.population.squared_error import squared_error_spread
+from rfconverge.stats.population.tied_rows import (
+    TELLING_CORRELATION,
+    TiedRows,
+    tied_rows,
+    vote_patterns,
+)
+from rfconverge.stats.tally import Array, Tally
+
+
+def errors_of(tally: Tally, criteria: Criteria, flaw: str) -> list[Error]:
+    """Each class, then all rows. Rows without a vote are left out, as in R."""
+    rows = np.flatnonzero(tally.voters > 0)
+    unknown = Error(
+        observed=math.nan,
+        trees=tally.trees,
+        tolerance=criteria.tolerance,
+        fewest_trees=math.nan,
+        flaw=flaw,
+        tally=TallySummary.of(tally),
+        label=ALL,
+        n=0,
+        by=criteria.by_for(is_regression=tally.is_regression),
+        test_size=criteria.test_size,
+    )
+    if tally.is_regression:
+        return [_squared_error(unknown, tally, rows)]
+    return _error_rates(unknown, tally, true_margins(tally, rows), criteria)
+
+
+def is_all(error: Error) -> bool:
+    return isinstance(error.label, str) and error.label == ALL
+
+
+def _squared_error(unknown: Error, tally: Tally, rows: Array) -> SquaredError:
+    observed = float(losses(tally)[rows].mean())
+    known = replace(
+        unknown,
+        observed=observed,
+        tolerance=unknown.tolerance * observed,
+        fewest_trees=sizing.fewest_trees(tally.voters[rows], tally.trees),
+        n=len(rows),
+    )
+    return SquaredError(**vars(known), spread=squared_error_spread(tally, rows))
+
+
+def _error_rates(
+    unknown: Error, tally: Tally, everyone: Margins, criteria: Criteria
+) -> list[Error]:
+    by_class = [everyone[tally.truth[everyone.rows] == code] for code in range(len(tally.classes))]
+    measured = correlations(tally, by_class)
+    misses, biases = losses(tally), np.zeros(len(tally.truth))
+    biases[everyone.rows] = row_biases(tally, everyone)
+    may_be_tied = any(each.value > TELLING_CORRELATION for each in measured)
+    patterns = vote_patterns(tally, everyone) if may_be_tied else None
+
+    def of_rows(margins: Margins, correlation: Correlation) -> ErrorRate:
+        n, bias, has_trees = len(margins), biases[margins.rows], tally.blocks is not None
+        known = replace(
+            unknown,
+            observed=float(misses[margins.rows].mean()),
+            fewest_trees=sizing.fewest_trees(
+                margins.voters, tally.trees, margins.distance_to_unanimity
+            ),
+            n=n,
+            test_size=criteria.test_size and max(criteria.test_size * n / len(everyone), 1),
+            tied=TiedRows() if patterns is None else tied_rows(tally, margins, patterns),
+        )
+        return ErrorRate(
+            **vars(known),
+            rows=ObservedRows(margins.values, margins.voters, tally.trees),
+            new=NewRows(margin_density(margins)),
+            leading=_predicted_rows(tally, leading_margins(tally, margins)),
+            biases=(tally.trees * float(np.mean(bias / margins.voters)), float(bias.mean())),
+            measured=correlation if has_trees else None,
+            local=local_density(margins) if has_trees and n > 1 else None,
+            bias_error=float(bias.std()) / math.sqrt(n),
+            population=population_rows(len(everyone), n / len(everyone)),
+        )
+
+    def of_class(label: Hashable, margins: Margins, correlation: Correlation) -> Error:
+        if not len(margins):
+            return replace(unknown, label=label)
+        shares = class_shares(tally, margins)
+        bound = class_bound(shares, tally.trees, criteria)
+        return replace(of_rows(margins, correlation), label=label, shares=shares, bound=bound)
+
+    classes = list(map(of_class, tally.classes, by_class, measured))
+    whole = of_rows(everyone, measured[-1])
+    bound = overall_bound([each.bound for each in classes], [each.n for each in classes])
+    parts = tuple((each.n / whole.n, each) for each in classes if each.n and len(whole.tied.masses))
+    return [*classes, replace(whole, bound=bound, parts=parts)]
+
+
+def _predicted_rows(tally: Tally, margins: Margins) -> NewRows | ObservedRows:
+    """Out-of-bag predictions are nobody's concern: they stand for those on new rows."""
+    if tally.source == "oob":
+        return NewRows(margin_density(margins))
+    return ObservedRows(margins.values, margins.voters, tally.trees)

@@ -1,0 +1,94 @@
+"""The report's table: its figures in percent, and what its columns mean."""
+
+import math
+from collections.abc import Sequence
+
+from rfconverge._util.phrases import pluralize
+from rfconverge._util.text import number, percent, printable
+from rfconverge.answers.answer import Table
+from rfconverge.answers.check.columns import COLUMNS, Column
+from rfconverge.answers.check.errors import is_all
+from rfconverge.answers.check.verdict import Verdict
+from rfconverge.answers.criteria import Criteria
+from rfconverge.stats.population.error import Error
+
+
+def table_of(errors: Sequence[Error], verdict: Verdict, criteria: Criteria) -> Table:
+    rows = [_cells(error) | {"ok": _ok(error, verdict, criteria)} for error in errors]
+    judged = [_heading(errors[0], by) for by in (errors[0].by, verdict.by)]
+    return Table(
+        header=list(rows[0]),
+        rows=[list(row.values()) for row in rows],
+        legend=_legend(errors, criteria),
+        totals=[at for at, error in enumerate(errors) if is_all(error)],
+        optional=rows[0].keys() - {"source", "class", "error", "needs", "ok", *judged},
+    )
+
+
+def _ok(error: Error, verdict: Verdict, criteria: Criteria) -> str:
+    if error.converged(error.trees):
+        return "yes"
+    if criteria.by is None and error.trees_suggested <= error.trees:
+        return "probably"
+    return "no" if verdict.word != "unknown" and error in verdict.errors else "-"
+
+
+def _printed_columns(error: Error) -> dict[Column, str]:
+    """Each with its meaning."""
+    is_regression = error.tally.is_regression
+    meanings = {
+        each: each.for_regression if is_regression else each.for_classes for each in COLUMNS
+    }
+    return {each: meaning for each, meaning in meanings.items() if meaning is not None}
+
+
+def _cells(error: Error) -> dict[str, str]:
+    figures = {c.heading or c.name: c.value(error, error.trees) for c in _printed_columns(error)}
+    if error.tally.is_regression:
+        shown = {
+            name: number(x, ".5g" if name == "error" else ".3g") for name, x in figures.items()
+        }
+        for name in ("sd", "gap"):
+            shown[f"{name}/error"] = percent(figures[name] / (figures["error"] or 1))
+        del shown["gap"]
+    else:
+        shown = {name: percent(figure) for name, figure in figures.items()}
+    return {
+        "source": error.tally.source,
+        "class": printable(str(error.label)),
+        "n": f"{error.n:,}",
+        **shown,
+        "needs": number(error.trees_needed, ",.0f" if error.trees_needed < 1e8 else ".1e"),
+    }
+
+
+def _legend(errors: Sequence[Error], criteria: Criteria) -> list[tuple[str, str]]:
+    """Which figures are the paper's and which are estimates."""
+    error = errors[0]
+    test_size = criteria.test_size
+    rows = {None: "these rows", math.inf: "the population"}.get(test_size)
+    words = {
+        "rows": rows or pluralize(int(test_size or 0), "new row"),
+        "bound": "the paper's bound" + " (as we extend it)" * (not error.tally.is_majority_of_two),
+    }
+    relative = {"gap": "gap/error"} if error.tally.is_regression else {}
+    figures = [
+        (relative.get(each.name, each.heading or each.name), meaning.format(**words))
+        for each, meaning in _printed_columns(error).items()
+        if meaning
+    ]
+    judged = _heading(error, error.by)
+    probably = "; probably, if gap is within it" * (criteria.by is None)
+    sources = {each.tally.source for each in errors}
+    return [
+        *[("oob", "out of bag: each training row, judged by the trees that never saw it")]
+        * ("oob" in sources),
+        *figures,
+        ("needs", f"the trees that bring {judged} within the tolerance"),
+        ("ok", f"whether the forest has that many{probably}"),
+    ]
+
+
+def _heading(error: Error, by: str) -> str:
+    """The printed column that holds the figure of that name."""
+    return f"{by}/error" if error.tally.is_regression else {"bound": "upper"}.get(by, by)

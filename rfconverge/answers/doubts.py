@@ -1,0 +1,38 @@
+"""What a model's doubts mean for an answer. Every answer opens its notes with them."""
+
+from rfconverge.models.model import Model
+from rfconverge.stats.tally import Notes, Tally
+
+_LEAK = (
+    "A tree that has seen a row's copy knows its answer, so the out-of-bag error looks lower and "
+    "steadier than it is"
+)
+
+
+def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Notes]:
+    """Those that void figures, and the others.
+
+    An answer that rests on out-of-bag votes says with `leak_effect` what a leak does to it.
+    """
+    doubts = model.doubts
+    grave, mild = doubts.copies.notes, doubts.notes
+    if doubts.leak and leak_effect is None:
+        return grave, (f"{doubts.leak}. {_LEAK}. The figures here do not rest on it.", *mild)
+    return (*grave, *[f"{doubts.leak}. {_LEAK}{leak_effect}"] * bool(doubts.leak)), mild
+
+
+def effect_on_verdict(tallies: list[Tally]) -> str:
+    if len(tallies) > 1:
+        return ". The verdict rests on the hold-out set alone."
+    balance = " and balance the classes with sampsize (in scikit-learn, class_weight)"
+    return (
+        ", and gives no verdict. Supply a hold-out set that was set aside before the copying "
+        f"(holdout=, --holdout), or drop the copies{balance * bool(tallies[0].classes)}."
+    )
+
+
+def flaw_of(model: Model, tally: Tally | None = None) -> str:
+    """Why no figure of the model, or of these votes of it, can be judged; if that is so."""
+    if model.doubts.copies.are_many:
+        return "many are copies of others"
+    return "the training rows hold copies" if tally is not None and tally.leak else ""

@@ -1,0 +1,187 @@
+"""`compare`, and the `Comparison` that it returns."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rfconverge._util import files
+from rfconverge._util.arguments import GivenRows
+from rfconverge._util.pickling import Versioned
+from rfconverge._util.types import Rng
+from rfconverge.answers.compare import Compared, Side, comparison_of, judge
+from rfconverge.answers.differences import Difference
+from rfconverge.errors import InputError, warn
+from rfconverge.models import open_model
+from rfconverge.render import text
+from rfconverge.render.formats import Format, render, saved
+from rfconverge.stats.resampling import generator_of
+from rfconverge.stats.tally import Notes, Source
+from rfconverge.stats.two_forests import Test
+from rfconverge.votes import Votes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def compare(
+    a: object,
+    b: object,
+    *,
+    train: GivenRows | None = None,
+    holdout: GivenRows | None = None,
+    rng: Rng = None,
+) -> "Comparison":
+    """Whether two forests differ by more than two seeds would, and if so in which settings.
+
+    The trees are permuted between the forests, which is an exact test if only the seed differs.
+
+    Parameters
+    ----------
+    a, b
+        Anything that `check` takes, of any sizes and from any libraries.
+    train : (X, y), optional
+        The rows that both were grown on, for a forest that does not keep them.
+    holdout : (X, y), optional
+        Rows that neither has seen. If given, they are compared on these, and not out of bag.
+    rng : int or numpy.random.Generator, optional
+        For the permutations. By default they are the same at every call.
+
+    Returns
+    -------
+    Comparison
+
+    Warns
+    -----
+    RfconvergeWarning
+        If the forests share trees, or one holds copies. `p_value` and `ratio` are then NaN.
+
+    Examples
+    --------
+    >>> X, y = [[x] for x in range(60)], [x % 7 + x / 9 for x in range(60)]
+    >>> compare(fit(X, y, seed=1), fit(X, y, seed=2, nodesize=30)).differ
+    True
+    """
+    answer = compare_sources(a, b, train, holdout, rng)
+    for obstacle in answer.warnings:
+        warn(obstacle)
+    return Comparison(answer)
+
+
+def compare_sources(
+    a: object, b: object, train: GivenRows | None, holdout: GivenRows | None, rng: Rng
+) -> Compared:
+    generator, models = generator_of(0 if rng is None else rng), []
+    with ExitStack() as stack:
+        for name, source in ("a", a), ("b", b):
+            rows = () if isinstance(source, Votes) else (train, holdout)
+            try:
+                models.append(model := stack.enter_context(open_model(source, *rows)))
+                assert model.tallies  # Here, so that a refusal can name its forest.
+            except InputError as error:
+                raise InputError(f"Forest {name}: {getattr(error, 'listing', error)}") from error
+        return comparison_of(models[0], models[1], generator)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Versioned, module="rfconverge"):
+    """What `compare` found. Print it, or take `to_frame()`."""
+
+    _answer: Compared
+
+    @property
+    def p_value(self) -> float:
+        """The chance that two seeds would be as far apart; never below 0.0005."""
+        return self._answer.test.p_value
+
+    @property
+    def ratio(self) -> float:
+        """The distance between the forests' shares or predictions, over that of two seeds."""
+        return self._answer.test.ratio
+
+    @property
+    def differ(self) -> bool | None:
+        """Whether `p_value` is 0.05 or less, or the cutoffs differ; None if it cannot be told."""
+        return None if self._answer.verdict == "unknown" else not self._answer.is_all_clear
+
+    @property
+    def source(self) -> Source:
+        """The rows that they were compared on: "oob" or "holdout"."""
+        return self._answer.source
+
+    @property
+    def notes(self) -> Notes:
+        """What to know before relying on the answer."""
+        return self._answer.notes
+
+    @property
+    def settings(self) -> pd.DataFrame:
+        """Each `setting` that is known to differ, in the words of `a`'s library and of `b`'s."""
+        return pd.DataFrame(self._answer.differences, columns=list(Difference._fields))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each score of both forests.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `source`, `score`, the values `a` and `b`, their `difference` a - b, and the `sd` that
+            seeds alone give it.
+        """
+        return self._answer.frame.copy()
+
+    def to_json(self, path: files.PathLike | None = None) -> str:
+        """The answer, the scores as `rows`, the settings that differ and the notes.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+        """
+        return saved(render(self._answer, Format.json), path)
+
+    def plot(self, path: files.PathLike | None = None) -> "Figure":
+        """One forest's predictions against the other's, and `ratio` beside what seeds give.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to save it to: .png, .svg, .pdf or .jpg.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from rfconverge.render.plots.overview import overview
+
+        return overview(self._answer, path)
+
+    def _state(self) -> dict[str, Any]:
+        answer = self._answer
+        return {
+            "p_value": self.p_value,
+            "ratio": self.ratio,
+            "source": self.source,
+            "notes": self.notes,
+            "_differences": [*map(tuple, answer.differences)],
+            "_obstacle": "".join(answer.warnings),
+            "_a": tuple(answer.sides[0]),
+            "_b": tuple(answer.sides[1]),
+            "_null_ratios": answer.test.null_ratios,
+        }
+
+    @staticmethod
+    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
+        test = Test(state["ratio"], state["p_value"], state["_null_ratios"])
+        sides = Side(*state["_a"]), Side(*state["_b"])
+        found = tuple(Difference(*each) for each in state["_differences"])
+        notes, obstacle = state["notes"], state["_obstacle"]
+        return {"_answer": judge(test, state["source"], sides, found, notes, obstacle)}
+
+    def __repr__(self) -> str:
+        return text.with_notes(self._answer)

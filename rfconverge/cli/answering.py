@@ -1,0 +1,35 @@
+"""From a command's files to its answer: what `check`, `scores` and their like share."""
+
+from collections.abc import Callable
+
+from rfconverge.answers.answer import Answer
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.frames import FrameAnswer
+from rfconverge.answers.questions import Questions
+from rfconverge.cli import flags, output
+from rfconverge.errors import InputError
+from rfconverge.render.formats import Format
+from rfconverge.workflows.from_files import Opened, open_files
+from rfconverge.workflows.inputs import Inputs
+
+
+def answer(
+    ask: Callable[[Opened], Answer],
+    inputs: Inputs,
+    fitting: flags.Given,
+    to: output.Outputs,
+    criteria: Criteria,
+    questions: Questions,
+) -> None:
+    """`criteria` and `questions` are held against the data before a forest is grown."""
+    if inputs.model is not None and to.save is not None:
+        raise InputError("--save keeps a forest that was grown, and --model grows none. Drop one.")
+    to.refuse_unwritable(inputs.data, inputs.holdout, inputs.model, inputs.new)
+    with open_files(inputs, fitting, criteria, questions) as opened, to.saving(opened.forest):
+        found = ask(opened).naming(inputs.names)
+        if to.form is Format.csv and isinstance(found, FrameAnswer):
+            output.remark("Note", found.provenance)
+        to.deliver(found)
+    if opened.forest is not None:
+        output.tell_drawn_seed(opened.forest.seed, fitting)
+    to.exit_if_strict(found)

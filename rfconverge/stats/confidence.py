@@ -1,0 +1,20 @@
+"""One-sided confidence limits, all at 95%."""
+
+import math
+
+from scipy.special import betaincinv
+
+CONFIDENCE = 0.95
+Z_95 = 1.645  # The normal quantile of that level.
+
+
+def wilson_upper(mean: float, dispersion: float) -> float:
+    """For an estimate whose variance is its mean times `dispersion`. It is never 0."""
+    unit = Z_95**2 * dispersion
+    return mean + unit / 2 + math.sqrt(mean * unit + unit**2 / 4)
+
+
+def clopper_pearson_upper(successes: int, trials: int) -> float:
+    if successes == trials:
+        return 1.0
+    return float(betaincinv(successes + 1, trials - successes, CONFIDENCE))
