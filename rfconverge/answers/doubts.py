@@ -22,7 +22,7 @@ def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Note
 
 
 def effect_on_verdict(tallies: list[Tally]) -> str:
-    if len(tallies) > 1:
+    if tallies[-1].source == "holdout":
         return ". The verdict rests on the hold-out set alone."
     balance = " and balance the classes with sampsize (in scikit-learn, class_weight)"
     return (
