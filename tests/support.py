@@ -1,53 +1,54 @@
-"""Plain R as the witness, and simulated votes."""
+"""Plain R as the witness, R's data sets, and the command line."""
 
+import atexit
 import contextlib
 import functools
 import io
+import os
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
+import typer
 
-from rfconverge.cli import main
+import rfconverge.cli
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.plan import make_plan
 from rfconverge.r import wire
 
 ROOT = Path(__file__).parent.parent
 
-_AROUND = """
-suppressMessages(library(randomForest))
-given <- readRDS(commandArgs(TRUE)[1])
-invisible(list2env(given, globalenv()))
-result <- {{
-{code}
-}}
-writeBin(serialize(result, NULL, xdr = FALSE, version = 2), commandArgs(TRUE)[1])
-"""
+# Before any test changes it. Without a time zone, loading caret asks systemd for one.
+_ENVIRONMENT = {"TZ": "UTC", "R_NSIZE": "3M", "R_ENABLE_JIT": "0", **os.environ}
+
+
+@functools.cache
+def _rscript():
+    script = Path(__file__).with_name("plain.R")
+    command = ["Rscript", "--default-packages=datasets,utils,stats", "--no-init-file", script]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, cwd=ROOT, env=_ENVIRONMENT, text=True, **pipes)
+    atexit.register(process.communicate)
+    return process
 
 
 def plain_r(code, **values):
-    """The value of R code in a separate Rscript, with randomForest and `values` at hand."""
+    """The value of R code in a fresh R process, with randomForest and `values` at hand."""
+    packages = re.findall(r"(\w+)::", code) + re.findall(r"library\((\w+)\)", code)
+    request = {"values": values, "packages": packages, "directory": Path.cwd()}
     with tempfile.TemporaryDirectory() as folder:
-        script, exchange = Path(folder, "script.R"), Path(folder, "values")
-        script.write_text(_AROUND.format(code=code), encoding="utf-8")
-        exchange.write_bytes(wire.encode(values))
-        done = subprocess.run(
-            [
-                "Rscript",
-                "--default-packages=datasets,utils,stats",
-                "--no-init-file",
-                script,
-                exchange,
-            ],
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stderr
-        return wire.decode(exchange.read_bytes())
+        Path(folder, "code.R").write_text(f"{{\n{code}\n}}", encoding="utf-8")
+        Path(folder, "request").write_bytes(wire.encode(request))
+        print(folder, file=_rscript().stdin, flush=True)
+        assert "answered\n" in _rscript().stdout, "Rscript ended. Is randomForest installed?"
+        assert Path(folder, "value").exists(), Path(folder, "failure").read_text()
+        return wire.decode(Path(folder, "value").read_bytes())
 
 
 @functools.cache
@@ -89,12 +90,44 @@ def run_cli(*arguments, timeout=120, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
 
+@functools.cache
+def _parser(app=rfconverge.cli._app):
+    """Making it takes longer than most commands that the tests run."""
+    return typer.main.get_command(app())
+
+
 def cli(*arguments):
     """`rfconverge` in this process, which is much quicker; the result reads like `run_cli`'s."""
     stdout, stderr = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(stderr):
-        code = main([str(argument) for argument in arguments])
+    with (
+        contextlib.redirect_stdout(stdout),
+        contextlib.redirect_stderr(stderr),
+        mock.patch.object(rfconverge.cli, "_app", _parser),
+    ):
+        code = rfconverge.cli.main([str(argument) for argument in arguments])
     return subprocess.CompletedProcess(arguments, code, stdout.getvalue(), stderr.getvalue())
+
+
+def wait_for(process, condition):
+    """The condition's value, once it has one. The process must not end before."""
+    while not (found := condition()):
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.03)
+    return found
+
+
+def has_random_forest(process):
+    """Whether R has loaded the package in that process."""
+    with contextlib.suppress(OSError):
+        return "randomForest.so" in Path(f"/proc/{process.pid}/maps").read_text()
+    return False
+
+
+def wait_until_growing(process, growers):
+    """Until each of these processes has loaded randomForest, and worked on for a while."""
+    wait_for(process, lambda: all(map(has_random_forest, growers)))
+    busy = {grower: grower.cpu_times().user + 0.4 for grower in growers}
+    wait_for(process, lambda: all(each.cpu_times().user > busy[each] for each in growers))
 
 
 def plan_for(X, y, **options):

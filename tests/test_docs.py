@@ -13,6 +13,8 @@ import rfconverge as rfc
 
 from support import ROOT, cli, run_cli
 
+pytestmark = pytest.mark.usefixtures("no_workers", "grown_once")
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import rfconverge as rfc
 from rfconverge.sklearn import RandomForestClassifier, RandomForestRegressor
 
-from support import plain_r, r_data, run_python
+from support import plain_r, r_data
 
 EXPECTED_FAILURES = {
     "check_sample_weight_equivalence_on_dense_data": (
@@ -106,18 +106,6 @@ def test_grow_refuses_what_it_cannot_grow(sonar):
     ]:
         with pytest.raises(rfc.InputError, match=message):
             rfc.grow(*sonar, tolerance=0.1, **options)
-
-
-def test_grow_needs_no_r():
-    code = """
-import sys, rfconverge
-from sklearn.datasets import load_diabetes
-from sklearn.ensemble import RandomForestRegressor
-X, y = load_diabetes(return_X_y=True)
-_, report = rfconverge.grow(X, y, estimator=RandomForestRegressor(), tolerance=0.1)
-print(report.converged, "rpy2" in sys.modules)
-"""
-    assert run_python(code, env={"PATH": ""}).stdout.split() == ["True", "False"]
 
 
 def test_a_list_of_cutoffs_has_the_order_of_the_classes():

@@ -12,6 +12,8 @@ import rfconverge as rfc
 
 from support import cli
 
+pytestmark = pytest.mark.usefixtures("no_workers", "grown_once")
+
 
 @pytest.fixture
 def ask(sonar_csv):

@@ -14,24 +14,11 @@ import rfconverge as rfc
 from support import cli, plain_r, r_data
 
 
-def parts(votes, sizes, rng):
-    """Forests of these sizes that share no tree of the pool."""
-    cuts = np.split(rng.permutation(votes.trees), np.cumsum(sizes))[:-1]
-    task = "classification" if votes.classes else "regression"
-    y = np.asarray(votes.y)
-    y = y if not votes.classes else np.array([votes.classes.index(label) for label in y])
-    inbag = (lambda at: None) if votes.inbag is None else (lambda at: votes.inbag[:, at])
-    return [rfc.Votes(votes.predictions[:, at], y, inbag=inbag(at), task=task) for at in cuts]
-
-
-@pytest.mark.parametrize(
-    ("data", "is_oob"), [(("Glass", "Type"), True), (("Servo", "Class"), False)]
-)
-def test_two_seeds_give_even_p_values_and_a_ratio_of_1(data, is_oob):
-    X, y = r_data(*data)
-    forest = rfc.fit(X[::2], y[::2], ntree=1500, seed=1)
-    pool, rng = forest.votes(None if is_oob else (X[1::2], y[1::2])), np.random.default_rng(0)
-    found = [rfc.compare(*parts(pool, (30, 90), rng), rng=rng) for _ in range(60)]
+@pytest.mark.parametrize(("problem", "source"), [("six classes", "oob"), ("regression", "holdout")])
+def test_two_seeds_give_even_p_values_and_a_ratio_of_1(pools, problem, source):
+    pool, rng = pools(problem), np.random.default_rng(0)
+    pairs = (np.split(rng.choice(pool.trees, 120, replace=False), [30]) for _ in range(60))
+    found = [rfc.compare(*(pool.votes(trees, source) for trees in pair), rng=rng) for pair in pairs]
     assert stats.kstest([each.p_value for each in found], "uniform").pvalue > 0.01
     assert np.mean([each.ratio**2 for each in found]) == pytest.approx(1, abs=0.1)
     z = [each.to_frame().iloc[-1][["difference", "sd"]] for each in found]
@@ -126,9 +113,9 @@ def test_shared_trees_are_recognised_and_easy_data_are_not_taken_for_them(data, 
     assert rfc.compare(large, other, holdout=holdout).differ is False
 
 
-def test_shared_trees_in_any_order(sonar_forest):
-    votes = sonar_forest.votes()
-    a, b = (parts(votes, [200], np.random.default_rng(seed))[0] for seed in (1, 2))
+def test_shared_trees_in_any_order(pools):
+    rng = np.random.default_rng(1)
+    a, b = (pools("two classes").votes(rng.permutation(500)[:200], "oob") for _ in range(2))
     with pytest.warns(rfc.RfconvergeWarning, match="These forests share"):
         rfc.compare(a, b)
 

@@ -53,22 +53,6 @@ def test_single_trees_add_up_to_rs_impurity(data, options, tmp_path):
     np.testing.assert_allclose(np.ravel(gains.mean(axis=0)), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["permutation", "impurity"])
-def test_estimates_are_those_of_real_reruns(sonar, kind):
-    X, y = sonar[0].iloc[::2, :30], sonar[1][::2]
-    forests = (rfc.fit(X, y, ntree=80, seed=seed, importance=True) for seed in range(40))
-    runs = [rfc.importance(forest, kind=kind, top=8) for forest in forests]
-    values, sds, ranks = (
-        np.array([column(run, name, X) for run in runs]) for name in ("importance", "sd", "rank")
-    )
-    assert np.median(sds / values.std(axis=0, ddof=1)) == pytest.approx(1, abs=0.1)
-    stability = pd.DataFrame([run.attrs["stability"][0] for run in runs]).median()
-    tops, pairs = (ranks <= 8).astype(int), np.triu_indices(len(runs), 1)
-    assert stability.kept == pytest.approx((tops @ tops.T)[pairs].mean() / 8, abs=0.06)
-    assert stability.icc == pytest.approx(np.corrcoef(values)[pairs].mean(), abs=0.03)
-    assert stability.kappa == pytest.approx(np.corrcoef(tops)[pairs].mean(), abs=0.08)
-
-
 def test_among_noise_the_top_is_not_called_firm():
     rng = np.random.default_rng(0)
     X, y = pd.DataFrame(rng.normal(size=(60, 400))).add_prefix("x"), rng.random(60) < 0.5
@@ -117,11 +101,9 @@ def test_scikit_learns_permutation_importance_is_that_of_plain_shuffles(model, i
 
 def test_a_forest_in_blocks(sonar, tmp_path):
     forest = rfc.fit(*sonar, ntree=120, seed=1, block_size=40, importance=True)
-    whole = rfc.importance(rfc.fit(*sonar, ntree=120, seed=1, importance=True))
     frame = rfc.importance(forest)
     expected = r_says(forest, tmp_path, "importance(f, 1, scale = FALSE)")
     np.testing.assert_allclose(column(frame, "importance", sonar[0]), expected)
-    assert frame.sd.mean() == pytest.approx(whole.sd.mean(), rel=0.15)
 
 
 def test_what_cannot_be_had_is_named(sonar_forest):

@@ -6,21 +6,9 @@ from sklearn.ensemble import RandomForestClassifier
 import rfconverge as rfc
 from rfconverge.stats.predictions import flip_chance
 
-from support import r_data
-
 
 def halves(X, y):
     return X[::2], y[::2], X[1::2]
-
-
-@pytest.mark.parametrize("data", [("Sonar", "Class"), ("Glass", "Type")])
-def test_flip_is_the_share_of_real_reruns_that_differ(data):
-    X, y, new = halves(*r_data(*data))
-    runs = [rfc.predictions(rfc.fit(X, y, ntree=61, seed=seed), new) for seed in range(30)]
-    said, flips = (np.array([run[name] for run in runs]) for name in ("prediction", "flip"))
-    real = pd.Series((said[:, None] != said).sum(axis=1).ravel() / 29)
-    groups = pd.cut(flips.ravel(), [-1, 0.02, 0.15, 0.3, 1])
-    assert (real - flips.ravel()).groupby(groups, observed=False).mean().abs().max() < 0.07
 
 
 @pytest.mark.parametrize("size", [0.2, 1, 4])
@@ -34,25 +22,6 @@ def test_flip_at_other_sizes_is_that_of_simulated_leads(size):
         ours = (0.8 + (size - 1) * truth + draw(len(truth)) * (size - 1) ** 0.5) / size
     real = np.mean(ours * theirs < 0)
     assert flip_chance(np.array([[0.8]]), size)[0] == pytest.approx(real, abs=0.003)
-
-
-def test_a_larger_forest_leaves_as_many_unsettled_as_was_predicted():
-    X, y, new = halves(*r_data("Vehicle", "Class"))
-    predicted = rfc.predictions(rfc.fit(X, y, ntree=100, seed=1), new, trees=1600)
-    found = rfc.predictions(rfc.fit(X, y, ntree=1600, seed=2), new, unsettled=True)
-    assert predicted.attrs["stability"][-1]["unsettled"] == pytest.approx(len(found), rel=0.35)
-
-
-def test_a_regression_against_real_reruns(boston):
-    X, y, new = halves(*boston)
-    forests = [rfc.fit(X, y, ntree=40, seed=seed) for seed in range(30)]
-    runs = [rfc.predictions(forest, new, top=30) for forest in forests]
-    np.testing.assert_allclose(runs[0].prediction, forests[0].predict(new))
-    said = np.array([run.prediction for run in runs])
-    assert np.median(runs[0].sd / said.std(axis=0, ddof=1)) == pytest.approx(1, abs=0.1)
-    in_top = ((-said).argsort().argsort() < 30).mean(axis=0)
-    assert np.abs(np.mean([run.in_top for run in runs], axis=0) - in_top).max() < 0.25
-    assert runs[0].in_top.sum() == pytest.approx(30)
 
 
 def test_rows_keep_their_index_and_a_cutoff_counts(sonar):

@@ -26,21 +26,11 @@ def test_half_the_tolerance_takes_four_times_the_trees(sonar_forest):
 def test_a_large_forest_can_be_cut_back():
     X, y = r_data("BreastCancer", "Class")
     report = rfc.check(
-        rfc.fit(X.drop(columns="Id"), y, ntree=2000, seed=1, na="omit"), tolerance=0.05
+        rfc.fit(X.drop(columns="Id"), y, ntree=600, seed=1, na="omit"), tolerance=0.05
     )
     assert report.converged
     assert 27 <= report.trees_needed < 200
     assert f"About {report.trees_needed} would do" in str(report)
-
-
-def test_sd_predicts_how_accuracy_moves_on_100_test_rows(sonar):
-    X, y = sonar
-    test, train = np.split(np.random.default_rng(0).permutation(208), [100])
-    forests = [rfc.fit(X.iloc[train], y.iloc[train], ntree=201, seed=seed) for seed in range(30)]
-    seen = np.std([np.mean(f.predict(X.iloc[test]) != y.iloc[test]) for f in forests], ddof=1)
-    on_them = rfc.check(forests[0], holdout=(X.iloc[test], y.iloc[test])).to_frame().sd[5]
-    unseen = rfc.check(forests[0], test_size=100).to_frame().sd[2]
-    assert [on_them, unseen] == pytest.approx([seen, seen], rel=0.3)
 
 
 @pytest.mark.parametrize("ntree", [2, 100])

@@ -17,7 +17,7 @@ COLUMNS = [
 
 
 @pytest.fixture
-def both(sonar):
+def both(sonar, grown_once):
     X, y = sonar
     return rfc.check(rfc.fit(X[::2], y[::2], seed=1, ntree=101), holdout=(X[1::2], y[1::2]))
 

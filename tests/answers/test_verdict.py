@@ -118,6 +118,7 @@ def test_the_verdict_is_said_to_be_on_the_error_where_importance_was_measured(ir
     assert "importance" not in prose(rfc.check(rfc.fit(*iris, ntree=40, seed=1)))
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_grow_repeat_and_batch_go_by_the_gap(sonar, sonar_csv, tmp_path):
     forest, report = rfc.grow(*sonar, tolerance=0.02, by="gap", seed=1)
     assert report.to_frame().gap.max() <= 0.02

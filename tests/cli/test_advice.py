@@ -147,6 +147,7 @@ def test_drop_takes_a_list():
     assert "1 predictor" in done.stdout
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_python_gets_keyword_arguments_and_a_job_its_lines():
     table = passengers()
     table.assign(Fare=table["Fare"].astype(object).mask(table.index == 7, "free")).to_csv(

@@ -10,6 +10,8 @@ import rfconverge as rfc
 
 from support import cli, plain_r, run_cli, run_python
 
+pytestmark = pytest.mark.usefixtures("grown_once")
+
 
 @pytest.fixture
 def check(sonar_csv):

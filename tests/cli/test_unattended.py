@@ -8,7 +8,6 @@ import resource
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +18,7 @@ import pytest
 import rfconverge as rfc
 from rfconverge.forest import capacity
 
-from support import cli, run_cli, run_python
+from support import cli, has_random_forest, run_cli, run_python, wait_for, wait_until_growing
 
 
 @pytest.fixture(scope="module")
@@ -34,22 +33,34 @@ def amounts(tmp_path_factory):
     return file
 
 
-def ours(mark):
+def ours(mark, name=None):
     """Every process that has inherited this TMPDIR, or watches it, however it was orphaned."""
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             if mark in " ".join([process.environ().get("TMPDIR", ""), *process.cmdline()]):
-                found.append(process)
+                found += [process] * (name in (None, process.name()))
     return found
 
 
-def is_at_work(mark, name):
-    for process in ours(mark):
+def rscripts(process):
+    """Those that grow its trees, the latest last."""
+    found = []
+    for child in filter(has_random_forest, process.children(recursive=True)):
         with suppress(psutil.Error):
-            if process.name() == name and process.cpu_times().user > (1 if name == "R" else 3):
-                return True
-    return False
+            found += [child] * (child.name() == "R")
+    return sorted(found, key=psutil.Process.create_time)
+
+
+def wait_until_at_work(process, command, mark):
+    if "audit" in command:
+        wait_for(process, lambda: ours(mark, "sleep"))
+    elif "Vehicle" in command:
+        wait_until_growing(process, [process])
+    else:
+        count = 3 if "--jobs" in command else 1  # The command has one of its own, for the pilot.
+        wait_for(process, lambda: len(rscripts(process)) >= count)
+        wait_until_growing(process, rscripts(process)[-1:])
 
 
 @pytest.mark.parametrize(
@@ -58,7 +69,7 @@ def is_at_work(mark, name):
         ("repeat {} --target y --runs 9 --jobs 2 --out out", signal.SIGTERM, True),
         ("check {} --target y --ntree 9000", signal.SIGKILL, False),
         (
-            "check datasets::iris --target Species --ntree 100000 --importance",
+            "check mlbench::Vehicle --target Class --ntree 3000 --importance",
             signal.SIGTERM,
             False,
         ),
@@ -68,7 +79,7 @@ def is_at_work(mark, name):
 )
 def test_a_signal_leaves_no_process_and_no_folder(amounts, tmp_path, command, number, to_group):
     (scratch := tmp_path / "scratch").mkdir()
-    process = subprocess.Popen(
+    process = psutil.Popen(
         [sys.executable, "-m", "rfconverge", *command.format(amounts).split()],
         env=os.environ | {"TMPDIR": str(scratch)},
         cwd=tmp_path,
@@ -76,11 +87,10 @@ def test_a_signal_leaves_no_process_and_no_folder(amounts, tmp_path, command, nu
         stdout=subprocess.PIPE,
         start_new_session=True,
     )
-    busy = psutil.Process(process.pid).name() if "iris" in command else "R"
-    while not is_at_work(str(scratch), busy):
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.1)
-    (os.killpg if to_group else os.kill)(process.pid, number)
+    try:
+        wait_until_at_work(process, command, str(scratch))
+    finally:
+        (os.killpg if to_group else os.kill)(process.pid, number)
     said = process.communicate(timeout=60)[1]  # The pipes close only when nobody holds them.
     psutil.wait_procs(ours(str(scratch)), timeout=60)
     assert not ours(str(scratch))
@@ -94,10 +104,11 @@ def test_a_signal_leaves_no_process_and_no_folder(amounts, tmp_path, command, nu
 
 @pytest.mark.parametrize("error", ["ZeroDivisionError", "EOFError", "BaseException"])
 def test_what_was_not_foreseen_exits_with_4(error, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise getattr(sys.modules["builtins"], error)("unforeseen")
 
-    monkeypatch.setattr("rfconverge.answers.check.check.check_of", fail)
+    # Not a function: a module that is first imported meanwhile would keep the stand-in.
+    monkeypatch.setattr("rfconverge.answers.check.check.Check.__init__", fail)
     done = cli("check", "datasets::iris", "--target", "Species", "--ntree", "5", "--strict")
     assert (done.returncode, "Traceback" in done.stderr, f"{error}: unforeseen" in done.stderr) == (
         4,
@@ -106,19 +117,14 @@ def test_what_was_not_foreseen_exits_with_4(error, monkeypatch):
     )
 
 
-def test_so_does_a_batch_with_such_a_job(tmp_path, sonar_csv):
+def test_so_does_a_batch_with_such_a_job(tmp_path, sonar_csv, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(
-        "import rfconverge.workflows.batch.job as e; e.check_of = None"
+        "import sys\nif '--process-name' in sys.orig_argv:\n"
+        "    import rfconverge.workflows.batch.job as e; e.check_of = None"
     )
     (tmp_path / "j.toml").write_text(f"[[job]]\ndata = '{sonar_csv}'\ntarget = 'Class'\nntree = 5")
-    done = run_cli(
-        "batch",
-        "j.toml",
-        "--out",
-        "out",
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
-    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)  # For the worker.
+    done = cli("batch", tmp_path / "j.toml", "--out", tmp_path / "out")
     assert (done.returncode, "in _answers" in done.stderr) == (4, True), done.stderr
 
 
@@ -179,6 +185,7 @@ def test_a_drawn_seed_is_told_and_gives_the_result_again(command, tmp_path):
     assert (again.stdout, "was drawn" in again.stderr) == (first.stdout, False)
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_batch_tells_its_drawn_seeds(tmp_path):
     (tmp_path / "j.toml").write_text("[[job]]\ndata = 'datasets::iris'\ntarget = 5\nntree = 5")
     done = cli("batch", tmp_path / "j.toml", "--out", tmp_path / "out", "--format", "csv")
@@ -225,7 +232,6 @@ def test_memory_is_counted_for_every_worker(sonar, monkeypatch):
 def test_workers_inside_other_peoples_workers():
     code = """
 import json, multiprocessing, joblib, rfconverge as rfc
-from distributed import Client
 rows = [[x] for x in range(30)], ["a", "b", "b"] * 10
 def errors(_=None):
     found = rfc.repeat(*rows, runs=2, ntree=9, seed=1, jobs=2).runs["error"].tolist()
@@ -234,11 +240,9 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     found = pool.map(errors, [0])
 with joblib.parallel_config("multiprocessing"):
     found.append(errors())
-with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
-    found.append(client.submit(errors).result())
 print(json.dumps(found))
 """
     done = run_python(code)
     assert done.returncode == 0, done.stderr
-    first, *others = json.loads(done.stdout)
-    assert others == [first, first]
+    in_a_pool, under_joblib = json.loads(done.stdout)
+    assert in_a_pool == under_joblib

@@ -102,6 +102,7 @@ SPLITS = {
 }
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_each_split_of_a_job_file_and_the_command_is_rs(tmp_path):
     fits = ", ".join(f"fit({code})" for code in SPLITS.values())
     theirs = plain_r(

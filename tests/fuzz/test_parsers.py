@@ -70,6 +70,7 @@ def tables(draw):
     packing=st.sampled_from([None, "gzip", "zip"]),
     index=st.booleans(),
 )
+@pytest.mark.no_r
 def test_a_table_reads_back_the_same_in_any_dialect(
     tmp_path_factory, table, sep, decimal, quoting, ending, encoding, packing, index
 ):

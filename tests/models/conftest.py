@@ -38,7 +38,6 @@ def _table(path):
 
 
 @pytest.fixture(scope="session")
-def saved(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
+def saved(once):
     script = Path(__file__).with_name("models.R").read_text(encoding="utf-8")
-    return Saved(folder, plain_r(script, folder=str(folder)))
+    return Saved(*once("models", lambda folder: (folder, plain_r(script, folder=str(folder)))))

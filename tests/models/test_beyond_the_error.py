@@ -48,12 +48,14 @@ def test_rangers_importance(saved, table, call, tmp_path):
     said = plain_r(
         f"""
         sapply(c("impurity", "permutation", "none"), simplify = FALSE, function(kind) {{
-          grow <- function(seed) ranger::ranger(
-            data = readRDS(file), {call}, importance = kind, num.trees = 60, keep.inbag = TRUE,
+          grow <- function(seed, trees) ranger::ranger(
+            data = readRDS(file), {call}, importance = kind, num.trees = trees, keep.inbag = TRUE,
             seed = seed, num.threads = 1
           )
-          saveRDS(grow(1), file.path(folder, paste0(kind, ".rds")))
-          if (kind != "none") unname(sapply(1:30, function(seed) grow(seed)$variable.importance))
+          saveRDS(model <- grow(1, 300), file.path(folder, paste0(kind, ".rds")))
+          set.seed(1)
+          small <- if (kind != "none") lapply(sample(1e6, 150), grow, trees = 3)
+          unname(sapply(c(list(model), small), `[[`, "variable.importance"))
         }})""",
         file=str(saved[f"{table}_table"]),
         folder=str(tmp_path),
@@ -63,7 +65,9 @@ def test_rangers_importance(saved, table, call, tmp_path):
         frame = rfc.importance(tmp_path / f"{kind}.rds", train=train).set_index("variable")
         frame = frame.loc[[name for name in train[0] if name in frame.index]]
         np.testing.assert_array_equal(frame.importance, said[kind][:, 0])
-        assert np.median(frame.sd / said[kind].std(axis=1, ddof=1)) == pytest.approx(1, abs=0.25)
+        # An importance is a mean over trees, so a hundred times as many have a tenth of the sd.
+        true = said[kind][:, 1:].std(axis=1, ddof=1) / 10
+        assert np.median(frame.sd / true) == pytest.approx(1, abs=0.1)
     computed = rfc.importance(tmp_path / "none.rds", train=train).set_index("variable")
     np.testing.assert_allclose(computed.importance[frame.index], said["impurity"][:, 0], rtol=1e-6)
 

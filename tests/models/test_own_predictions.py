@@ -143,6 +143,7 @@ def test_so_is_a_caret_model_that_does(saved, tmp_path):
         rfc.check(tmp_path / "changed.rds", holdout=saved.rows("sonar_new"))
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_files_of_joblib_and_pickle(tmp_path, sonar_csv):
     train, test = (sonar_csv.with_name(f"sonar_{name}.csv") for name in ("train", "test"))
     X, new = pd.read_csv(train), pd.read_csv(test)

@@ -27,6 +27,8 @@ from rfconverge.models.tallies import averages, error_of, tally_of_probabilities
 
 from support import run_python
 
+pytestmark = pytest.mark.no_r
+
 SMALL = {"n_estimators": 24, "random_state": 1}
 CLASSIFIERS = [
     (RandomForestClassifier, {}),
@@ -184,10 +186,12 @@ def test_what_cannot_be_checked_is_named():
 def test_no_r_is_needed():
     code = """
 import sys, rfconverge
-from sklearn.datasets import load_iris
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.datasets import load_diabetes, load_iris
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 train = load_iris(return_X_y=True)
 report = rfconverge.check(RandomForestClassifier(5).fit(*train), train=train)
-print(len(report.to_frame()), "rpy2" in sys.modules)
+X, y = load_diabetes(return_X_y=True)
+_, grown = rfconverge.grow(X, y, estimator=RandomForestRegressor(), tolerance=0.1)
+print(len(report.to_frame()), grown.converged, "rpy2" in sys.modules)
 """
-    assert run_python(code, env={"PATH": ""}).stdout.split() == ["4", "False"]
+    assert run_python(code, env={"PATH": ""}).stdout.split() == ["4", "True", "False"]

@@ -31,6 +31,7 @@ def with_rpy2(healthy, tmp_path):
 
     def environment(code):
         (tmp_path / "rpy2.py").write_text(code)
-        return healthy | {"PYTHONPATH": str(tmp_path)}
+        folders = filter(None, [str(tmp_path), healthy.get("PYTHONPATH")])
+        return healthy | {"PYTHONPATH": os.pathsep.join(folders)}
 
     return environment

@@ -224,7 +224,7 @@ def test_ctrl_c_stops_any_fit_midway_and_the_next_is_unharmed():
     done = run(
         """
         import traceback
-        rows, labels, amounts = noisy(1000, 30)
+        rows, labels, amounts = noisy(1000, 300)  # So wide that each tree is reported.
         before = [rfc.fit(X, Y, ntree=9, seed=1, replace=flag) for flag in (True, False)]
 
         def trees_grown(frames):
@@ -236,7 +236,7 @@ def test_ctrl_c_stops_any_fit_midway_and_the_next_is_unharmed():
                 time.sleep(0.01)
             os.killpg(0, signal.SIGINT)
 
-        for y, mtry in [(labels, 30), (amounts, 15), (amounts, 30)]:
+        for y, mtry in [(labels, 30), (amounts, 3), (amounts, 30)]:
             threading.Thread(target=press_ctrl_c, daemon=True).start()
             try:
                 rfc.fit(rows, y, ntree=1000, mtry=mtry)

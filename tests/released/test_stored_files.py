@@ -18,6 +18,8 @@ from released.figures import FIXED, figures
 from released.surface import surface
 from support import cli, run_python
 
+pytestmark = pytest.mark.usefixtures("no_workers", "grown_once")
+
 RELEASES = [Path(__file__).with_name(commit) for commit in ("21baa8a", "05cdb2b")]
 PICKLES = [file for release in RELEASES for file in sorted(release.glob("*.pickle.gz"))]
 # Estimators and frames pickle as scikit-learn and pandas have it.

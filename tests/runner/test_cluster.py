@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import joblib
 import pandas as pd
 import psutil
@@ -24,7 +25,11 @@ STUDY = {"runs": 24, "ntree": 20, "seed": 1}
 @pytest.fixture(scope="module")
 def cluster():
     where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    # Workers are forks of one process that has done their imports, and do not profile themselves.
+    worker = {"multiprocessing-method": "forkserver", "profile.enabled": False}
+    settings = {f"distributed.worker.{name}": value for name, value in worker.items()}
     with (
+        dask.config.set(settings | {"distributed.admin.tick.interval": "1s"}),
         LocalCluster(n_workers=2, threads_per_worker=2, silence_logs=logging.FATAL, **where) as own,
         Client(own) as client,
     ):
@@ -41,23 +46,24 @@ def kill_a_worker_midway(client, out):
     """How many runs were done by then."""
     victim = psutil.Process(client.cluster.workers[0].pid)
     while (done := len(list(out.glob("parts/run-*")))) < 3:
-        time.sleep(0.005)
+        time.sleep(0.01)
     victim.kill()
     return done
 
 
 @pytest.mark.parametrize("through_joblib", [False, True])
-def test_a_killed_worker_costs_no_run(client, sonar, tmp_path, through_joblib):
+def test_a_killed_worker_costs_no_run(client, narrow_sonar, tmp_path, through_joblib):
     where = {} if through_joblib else {"scheduler": client.scheduler.address}
     tasks_before = client.cluster.scheduler.n_tasks
     with ThreadPoolExecutor(1) as thread:
         killing = thread.submit(kill_a_worker_midway, client, tmp_path)
         try:
             with joblib.parallel_config("dask" if through_joblib else "loky"):
-                found = rfc.repeat(*sonar, out=tmp_path, **STUDY, **where)
+                found = rfc.repeat(*narrow_sonar, out=tmp_path, **STUDY, **where)
         finally:
-            expected = rfc.repeat(*sonar, **STUDY)
-            rfc.repeat(*sonar, out=tmp_path, **STUDY)  # After a failure, this ends the thread.
+            expected = rfc.repeat(*narrow_sonar, **STUDY)
+            # After a failure, this ends the thread.
+            rfc.repeat(*narrow_sonar, out=tmp_path, **STUDY)
     assert killing.result() < STUDY["runs"]
     assert client.cluster.scheduler.n_tasks - tasks_before > STUDY["runs"]
     pd.testing.assert_frame_equal(found.runs, expected.runs, check_exact=True)
@@ -73,6 +79,15 @@ def test_data_go_to_each_worker_once(client):
     visits = [outcome.value for outcome in outcomes(count_visits, [], tasks, workers, "Visits")]
     first_visits = [process for process, count in visits if count == 1]
     assert sorted(first_visits) == sorted(each.pid for each in client.cluster.workers.values())
+
+
+def test_work_for_several_workers_is_done_inside_a_clusters_worker(client, iris):
+    def errors(jobs):
+        runs = rfc.repeat(*iris, runs=2, ntree=9, seed=1, jobs=jobs).runs
+        forest = rfc.fit(*iris, ntree=60, seed=1, jobs=jobs, block_size=50)
+        return [*runs["error"], *forest.err_rate["OOB"]]
+
+    assert client.submit(errors, 2).result() == errors(1)
 
 
 def test_a_batch_brings_its_files_along(client, sonar_csv, sonar_forest, tmp_path, monkeypatch):

@@ -5,13 +5,12 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 
 import pandas as pd
 import psutil
 
-from support import cli
+from support import cli, wait_for, wait_until_growing
 
 
 @contextmanager
@@ -24,13 +23,6 @@ def running(*arguments, **options):
         finally:
             if process.poll() is None:
                 process.kill()
-
-
-def wait_for(process, condition):
-    while not (found := condition()):
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.005)
-    return found
 
 
 def workers_of(process):
@@ -121,7 +113,7 @@ def test_the_workers_of_one_forest_end_with_a_killed_parent(sonar_csv):
     with running(*command) as process:
         wait_for(process, lambda: len(workers_of(process)) == 2)
         workers = workers_of(process)
-        wait_for(process, lambda: all(worker.cpu_times().user > 2 for worker in workers))
+        wait_until_growing(process, workers)
         process.kill()
         ended(process)
     assert all(not each.is_running() or each.status() == psutil.STATUS_ZOMBIE for each in workers)

@@ -7,6 +7,8 @@ import pytest
 from rfconverge import InputError
 from rfconverge.runner import store
 
+pytestmark = pytest.mark.no_r
+
 PART = store.encode_frames({"figures": pd.DataFrame({"error": [0.1]})})
 
 

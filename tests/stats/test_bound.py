@@ -13,6 +13,8 @@ from rfconverge.stats.population.density import density_exact
 
 from simulated import from_shares, two_classes
 
+pytestmark = pytest.mark.no_r
+
 
 def test_the_bound_by_hand():
     shares = np.array([0.1, 0.45, 0.52, 0.3, 0.58, 0.9, 0.8, 0.7, 0.95, 1.0])

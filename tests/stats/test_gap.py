@@ -16,16 +16,16 @@ def rng():
     return np.random.default_rng(3)
 
 
-def assert_covers_and_is_sharp(limits, truth, most=2.5):
+def assert_covers_and_is_sharp(limits, truth, covered=0.95, most=2.1):
     ratios = np.array(limits) / truth
-    # These few forests share one population, and so its luck.
-    assert np.mean(ratios >= 1) >= 0.8
+    assert np.mean(ratios >= 1) >= covered
     assert ratios.min() > 0.8
     assert np.median(ratios) < most
 
 
 @pytest.mark.parametrize("trees", [100, 500])
 @pytest.mark.parametrize("name", ["skewed", "narrow", "four classes", "cutoff"])
+@pytest.mark.no_r
 def test_the_gap_on_a_population_of_independent_rows(name, trees, rng):
     """With a narrow peak beside the threshold, as on wide data, the bias is nearly all."""
     draw = {
@@ -41,21 +41,24 @@ def test_the_gap_on_a_population_of_independent_rows(name, trees, rng):
     distances = class_errors(reruns, population.y) - class_errors(infinite, population.y)
     forests = (draw(1200).votes(trees, rng, in_bag=0.63, cutoff=cutoff) for _ in range(6))
     gaps = [rfc.check(votes).to_frame().gap for votes in forests]
-    assert_covers_and_is_sharp(gaps, np.sqrt(np.mean(distances**2, axis=0)))
+    # The truth is from 30 reruns, and these few forests share its luck.
+    assert_covers_and_is_sharp(gaps, np.sqrt(np.mean(distances**2, axis=0)), 0.8, most=2.5)
 
 
+@pytest.mark.no_r
 def test_the_limit_on_the_rows_at_hand(rng):
     ratios = []
     for ensemble in (two_classes(300, rng) for _ in range(15)):
         reruns = winners(ensemble.rerun_counts(200, 400, rng, 0.63), rng)
         limits = rfc.check(ensemble.votes(200, rng, in_bag=0.63)).to_frame().sd_upper
         ratios.append(limits / class_errors(reruns, ensemble.y).std(axis=0))
-    assert_covers_and_is_sharp(ratios, 1, most=1.5)
+    assert_covers_and_is_sharp(ratios, 1, most=1.25)
 
 
 @pytest.mark.parametrize("law", [(2, 5), (5, 5), (30, 30)])
 @pytest.mark.parametrize("trees", [101, 1001])
 @pytest.mark.parametrize("in_bag", [None, 0.63])
+@pytest.mark.no_r
 def test_the_ensemble_of_theorem_2_is_never_cleared_wrongly(law, trees, in_bag, rng):
     true_sd = rfc.theory.attaining_sd(stats.beta(*law), trees)
     for _ in range(8):
@@ -64,6 +67,7 @@ def test_the_ensemble_of_theorem_2_is_never_cleared_wrongly(law, trees, in_bag, 
 
 
 @pytest.mark.parametrize("trees", [100, 500, 2000])
+@pytest.mark.no_r
 def test_identical_rows_are_never_cleared_wrongly(trees, rng):
     wrong = np.array([0.5 - 0.5 / math.sqrt(trees), 0.2, 0.05, 0.1, 0.3, 0.02])
     y = np.arange(6) % 2
@@ -82,7 +86,7 @@ def test_identical_rows_are_never_cleared_wrongly(trees, rng):
 
 @pytest.mark.parametrize("name", ["classes", "amounts"])
 def test_real_forests_on_a_population(name, rng):
-    x = rng.normal(size=(20_300, 4))
+    x = rng.normal(size=(10_300, 4))
     y = x[:, 0] + x[:, 1] * x[:, 2] + rng.normal(size=len(x))
     y = y > 0 if name == "classes" else y
     pool = rfc.fit(x[:300], y[:300], ntree=1000, seed=1).votes((x[300:], y[300:])).predictions

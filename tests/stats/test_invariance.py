@@ -10,6 +10,8 @@ import rfconverge as rfc
 
 from simulated import many_classes
 
+pytestmark = pytest.mark.no_r
+
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 
 

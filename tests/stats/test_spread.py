@@ -10,6 +10,8 @@ import rfconverge as rfc
 
 from simulated import Ensemble, class_errors, many_classes, two_classes, winners
 
+pytestmark = pytest.mark.no_r
+
 
 @pytest.fixture
 def rng():

@@ -7,6 +7,8 @@ from scipy import stats
 import rfconverge as rfc
 from rfconverge import theory
 
+pytestmark = pytest.mark.no_r
+
 DISTRIBUTION, DENSITY = stats.beta(2, 5), 30 / 32
 
 

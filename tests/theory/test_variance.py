@@ -10,6 +10,8 @@ from scipy import stats
 import rfconverge as rfc
 from rfconverge import theory
 
+pytestmark = pytest.mark.no_r
+
 DISTRIBUTION = stats.beta(2, 5)
 THETA = DISTRIBUTION.ppf((np.arange(400) + 0.5) / 400)
 

@@ -86,10 +86,9 @@ def test_caret_leaves_one_forest_and_grows_more(tmp_path):
           trControl = caret::trainControl("cv", 3)
         )""",
     )
-    done = cli("audit", file, "--format", "json", "--strict", "--", "--mine", "a b")
+    done = cli("audit", file, "--all", "--format", "json", "--strict", "--", "--mine", "a b")
     assert (done.returncode, '"--mine" "a b"' in done.stderr) == (1, True)
-    assert {row["forest"] for row in json.loads(done.stdout)["rows"]} == {"model"}
-    every = json.loads(cli("audit", file, "--all", "--format", "json").stdout)
+    every = json.loads(done.stdout)
     assert [each["forest"] for each in every["forests"]] == ["#1", "#2", "#3", "model"]
 
 

@@ -84,6 +84,7 @@ def test_jobs_are_checks_and_a_failure_stops_no_other(home, sonar_forest):
     assert (set(rows["mtry"]), set(rows["seed"])) == ({3}, {2})
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_only_what_is_missing_or_changed_is_done_again(home):
     text = '[defaults]\ntarget = "Class"\nntree = 5\n' + "".join(
         f'[[job]]\nname = "{name}"\ndata = "{name}.csv"\nmtry = {mtry}\n'
@@ -106,6 +107,7 @@ def test_only_what_is_missing_or_changed_is_done_again(home):
     assert report(home, "edited")["rows"][-1]["n"] <= 104
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_page_asked_for_later_is_of_the_same_forest_and_goes_with_its_data(home, sonar):
     labels = sonar[1].cat.rename_categories(["=1+1", "<b>"])
     sonar[0].assign(Class=labels).to_csv(home / "sonar.csv", index=False)
@@ -181,6 +183,7 @@ def test_names_are_distinct_files_inside_the_folder(home):
     assert found[5:] == [f"{data}-replace=false-sampsize=20_30" for data in ("sonar", "sonar_test")]
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_job_takes_values_as_the_command_line_does(home):
     options = {"tolerance": "20%", "cutoff": "M=0.4,R=0.6", "bw": "0.05", "test-size": "inf"}
     lines = "".join(f'{name} = "{value}"\n' for name, value in options.items())
@@ -213,6 +216,7 @@ def test_a_missing_r_is_no_failure_of_a_job(home):
     assert not (home / "out").exists()
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_new_version_redoes_a_job_on_the_seed_that_it_drew(tmp_path, monkeypatch):
     jobs, out = tmp_path / "jobs.toml", tmp_path / "out"
     jobs.write_text(

@@ -26,8 +26,8 @@ def test_it_typically_wastes_few_trees(sonar):
 
 
 @pytest.mark.parametrize("cap", [5, 2000])
-def test_the_cap_stops_it_and_it_says_so(cap, sonar):
-    forest, report = rfc.grow(*sonar, tolerance=0.005, max_trees=cap, seed=1)
+def test_the_cap_stops_it_and_it_says_so(cap, narrow_sonar):
+    forest, report = rfc.grow(*narrow_sonar, tolerance=0.005, max_trees=cap, seed=1)
     assert (forest.ntree, report.converged) == (cap, False)
     assert f"cap of {cap:,} trees stopped" in report.notes[0]
 

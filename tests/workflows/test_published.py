@@ -7,6 +7,8 @@ import rfconverge as rfc
 
 from support import cli
 
+pytestmark = pytest.mark.usefixtures("grown_once")
+
 SCRIPT = """
 library(randomForest)
 Boston <- MASS::Boston
