@@ -107,6 +107,48 @@ def shuttle(n: int, rng: np.random.Generator) -> XY:
     return table.drop(columns="Class"), (table["Class"] == "Rad.Flow").astype("category")
 
 
+def wide(count: int, *, classes: bool = True) -> Draw:
+    """That many genetic markers, of which 30 matter."""
+
+    def draw(n: int, rng: np.random.Generator) -> XY:
+        x = rng.binomial(2, rng.uniform(0.1, 0.5, count), size=(n, count))
+        y = x[:, :30] @ rng.normal(size=30) + rng.normal(size=n)
+        return _table(x, y > np.median(y) if classes else y, classes=classes)
+
+    return draw
+
+
+def rare_corner(n: int, rng: np.random.Generator) -> XY:
+    x = rng.normal(size=(n, 6))
+    y = x[:, 0] ** 2 + x[:, 1] + rng.normal(size=n)
+    return _table(x, y > np.quantile(y, 0.92))
+
+
+def rare_tail(n: int, rng: np.random.Generator) -> XY:
+    x = rng.normal(size=(n, 15))
+    y = x[:, :5].sum(axis=1) + rng.logistic(size=n)
+    return _table(x, y > np.quantile(y, 0.93))
+
+
+def faint(n: int, rng: np.random.Generator) -> XY:
+    y = rng.integers(2, size=n)
+    return _table(rng.normal(size=(n, 100)) + 0.7 * y[:, None] * (np.arange(100) < 15), y)
+
+
+def noise(n: int, rng: np.random.Generator) -> XY:
+    return _table(rng.normal(size=(n, 20)), rng.integers(2, size=n))
+
+
+def real(name: str, target: str) -> Draw:
+    """All rows of one of mlbench's data sets, in a random order."""
+
+    def draw(_: int, rng: np.random.Generator) -> XY:
+        table = r_data(name).sample(frac=1, random_state=rng, ignore_index=True)
+        return table.drop(columns=target), table[target]
+
+    return draw
+
+
 PROBLEMS = {
     "two normals": Problem(two_normals, 200),
     "ring": Problem(ring, 400),
