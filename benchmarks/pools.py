@@ -81,7 +81,8 @@ def grow(name: str, seed: int) -> Pool:
     problem, rng = PROBLEMS[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
     X, y = problem.draw(problem.rows + NEW_ROWS, rng)
     train, new = (X[: problem.rows], y[: problem.rows]), (X[problem.rows :], y[problem.rows :])
-    forests, parts = [], []
+    forests: list[rfc.Forest] = []
+    parts = []
     for r_seed in rng.choice(2**30, FORESTS, replace=False).tolist():
         forest = rfc.fit(*train, ntree=TREES, seed=r_seed, importance=True, **problem.options)
         forests += [forest][: KEPT_FORESTS - len(forests)]

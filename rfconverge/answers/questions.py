@@ -1,5 +1,6 @@
 """The options of `scores`, `importance` and `predictions`: in Python, as flags, in job files."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -24,6 +25,12 @@ def _several(allowed: tuple[str, ...], name: str, value: object) -> tuple[Any, .
     return tuple(dict.fromkeys(w if callable(w) else one_of(name, w, allowed) for w in words))
 
 
+def _label(name: str, value: object) -> object:
+    if not isinstance(value, Hashable) or isinstance(value, tuple):
+        raise InputError(f"{name} takes the label of one class; got {value!r}.")
+    return value
+
+
 _repeatable = partial(Option, metavar="NAME", flag=list[str], is_list=True)
 
 
@@ -42,3 +49,6 @@ class Questions(Options):
         choice("permutation, where the forest has it, or impurity", ("permutation", "impurity")),
     ]
     top: Annotated[int | None, count("How many make the top")]
+    positive: Annotated[
+        Hashable, Option("The positive class (default: the second)", None, _label, "CLASS")
+    ]

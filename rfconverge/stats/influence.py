@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfconverge.stats.confidence import wilson_upper
-from rfconverge.stats.resampling import tree_outputs
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.stats.resampling import shares_of, tree_outputs
+from rfconverge.stats.tally import Array, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,6 @@ class Influence:
     def variance_upper(self) -> float:
         variance = self.variance
         return wilson_upper(variance, self.standard_error**2 / variance) if variance else 0.0
-
-
-def shares_of(tally: Tally) -> Array:
-    """Rows x classes, or the mean predictions as one column; NaN for a row without votes."""
-    if tally.is_regression:
-        return tally.aggregate[:, None]
-    return per_vote(tally.aggregate, tally.voters[:, None])
 
 
 def influences(tally: Tally, rows: Array, gradients: list[Array]) -> list[Influence]:

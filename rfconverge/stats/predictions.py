@@ -12,9 +12,8 @@ from rfconverge.stats import sizing
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.figure import Figure
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.influence import shares_of
 from rfconverge.stats.ranking import top_chances
-from rfconverge.stats.resampling import tree_outputs
+from rfconverge.stats.resampling import shares_of, tree_outputs
 from rfconverge.stats.tally import Array, Tally
 
 _RIVALS = 3  # Weaker ones hardly ever win.

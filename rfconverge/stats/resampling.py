@@ -20,9 +20,18 @@ def generator_of(rng: Rng) -> np.random.Generator:
         ) from None
 
 
-def tree_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> Array:
-    """Resamples x trees: how often each tree is drawn."""
-    return np.asarray(rng.multinomial(trees, np.full(trees, 1 / trees), n_resamples))
+def tree_weights(
+    trees: int, n_resamples: int, rng: np.random.Generator, size: int | None = None
+) -> Array:
+    """Resamples x trees: how often each is drawn, for a forest of the same or another size."""
+    return np.asarray(rng.multinomial(size or trees, np.full(trees, 1 / trees), n_resamples))
+
+
+def shares_of(tally: Tally) -> Array:
+    """Rows x classes, or the mean predictions as one column; NaN for a row without votes."""
+    if tally.is_regression:
+        return tally.aggregate[:, None]
+    return per_vote(tally.aggregate, tally.voters[:, None])
 
 
 def tree_outputs(tally: Tally, rows: Array) -> Iterator[tuple[slice, Array, Array]]:

@@ -12,8 +12,8 @@ from rfconverge.errors import InputError
 from rfconverge.stats.confidence import wilson_upper
 from rfconverge.stats.confusion import OF_LABELS, Flips, confusion, flips_of
 from rfconverge.stats.figure import Figure
-from rfconverge.stats.influence import Influence, influences, shares_of, vote_variances
-from rfconverge.stats.resampling import tree_weights, weighted_shares
+from rfconverge.stats.influence import Influence, influences, vote_variances
+from rfconverge.stats.resampling import shares_of, tree_weights, weighted_shares
 from rfconverge.stats.scores import OF_CLASSES, OF_REGRESSION, Scored, auc_steepening, mse
 from rfconverge.stats.sizing import fewest_trees
 from rfconverge.stats.tally import Array, Source, Tally, spans
