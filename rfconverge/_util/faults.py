@@ -43,6 +43,7 @@ class Faults:
         self.findings: list[str] = []
         self.fix: Fix = {}
         self.kept: frozenset[str] = frozenset()  # By the user, so `max_missing` spares them.
+        self.decimal: str | None = None  # The mark that a file has shown, and a fix must not deny.
         self._silence = silence
 
     def add(self, *found: Fault | None) -> bool:

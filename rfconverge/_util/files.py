@@ -66,7 +66,7 @@ def writable(path: PathLike) -> Path:
 
 def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike | None]) -> None:
     """Each output must be writable, and neither an input nor another output."""
-    taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
+    taken = {as_path(path).resolve() for path in inputs if path is not None}
     for path in outputs:
         if (file := writable(path).resolve()) in taken:
             raise InputError(

@@ -78,7 +78,7 @@ def compare_sources(
             rows = () if isinstance(source, Votes) else (train, holdout)
             try:
                 models.append(model := stack.enter_context(open_model(source, *rows)))
-                assert model.tallies  # Here, so that a refusal can name its forest.
+                _ = model.tallies  # Here, so that a refusal can name its forest.
             except InputError as error:
                 raise InputError(f"Forest {name}: {getattr(error, 'listing', error)}") from error
         return comparison_of(models[0], models[1], generator)

@@ -15,7 +15,7 @@ from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.stats.tally import Array
-from rfconverge.tables.grid import Cells
+from rfconverge.tables.grid import Cells, Grid
 from rfconverge.tables.names import flag
 from rfconverge.tables.spelling import PADDED, is_number, marks_of, means_missing, spell, value_of
 from rfconverge.tables.table import Table
@@ -106,7 +106,18 @@ def typed_frame(table: Table, kinds: dict[int, Kind]) -> pd.DataFrame:
         elif values.dtype != bool:
             values = _narrow(values, codes)
         columns[table.names[at]] = values
+    if _shows_mark(table.grid, decimal, numeric.values(), columns.values()):
+        table.faults.decimal = decimal
     return pd.DataFrame(columns)
+
+
+def _shows_mark(
+    grid: Grid, mark: str, written: Iterable[_TextColumn], columns: Iterable[Cells]
+) -> bool:
+    """Whether the other decimal mark would misread this file."""
+    numbers = (each for each in columns if each.dtype.kind == "f")
+    fractions = (np.any(each > np.floor(each)) for each in numbers)
+    return bool(_first(written, mark)) or (grid.verbatim is not None and any(fractions))
 
 
 def _fixed_kinds(table: Table, kinds: dict[int, Kind]) -> dict[int, Kind]:
@@ -234,12 +245,13 @@ def _decimal_mark(columns: list[_TextColumn]) -> str:
 
 
 def _likelier_mark(column: _TextColumn, at: int) -> str:
-    word, mark = column.words[at], "," if column.table.grid.doubtful_points else "."
+    word, table = column.words[at], column.table
+    mark = table.faults.decimal or ("," if table.grid.doubtful_points else ".")
     finding = (
         f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} with "
         f"--decimal . and {value_of(word, ','):g} with --decimal , so give one."
     )
-    column.table.faults.add(Fault(finding, {"decimal": mark}))
+    table.faults.add(Fault(finding, {"decimal": mark}))
     return mark
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rfconverge._util.faults import STOP_AT_FIRST, Fault, Faults
+from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.files import PathLike
 from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import pluralize
@@ -80,9 +80,10 @@ class Table:
 
 
 def table_of(
-    path: PathLike, reading: Reading, faults: Faults = STOP_AT_FIRST, *, strict: bool = True
+    path: PathLike, reading: Reading, faults: Faults | None = None, *, strict: bool = True
 ) -> Table:
     """Unless `strict`, options that were meant for another file are passed over."""
+    faults = faults or Faults()
     grid = _grid(source_name(path), content_of(path), reading, faults, strict=strict)
     reading = reading.with_fix(faults.fix)
     if grid.names is not None:

@@ -277,3 +277,22 @@ def test_a_column_in_the_formula_is_not_said_to_be_absent():
     message = cli("check", "t.csv", "--formula", "Fare ~ Cabin + Survived", *QUICK).stderr
     assert "Take 'Cabin' out of the formula" in message
     assert "the data lack" not in message
+
+
+@pytest.mark.parametrize(
+    ("training", "other", "cell", "mark"),
+    [({}, {"sep": ";"}, "1.234", "."), ({"sep": ";", "decimal": ","}, {}, "1,234", ",")],
+)
+def test_the_mark_offered_for_a_holdout_set_is_the_training_files(training, other, cell, mark):
+    rows = passengers()[["Fare", "Survived"]]
+    rows[:100].to_csv("train.csv", index=False, **training)
+    rows[100:].assign(Fare=cell).to_csv("test.csv", index=False, **other)
+    message, _ = pasted(
+        "check", "train.csv", "--target", "Survived", "--holdout", "test.csv", *QUICK
+    )
+    assert message.rstrip().endswith(f"--decimal {mark}")
+
+
+def test_a_file_named_like_excels_lock_file_is_not_taken_for_a_home_folder():
+    passengers()[["Fare", "Survived"]].to_csv(Path.cwd() / "~$a.csv", index=False)
+    assert cli("check", "~$a.csv", "--target", "Survived", *QUICK).returncode == 0

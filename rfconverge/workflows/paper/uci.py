@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from rfconverge._util.files import PathLike
+from rfconverge._util.files import PathLike, as_path
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
 from rfconverge.workflows.paper.datasets import Dataset
@@ -24,7 +24,7 @@ Found = tuple[str, str, bytes]
 
 def from_folder(dataset: Dataset, folder: PathLike) -> list[bytes]:
     """The files, from anywhere under the data set's own subfolder or else under `folder`."""
-    root = Path(folder).expanduser()
+    root = as_path(folder)
     if not root.is_dir():
         raise InputError(f"There is no folder {root}. Give --data the folder with UCI's files.")
     place = root / dataset.name if (root / dataset.name).is_dir() else root
