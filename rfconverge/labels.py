@@ -93,6 +93,15 @@ def is_numeric(column: pd.Series) -> bool:
     return kind in ("integer", "floating", "mixed-integer-float", "decimal")
 
 
+def holds_numbers(column: pd.Series) -> bool:
+    """As R takes it: truth values count as numbers, and so does a column without values."""
+    return is_numeric(column) or pd.api.types.infer_dtype(column) in ("boolean", "empty")
+
+
+def is_text(column: pd.Series) -> bool:
+    return bool(pd.api.types.infer_dtype(column) == "string")
+
+
 def task_of(y: pd.Series, task: str | None, faults: Faults) -> str:
     """The task that the user named or, where it is clear, the one that `y` means."""
     if (task := faults.fix.get("task", task)) is not None:

@@ -13,7 +13,7 @@ from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import fit
 from rfconverge.forest.forest import Forest, oob_tally
-from rfconverge.stats.error_rate import losses
+from rfconverge.models.tallies import error_of
 from rfconverge.stats.tally import Array
 
 try:
@@ -203,8 +203,7 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
     @property
     def oob_score_(self) -> float:
         """The out-of-bag accuracy: 1 less the error that R prints."""
-        tally = oob_tally(self._fitted())
-        return 1 - float(losses(tally)[tally.voters > 0].mean())
+        return 1 - error_of(oob_tally(self._fitted()))
 
     @property
     def _positions(self) -> Array:

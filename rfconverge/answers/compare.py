@@ -26,7 +26,7 @@ from rfconverge.stats.resampling import shares_of
 from rfconverge.stats.tally import SOURCE_WORDS, Array, Block, Notes, Source, Tally
 from rfconverge.stats.two_forests import Deviations, Layout, Test
 
-_LEVEL = 0.05
+_LEVEL = 0.05  # The usual level of a test.
 _FEWEST_TREES = 10  # Fewer show too little of their own spread.
 _MOST_POINTS = 2000  # More would blacken the plot.
 _NO_TEST = Test(math.nan, math.nan, np.zeros(0))
@@ -239,9 +239,9 @@ def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:
         return "Cannot tell: one of these forests holds many copies of its own trees."
     if shared := two_forests.shared_trees(a.fingerprints, b.fingerprints):
         is_same = shared == len(a.fingerprints) == len(b.fingerprints)
-        finding = "have the same" if is_same else "share"
+        verb = "have the same" if is_same else "share"
         return (
-            f"These forests {finding} {pluralize(shared, 'tree')}, so they say nothing of what "
+            f"These forests {verb} {pluralize(shared, 'tree')}, so they say nothing of what "
             "two seeds would do. Grow one of them from another seed."
         )
     return ""

@@ -14,21 +14,17 @@ if TYPE_CHECKING:
 
 
 def audit(
-    script: Annotated[
-        str,
-        typer.Argument(help="It runs with your rights.", metavar="SCRIPT.R", show_default=False),
-    ],
+    script: Annotated[str, flags.argument("It runs with your rights.", "SCRIPT.R")],
     args: Annotated[
-        list[str] | None,
-        typer.Argument(help="The script's own, after --.", metavar="[ARG]...", show_default=False),
+        list[str] | None, flags.argument("The script's own, after --.", "[ARG]...")
     ] = None,
     *,
     every: Annotated[
-        bool, flags.option("Check each forest grown, not just those in variables.", None, "--all")
+        bool, flags.switch("Check each forest grown, not just those in variables.", "--all")
     ] = False,
     form: flags.Form = Format.table,
     strict: Annotated[
-        bool, flags.option("Exit with 1 unless every forest has converged.", None, "--strict")
+        bool, flags.switch("Exit with 1 unless every forest has converged.", "--strict")
     ] = False,
     criteria: flags.Given,
 ) -> None:

@@ -14,17 +14,17 @@ if TYPE_CHECKING:
 
 
 def batch(
-    file: Annotated[str, typer.Argument(help="The jobs.", metavar="JOBS.toml", show_default=False)],
+    file: Annotated[str, flags.argument("The jobs.", "JOBS.toml")],
     *,
     out: Annotated[str, flags.option("The folder for summary.csv and the reports.", "DIR")],
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
-    html: Annotated[bool, flags.option("Write a page for each job too.", None, "--html")] = False,
+    html: Annotated[bool, flags.switch("Write a page for each job too.", "--html")] = False,
     strict: Annotated[
-        bool, flags.option("Exit with 1 unless every job has converged.", None, "--strict")
+        bool, flags.switch("Exit with 1 unless every job has converged.", "--strict")
     ] = False,
     dry_run: Annotated[
-        bool, flags.option("Check the file and list the jobs; write nothing.", None, "--dry-run")
+        bool, flags.switch("Check the file and list the jobs; write nothing.", "--dry-run")
     ] = False,
     form: flags.Form = Format.table,
 ) -> None:

@@ -16,9 +16,7 @@ def check(
     holdout: flags.Holdout = None,
     model: flags.Model = None,
     form: flags.Form = Format.table,
-    strict: Annotated[
-        bool, flags.option("Exit with 1 unless converged.", None, "--strict")
-    ] = False,
+    strict: Annotated[bool, flags.switch("Exit with 1 unless converged.", "--strict")] = False,
     plot: flags.Plot = None,
     html: flags.Html = None,
     save: flags.Save = None,
@@ -36,10 +34,8 @@ def check(
     from rfconverge.cli.answering import answer
     from rfconverge.workflows.inputs import Inputs
 
-    inputs, judging = (
-        Inputs(data, target, holdout, model, Reading.of(reading)),
-        Criteria.of(criteria),
-    )
+    inputs = Inputs(data, target, holdout, model, Reading.of(reading))
+    judging = Criteria.of(criteria)
     to = output.Outputs(form, strict, plot, html, save)
     answer(
         lambda opened: check_of(opened.model, judging), inputs, fitting, to, judging, Questions()

@@ -2,18 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
 from rfconverge.cli import flags, output
 from rfconverge.render.formats import Format
 from rfconverge.tables.options import Reading
 
-_SAVED = "A saved forest, of R or Python. It can run code: trusted files only."
-
 
 def compare(
-    a: Annotated[str, typer.Argument(help=_SAVED, metavar="A", show_default=False)],
-    b: Annotated[str, typer.Argument(help="Another.", metavar="B", show_default=False)],
+    a: Annotated[str, flags.argument(flags.SAVED_HELP, "A")],
+    b: Annotated[str, flags.argument("Another.", "B")],
     data: flags.OptionalData = None,
     *,
     target: flags.Target = None,
@@ -21,7 +17,7 @@ def compare(
     seed: Annotated[int | None, flags.option("For the permutations (default: 0).", "N")] = None,
     form: flags.Form = Format.table,
     strict: Annotated[
-        bool, flags.option("Exit with 1 unless only the seed differs.", None, "--strict")
+        bool, flags.switch("Exit with 1 unless only the seed differs.", "--strict")
     ] = False,
     plot: flags.Plot = None,
     reading: flags.Given,

@@ -22,26 +22,31 @@ def option(meaning: str, metavar: str | None = None, *names: str) -> object:
     return typer.Option(*names, help=meaning, metavar=metavar, show_default=False)
 
 
+def switch(meaning: str, name: str) -> object:
+    """Named, so that typer adds no --no- form."""
+    return option(meaning, None, name)
+
+
+def argument(meaning: str, metavar: str) -> object:
+    return typer.Argument(help=meaning, metavar=metavar, show_default=False)
+
+
 _DATA_HELP = (
     "The training data: CSV, TSV, xlsx, Parquet, .rds or package::name; - for standard input."
 )
 _TARGET_HELP = "The column to predict, by name or by number from 1."
-Data = Annotated[str, typer.Argument(help=_DATA_HELP, metavar="DATA", show_default=False)]
-OptionalData = Annotated[
-    str | None, typer.Argument(help=_DATA_HELP, metavar="[DATA]", show_default=False)
-]
+Data = Annotated[str, argument(_DATA_HELP, "DATA")]
+OptionalData = Annotated[str | None, argument(_DATA_HELP, "[DATA]")]
 Target = Annotated[str | None, option(_TARGET_HELP, "COL")]
 Holdout = Annotated[str | None, option("Rows that the forest has not seen.", "FILE")]
 Form = Annotated[Format, option("How to print the result (default: table).", None, "--format")]
 Plot = Annotated[str | None, option("Draw the plots.", "F.png")]
 Html = Annotated[str | None, option("Write the report as one self-contained page.", "F.html")]
 Save = Annotated[str | None, option("Save the forest as a randomForest object.", "F.rds")]
-Model = Annotated[
-    str | None,
-    option("A saved forest, of R or Python. It can run code: trusted files only.", "FILE"),
-]
+SAVED_HELP = "A saved forest, of R or Python. It can run code: trusted files only."
+Model = Annotated[str | None, option(SAVED_HELP, "FILE")]
 Sizes = Annotated[str | None, option("Give the figures for these sizes, as in 500,2000.", "N,..")]
-Strict = Annotated[bool, option("Exit with 1 unless the trees are enough.", None, "--strict")]
+Strict = Annotated[bool, switch("Exit with 1 unless the trees are enough.", "--strict")]
 Jobs = Annotated[int, option("Worker processes; -1 for one on each core.", "N")]
 Scheduler = Annotated[str | None, option("Use the workers of a Dask scheduler.", "ADDRESS")]
 

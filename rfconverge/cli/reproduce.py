@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import typer
-
 from rfconverge.cli import flags, output
 from rfconverge.render.formats import Format, render
 
@@ -11,9 +9,7 @@ _NAMES_HELP = "Any of abalone, digits, hiv, landsat, occupancy and spambase (def
 
 
 def reproduce(
-    names: Annotated[
-        list[str] | None, typer.Argument(help=_NAMES_HELP, metavar="[NAME]...", show_default=False)
-    ] = None,
+    names: Annotated[list[str] | None, flags.argument(_NAMES_HELP, "[NAME]...")] = None,
     *,
     out: Annotated[str, flags.option("The folder for the table and the figures.", "DIR")],
     data: Annotated[str | None, flags.option("UCI's files, in place of a download.", "DIR")] = None,

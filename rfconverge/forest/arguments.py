@@ -16,7 +16,7 @@ from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.options import BLOCK_GENERATOR, OF_ONE_CALL, RNG_KINDS, Fitting
-from rfconverge.forest.predictors import as_series, text_levels
+from rfconverge.forest.predictors import as_series, levels_of
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.stream import Stream, position_of
 from rfconverge.forest.training import Coding, Rows
@@ -150,8 +150,7 @@ def _sampling(sampsize: object, strata: object, coding: Coding, rows: Rows) -> R
     if strata is None:
         return {"sampsize": _stratum_sizes(sampsize, coding.classes, rows.truth)}
     column = _by_row("strata", strata, rows)
-    is_text = pd.api.types.infer_dtype(column) == "string"
-    named = text_levels(column) if is_text else labels.distinct(column)
+    named = levels_of(column)
     used, codes = np.unique(labels.positions(column, named), return_inverse=True)
     sizes = _stratum_sizes(sampsize, tuple(named[code] for code in used), codes)
     return {"sampsize": sizes, "strata": codes + 1}

@@ -20,6 +20,7 @@ from rfconverge.forest.predictors import (
     as_frame,
     as_series,
     encode,
+    predictor_of,
     r_table,
     refuse_duplicates,
     text_levels,
@@ -78,7 +79,7 @@ class Formula:
     def _values(self, name: str, frame: pd.DataFrame) -> Cells:
         columns = [self.inputs[at] for at in self.computed[name]]
         in_r = [replace(self.inputs[at], name=self.r_names[at]) for at in self.computed[name]]
-        table = r_table([_for_r(column) for column in in_r], encode(columns, frame))
+        table = r_table([column.unranked() for column in in_r], encode(columns, frame))
         return values_of(call("term_values", terms=self.terms, name=name, table=table))
 
 
@@ -150,7 +151,7 @@ def model_frame(
         _input(name, values, "factor" if name in responses else fitting.strings)
         for name, values in frame.items()
     )
-    in_r = [_for_r(replace(each, name=name)) for each, name in zip(inputs, r_names, strict=True)]
+    in_r = [replace(each.unranked(), name=name) for each, name in zip(inputs, r_names, strict=True)]
     chosen = _subset(fitting.subset, len(frame)) if read["subset"] is None else read["subset"][0]
     model_rows = partial(
         call,
@@ -186,20 +187,7 @@ def model_frame(
 def _input(name: str, values: pd.Series, strings: str) -> Predictor:
     """Any column will do, for the formula may only be leaving it out."""
     values = as_series(values, f"Column {name!r}")
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return Predictor(
-            name, "ordered" if values.cat.ordered else "factor", labels.distinct(values)
-        )
-    held = pd.api.types.infer_dtype(values, skipna=True)
-    if labels.is_numeric(values) or held in ("boolean", "empty"):
-        return Predictor(name)
-    if held == "string":
-        return Predictor(name, "ranks" if strings == "ranks" else "factor", text_levels(values))
-    return Predictor(name, "ranks", labels.distinct(values))
-
-
-def _for_r(column: Predictor) -> Predictor:
-    return replace(column, kind="factor") if column.kind == "ranks" else column
+    return predictor_of(name, values, strings) or Predictor(name, "ranks", labels.distinct(values))
 
 
 def _subset(subset: object, n_rows: int) -> Array | None:

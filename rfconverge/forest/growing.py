@@ -136,9 +136,7 @@ def _grow_block(
     with _operation(call, ntree) as r:
         # Nobody watches a worker's progress.
         cells = call.sample_size * np.size(call.request["table"]["names"])
-        step = min(
-            max(_CELLS_BETWEEN_LINES // cells, 1), 50
-        )  # The bar moves every 50 trees at least.
+        step = min(max(_CELLS_BETWEEN_LINES // cells, 1), 50)  # Lest the bar stand still.
         trace = call.trace or step * (not in_worker())
         grow = partial(r, "grow", request=call.request, ntree=ntree, block=block, trace=trace)
         grow = partial(grow, on_output=count_trees, on_warning=warnings.append)

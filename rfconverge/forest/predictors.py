@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -31,6 +31,10 @@ class Predictor:
     name: str
     kind: PredictorKind = "numeric"
     levels: tuple[Hashable, ...] = ()
+
+    def unranked(self) -> "Predictor":
+        """For an R function that must see text as labels, and not as numbers."""
+        return replace(self, kind="factor") if self.kind == "ranks" else self
 
 
 def as_frame(X: object) -> pd.DataFrame:
@@ -116,39 +120,41 @@ def describe(frame: pd.DataFrame, strings: str, faults: Faults) -> tuple[Predict
     return tuple(columns)
 
 
+def predictor_of(name: str, values: pd.Series, strings: str) -> Predictor | None:
+    """None for a column of neither numbers, categories nor text."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return Predictor(name, "ordered" if values.cat.ordered else "factor", levels_of(values))
+    if labels.holds_numbers(values):
+        return Predictor(name)
+    if labels.is_text(values):
+        return Predictor(name, "ranks" if strings == "ranks" else "factor", text_levels(values))
+    return None
+
+
 def _describe(name: str, values: pd.Series, strings: str) -> Predictor:
     values = _plain(values, f"Column {name!r}")
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        levels = labels.distinct(values)
-        column = Predictor(name, "ordered" if values.cat.ordered else "factor", levels)
-    else:
-        kind = pd.api.types.infer_dtype(values, skipna=True)
-        if labels.is_numeric(values) or kind in ("boolean", "empty"):
-            return Predictor(name)
-        _refuse_unless_text(name, values, kind)
-        column = Predictor(name, "ranks" if strings == "ranks" else "factor", text_levels(values))
+    if (column := predictor_of(name, values, strings)) is None:
+        raise Fault(_why_unusable(name, values), {"drop": [name]})
     if column.kind == "factor" and len(column.levels) > MOST_LEVELS:
         raise Fault(_too_many_levels(column, values.nunique(), len(values)), {"drop": [name]})
     level_names(column.levels, f"Column {name!r}")
     return column
 
 
-def _refuse_unless_text(name: str, values: pd.Series, kind: str) -> None:
+def _why_unusable(name: str, values: pd.Series) -> str:
+    kind = pd.api.types.infer_dtype(values)
     if kind in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"):
-        raise Fault(
+        return (
             f"Column {name!r} holds dates or times, which randomForest does not take. "
-            "Drop it, or turn it into numbers (such as days since a start).",
-            {"drop": [name]},
+            "Drop it, or turn it into numbers (such as days since a start)."
         )
-    if kind != "string":
-        types = sorted({type(value).__name__ for value in values.dropna()})
-        words = [value for value in values.dropna().unique() if isinstance(value, str)]
-        example = f", such as {format_list(words, 3)}" if words else ""
-        raise Fault(
-            f"Column {name!r} holds {' and '.join(types)} values{example}. Make it all numbers "
-            "(pandas.to_numeric) or, if these are categories, use .astype('category').",
-            {"drop": [name]},
-        )
+    types = sorted({type(value).__name__ for value in values.dropna()})
+    words = [value for value in values.dropna().unique() if isinstance(value, str)]
+    example = f", such as {format_list(words, 3)}" if words else ""
+    return (
+        f"Column {name!r} holds {' and '.join(types)} values{example}. Make it all numbers "
+        "(pandas.to_numeric) or, if these are categories, use .astype('category')."
+    )
 
 
 def _too_many_levels(column: Predictor, used: int, n_rows: int) -> str:
@@ -167,6 +173,11 @@ def text_levels(values: pd.Series) -> tuple[Hashable, ...]:
     """Distinct texts in the order of R's factor(), which depends on the locale."""
     found = wire.texts(map(str, values.dropna().unique()))
     return tuple(found[call("level_order", values=found) - 1])
+
+
+def levels_of(values: pd.Series) -> tuple[Hashable, ...]:
+    """Of any column, in the order of R's factor()."""
+    return text_levels(values) if labels.is_text(values) else labels.distinct(values)
 
 
 def level_names(levels: Sequence[Hashable], what: str) -> Array:
@@ -217,11 +228,9 @@ def align(names: list[str], frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _numbers(column: Predictor, values: pd.Series) -> Array:
-    numbers = None
-    if values.dtype.kind not in "Mmc":
-        numbers = values if values.dtype.kind in "biuf" else _parse(values)
-    if numbers is None or (numbers.isna() & values.notna()).any():
-        strays = values if numbers is None else values[numbers.isna() & values.notna()]
+    kind = values.dtype.kind
+    numbers = values if kind in "biufMmc" else pd.to_numeric(values.astype(object), "coerce")
+    if len(strays := values if kind in "Mmc" else values[numbers.isna() & values.notna()]):
         raise InputError(
             f"Column {column.name!r} held numbers in training, but here it holds "
             f"{format_list(strays.unique(), 3)}. Correct those values."
@@ -233,10 +242,6 @@ def _numbers(column: Predictor, values: pd.Series) -> Array:
             "Replace those values with a number, or with NA and choose na='omit' or 'roughfix'."
         )
     return array
-
-
-def _parse(values: pd.Series) -> pd.Series:
-    return pd.to_numeric(values.astype(object), errors="coerce")
 
 
 def _codes(column: Predictor, values: pd.Series, on_unseen: Callable[[str], None]) -> Array:

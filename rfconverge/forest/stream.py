@@ -3,7 +3,6 @@
 import dataclasses
 
 import numpy as np
-import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.arguments import positive_number, true_or_false, whole_number
@@ -13,7 +12,7 @@ from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 from rfconverge.forest import r_literals
 from rfconverge.forest.options import RNG_KINDS, Fitting, SeedSource, r_seed
-from rfconverge.forest.predictors import as_series, level_names, text_levels
+from rfconverge.forest.predictors import as_series, level_names, levels_of
 from rfconverge.forest.random_state import Random, Step
 from rfconverge.r.session import call
 from rfconverge.r.wire import RList
@@ -170,8 +169,7 @@ def _r_column(y: Values) -> Array | dict[str, object]:
         raise InputError("y has missing values. Leave out those rows before the split.")
     if labels.is_numeric(column):
         return labels.responses(column)
-    is_text = pd.api.types.infer_dtype(column) == "string"
-    levels = text_levels(column) if is_text else labels.distinct(column)
+    levels = levels_of(column)
     return {"codes": labels.positions(column, levels) + 1, "levels": level_names(levels, "y")}
 
 

@@ -27,8 +27,8 @@ from rfconverge.forest.predictors import (
     as_frame,
     as_series,
     encode,
+    levels_of,
     r_table,
-    text_levels,
 )
 from rfconverge.r.session import call
 from rfconverge.stats.tally import Array
@@ -215,11 +215,8 @@ def _ranked_again(columns: Columns, x: Array, kept: Array) -> tuple[Columns, Arr
 def _classes(y: pd.Series) -> tuple[Hashable, ...]:
     """The classes in R's order. A category without rows is dropped, since R refuses it."""
     if isinstance(y.dtype, pd.CategoricalDtype):
-        classes = labels.distinct(y.cat.remove_unused_categories())
-    elif pd.api.types.infer_dtype(y) == "string":
-        classes = text_levels(y)
-    else:
-        classes = labels.distinct(y)
+        y = y.cat.remove_unused_categories()
+    classes = levels_of(y)
     if len(classes) < 2:
         raise InputError(
             f"The target has only one class, {format_list(classes)}; a classification needs two or "
@@ -250,5 +247,5 @@ def _empty_fault(columns: Sequence[Predictor], x: Array) -> Fault | None:
 def roughfix_values(columns: Sequence[Predictor], x: Array) -> Array:
     if fault := _empty_fault(columns, x):
         raise fault
-    as_factors = [replace(c, kind="factor") if c.kind == "ranks" else c for c in columns]
+    as_factors = [column.unranked() for column in columns]
     return np.array(call("roughfix_values", table=r_table(as_factors, x)))

@@ -1,6 +1,7 @@
 """Whether given rows are the ones that a forest was grown on, by what the forest keeps of them."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class MismatchError(InputError):
 
     def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
         return InputError, (str(self),)  # Workers send their errors by pickle.
+
+
+def remedy(kept: Mapping[str, bool], *, has_rows: bool) -> str:
+    """How to get single trees' out-of-bag votes, given what R's options have `kept`."""
+    options = " and ".join(f"{name}=TRUE" for name, is_kept in kept.items() if not is_kept)
+    steps = [f"grow the forest with {options}"] if options else []
+    return " and ".join(steps if has_rows else [*steps, f"supply the training rows with {TRAIN}"])
 
 
 def refuse_other_count(given: int, grown_on: int) -> None:

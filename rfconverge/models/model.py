@@ -3,21 +3,29 @@
 import copy
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rfconverge.errors import InputError
-from rfconverge.models.doubts import Doubts
 from rfconverge.models.reader import Prediction, Reader, Sample
-from rfconverge.models.screening.copied_trees import copies_among_votes, count_copies
+from rfconverge.models.screening.copied_trees import Copies, copies_among_votes, count_copies
 from rfconverge.models.screening.holdout import screen_holdout
 from rfconverge.models.screening.own_predictions import refuse_other_predictions
 from rfconverge.models.screening.training_rows import screen_training_rows
 from rfconverge.models.tallies import mixed_leaf_notes
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What is doubtful about a forest, whatever is asked of it."""
+
+    copies: Copies = Copies()
+    leak: str = ""  # What shows that the trees have seen their out-of-bag rows.
+    notes: Notes = ()  # Near copies of training rows, and a hold-out set that looks wrong.
 
 
 class Model:

@@ -9,7 +9,8 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Literal
 
@@ -22,7 +23,7 @@ from rfconverge.tables.limits import check_bytes
 Format = Literal["text", "xlsx", "parquet", "r", "dta", "sav", "sas7bdat", "xport", "arff"]
 
 # RuntimeError is zipfile's word for a password or an unknown method.
-DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
 
 _PIPED = "standard input"
 _PACKAGE_DATA = re.compile(r"[A-Za-z][A-Za-z0-9.]+::[\w.]+")
@@ -63,12 +64,8 @@ def source_name(path: PathLike) -> str:
 def content_of(path: PathLike) -> bytes:
     source = source_name(path)
     content = _standard_input() if source is _PIPED else _read_bytes(source)
-    try:
+    with explaining_damage(source):
         return _unpack(source, content)
-    except InputError:
-        raise
-    except (*DAMAGE, zipfile.BadZipFile) as error:
-        raise damage_error(source, error) from error
 
 
 def format_of(source: str, content: bytes) -> Format:
@@ -77,6 +74,18 @@ def format_of(source: str, content: bytes) -> Format:
         if re.match(start, content):
             raise InputError(f"{source} is {what}. Save the table as CSV, xlsx or Parquet.")
     return next((kind for start, kind in _FORMATS.items() if re.match(start, content)), "text")
+
+
+@contextmanager
+def explaining_damage(source: str, *more: type[Exception]) -> Iterator[None]:
+    """`more` are a library's own errors."""
+    errors: tuple[type[Exception], ...] = (*_DAMAGE, zipfile.BadZipFile, *more)
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except errors as error:
+        raise damage_error(source, error) from error
 
 
 def damage_error(source: str, error: BaseException) -> InputError:

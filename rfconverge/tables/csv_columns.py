@@ -10,14 +10,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from rfconverge.r.install import version_tuple
 from rfconverge.stats.tally import Array
 from rfconverge.tables.grid import Cells
 from rfconverge.tables.header import Row
 from rfconverge.tables.spelling import MISSING_NUMBER, PADDED, is_word, marks_of
 
 # Before 3.1, pandas' default parser could be a bit off; since then the option is deprecated.
-_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_EXACT = {} if version_tuple(pd.__version__) >= (3, 1) else {"float_precision": "round_trip"}
 _LEADING_ZERO = re.compile(r" 0\d")
 
 

@@ -11,7 +11,7 @@ from rfconverge._util.phrases import format_list
 from rfconverge._util.types import Json
 from rfconverge.errors import InputError, warn
 from rfconverge.tables import limits
-from rfconverge.tables.content import DAMAGE, damage_error
+from rfconverge.tables.content import explaining_damage
 from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.names import positions
 from rfconverge.tables.options import Reading
@@ -29,12 +29,8 @@ def parquet_grid(source: str, content: bytes, reading: Reading, faults: Faults) 
         raise InputError(
             f"{source} is a Parquet file, which needs pyarrow: pip install 'rfconverge[parquet]'."
         ) from None
-    try:
+    with explaining_damage(source, pa.ArrowException):
         return _grid(source, content, reading, faults)
-    except InputError:
-        raise
-    except (*DAMAGE, pa.ArrowException) as error:
-        raise damage_error(source, error) from error
 
 
 def _grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:

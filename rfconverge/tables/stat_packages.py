@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util.scratch import scratch_folder
-from rfconverge.errors import InputError, warn
+from rfconverge.errors import warn
 from rfconverge.tables import limits
-from rfconverge.tables.content import DAMAGE, damage_error, format_of
+from rfconverge.tables.content import explaining_damage, format_of
 from rfconverge.tables.decoding import decode
 from rfconverge.tables.grid import Cells, Grid, typed_grid
 from rfconverge.tables.options import Reading
@@ -24,14 +24,10 @@ def readstat_grid(source: str, content: bytes, reading: Reading) -> Grid:
     read = getattr(pyreadstat, f"read_{format_of(source, content)}")
     with scratch_folder() as folder:
         (file := folder / "table").write_bytes(content)
-        try:
+        with explaining_damage(source, Exception):  # Most releases export no class of errors.
             _, about = read(str(file), metadataonly=True, encoding=reading.encoding)
             limits.check_shape(source, about.number_rows or 0, about.number_columns)
             frame, about = read(str(file), encoding=reading.encoding)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # Most releases do not export the class of their errors.
-            raise damage_error(source, error) from error
     labels = about.variable_value_labels
     columns = [_labelled(source, values, labels.get(name)) for name, values in frame.items()]
     return typed_grid(source, list(frame.columns), columns, reading.row_names)
@@ -42,10 +38,8 @@ def _labelled(source: str, values: pd.Series, labels: dict[float | str, str] | N
     if not labels:
         return _cells(values)
     codes = sorted(values.mask(values == "").dropna().unique())
-    if (
-        len(bare := [code for code in codes if code not in labels]) <= max(len(codes) / 2, 0)
-        and len(bare) < _FEW_CODES
-    ):
+    unlabelled = sum(code not in labels for code in codes)
+    if unlabelled <= len(codes) / 2 and unlabelled < _FEW_CODES:
         names = {code: labels.get(code) or spell(code) for code in codes}
         return pd.Categorical(values.map(names), list(dict.fromkeys(names.values())))
     if marked := [f"{spell(code)} ({labels[code]!r})" for code in codes if code in labels]:
@@ -66,15 +60,12 @@ def _cells(values: pd.Series) -> Cells:
 def arff_grid(source: str, content: bytes, reading: Reading) -> Grid:
     import arff
 
-    text = _ARFF_DATE.sub(
-        r"\1string", decode(source, content, reading.encoding)
-    )  # It knows no dates.
+    # The library knows no dates.
+    text = _ARFF_DATE.sub(r"\1string", decode(source, content, reading.encoding))
     # A sparse row is short, however many columns it stands for.
     limits.check_shape(source, text.count("\n{"), text.lower().count("@attribute"))
-    try:
+    with explaining_damage(source, LookupError, TypeError, arff.ArffException):
         found = arff.loads(text)
-    except (*DAMAGE, LookupError, TypeError, arff.ArffException) as error:
-        raise damage_error(source, error) from error
     names, columns = [name for name, _ in found["attributes"]], []
     for at, (_, kind) in enumerate(found["attributes"]):
         values = [row[at] for row in found["data"]]

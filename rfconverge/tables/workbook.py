@@ -17,7 +17,7 @@ from python_calamine import (
 from rfconverge._util.faults import Faults
 from rfconverge.errors import InputError
 from rfconverge.tables import limits
-from rfconverge.tables.content import DAMAGE, damage_error
+from rfconverge.tables.content import explaining_damage
 from rfconverge.tables.grid import Cells, Grid
 from rfconverge.tables.header import HEAD_ROWS, layout_of
 from rfconverge.tables.names import chosen_sheet
@@ -31,18 +31,16 @@ _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,1
 
 def workbook_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
     try:
-        _check_size(source, content)
-        sheet = _sheet(source, CalamineWorkbook.from_filelike(io.BytesIO(content)), reading, faults)
-        rows = sheet.to_python()
-    except InputError:
-        raise
+        with explaining_damage(source, CalamineError):
+            _check_size(source, content)
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            sheet = _sheet(source, book, reading, faults)
+            rows = sheet.to_python()
     except OverflowError:
         raise InputError(
             f"{source} has a cell formatted as a date or a duration whose number is too large for "
             "one. Give its column the format General, or save the table as CSV."
         ) from None
-    except (*DAMAGE, zipfile.BadZipFile, CalamineError) as error:
-        raise damage_error(source, error) from error
     above = sheet.start[0] if rows and sheet.start else 0
     rows, above = rows[max((reading.skip or 0) - above, 0) :], max(reading.skip or 0, above)
     head = [[_name(cell) for cell in row] for row in rows[:HEAD_ROWS]]

@@ -92,10 +92,8 @@ def simulate_mse(
     -------
     MseSimulation
     """
-    draw, truth = (
-        distributions.check_distribution(law, "rvs").rvs,
-        distributions.density_at_half(law),
-    )
+    draw = distributions.check_distribution(law, "rvs").rvs
+    truth = distributions.density_at_half(law)
     c, smooth = positive_number("c", c), true_or_false("smooth", smooth)
     ensemble, runs = one_of("ensemble", ensemble, _ENSEMBLES), whole_number("runs", runs, least=2)
     pairs = itertools.product(_sizes("rows", rows), _sizes("trees", trees))

@@ -67,7 +67,6 @@ def _with_all_levels(X: pd.DataFrame) -> pd.DataFrame:
     """A script makes its factors before it splits, so each side has every level."""
 
     def factor(values: pd.Series) -> pd.Categorical | pd.Series:
-        is_text = pd.api.types.infer_dtype(values) == "string"
-        return pd.Categorical(values, text_levels(values)) if is_text else values
+        return pd.Categorical(values, text_levels(values)) if labels.is_text(values) else values
 
     return pd.DataFrame({name: factor(values) for name, values in X.items()}, index=X.index)

@@ -12,9 +12,8 @@ from matplotlib.image import imread
 
 import rfconverge as rfc
 from rfconverge.workflows.paper import datasets, figures, protocol
-from rfconverge.workflows.paper.published import published_table
 from rfconverge.workflows.paper.result import Reproduction
-from rfconverge.workflows.paper.table import table_of
+from rfconverge.workflows.paper.table import published_table, table_of
 
 from support import cli, plain_r
 

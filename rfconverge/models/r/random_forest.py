@@ -10,7 +10,6 @@ from rfconverge.forest import trees
 from rfconverge.models import matching
 from rfconverge.models.forest import correction_notes
 from rfconverge.models.importances import forest_importances
-from rfconverge.models.matching import TRAIN
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag, Sample
@@ -138,12 +137,8 @@ class SavedForest:
         return found
 
     def _remedy(self, has_rows: bool) -> str:
-        lacking = {"keep.inbag": self._trees.inbag is None, "keep.forest": not self.has_trees}
-        options = " and ".join(f"{name}=TRUE" for name, lacks in lacking.items() if lacks)
-        steps = [f"grow the forest with {options}"] if options else []
-        if not has_rows:
-            steps.append(f"supply the training rows with {TRAIN}")
-        return " and ".join(steps)
+        kept = {"keep.inbag": self._trees.inbag is not None, "keep.forest": self.has_trees}
+        return matching.remedy(kept, has_rows=has_rows)
 
 
 _CORRUPT = (

@@ -8,7 +8,6 @@ import numpy as np
 
 from rfconverge import labels
 from rfconverge.models import matching
-from rfconverge.models.matching import TRAIN
 from rfconverge.models.r.ranger_importance import ranger_importances
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
@@ -72,9 +71,7 @@ class SavedRanger:
         return ranger_importances(self._model, kind, given)
 
     def _remedy(self, rows: CodedRows | None) -> str:
-        steps = [] if self._has_inbag else ["grow the forest with keep.inbag=TRUE"]
-        steps += [f"supply the training rows with {TRAIN}"] if rows is None else []
-        return " and ".join(steps)
+        return matching.remedy({"keep.inbag": self._has_inbag}, has_rows=rows is not None)
 
     def out_of_bag(self, rows: CodedRows | None) -> OutOfBag:
         """A `MismatchError` for other rows."""

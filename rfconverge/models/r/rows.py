@@ -230,15 +230,11 @@ def _had_levels(column: Input, values: pd.Series) -> bool:
     if splits is None or numbers.nunique() < 2:
         return False
     could_be_codes = splits[1] < numbers.nunique()
-    if could_be_codes and _is_text(values):
+    if could_be_codes and labels.is_text(values):
         return True
     passed_by = splits[0] < numbers.min() or splits[1] > numbers.max()
     shows_every_level = could_be_codes and numbers.nunique() <= len(numbers) / _ROWS_PER_LEVEL
     return bool(splits[1] < numbers.min() or (passed_by and shows_every_level))
-
-
-def _is_text(values: pd.Series) -> bool:
-    return bool(pd.api.types.infer_dtype(values) == "string")
 
 
 def _levels(column: Input, values: pd.Series, role: Role) -> tuple[Hashable, ...]:
@@ -250,7 +246,7 @@ def _levels(column: Input, values: pd.Series, role: Role) -> tuple[Hashable, ...
     if isinstance(values.dtype, pd.CategoricalDtype) and not was_text:
         return labels.distinct(values)
     lacks_some = column.splits is not None and column.splits[1] >= values.nunique()
-    is_rankable = role == "holdout" and not lacks_some and (was_text or _is_text(values))
+    is_rankable = role == "holdout" and not lacks_some and (was_text or labels.is_text(values))
     if role != "training" and (not is_rankable or column.kind == "levels" or _is_stray(values)):
         found = sorted(values.dropna().unique(), key=lambda value: str(value)[:1].isdigit())
         raise InputError(

@@ -5,19 +5,43 @@ intricate for that, or recur too regularly.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaln
 
-from rfconverge.models.doubts import Copies
 from rfconverge.models.tallies import error_of
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Notes, Tally
 
 _INTRICATE_SPLITS = 6  # Two trees with this many different splits do not agree by chance.
 _IMPOSSIBLE = 1e-6  # A chance that is taken for none.
 _RUN = 12  # Trees in a row: so long a run seldom recurs, even among two kinds of stump.
 _MOST_ROWS = 500  # Enough to tell any two trees' votes apart.
+
+
+@dataclass(frozen=True)
+class Copies:
+    """How many of a forest's trees repeat others."""
+
+    trees: int = 0
+    count: int = 0
+    inflation: float = 1.0  # The variance between seeds, over that of as many different trees.
+
+    @property
+    def are_many(self) -> bool:
+        return self.inflation > 1.25
+
+    @property
+    def notes(self) -> Notes:
+        if self.inflation < 1.02:
+            return ()
+        effect = "so it cannot be judged" if self.are_many else f"by {1 - self.inflation**-0.5:.0%}"
+        return (
+            f"{self.count:,} of the {self.trees:,} trees are copies of others, as when forests "
+            f"from one seed are merged. The whole looks steadier than it is, {effect}. Check one "
+            "part by itself, or grow each from an unrelated seed (for ranger, not 1, 2, 3).",
+        )
 
 
 def count_copies(hashes: Array, is_unique: Array | bool) -> Copies:

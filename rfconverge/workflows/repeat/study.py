@@ -1,5 +1,11 @@
 """`repeat`: many real refits, the truth that the estimates are held against."""
 
+import hashlib
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 from typing_extensions import Unpack
 
 from rfconverge._util import files
@@ -8,17 +14,19 @@ from rfconverge._util.options import options_in_signature
 from rfconverge._util.types import Number
 from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError
-from rfconverge.forest.fit import safe_cap
+from rfconverge.forest.fit import grow_under_cap, safe_cap
 from rfconverge.forest.options import BY_ROW, Fitting, ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
 from rfconverge.runner import store
 from rfconverge.runner.fingerprint import fingerprint
+from rfconverge.runner.store import Frames
 from rfconverge.runner.workers import Workers
+from rfconverge.stats.error_rate import error_path, strengths
+from rfconverge.stats.tally import Tally
 from rfconverge.workflows.experiment import Experiment, prepare
 from rfconverge.workflows.repeat.folder import FILES, gather_runs, write_tables
 from rfconverge.workflows.repeat.result import Repeats
-from rfconverge.workflows.repeat.run import one_run, run_seeds
 
 _STUDY = "repeat"
 _ARRAYS = (*BY_ROW, "xtest", "ytest")
@@ -106,7 +114,7 @@ def run_repeats(
     seeds = {f"run-{run}": each for run, each in enumerate(run_seeds(plan.random.seed, runs), 1)}
     identity, defaults = settings | _digests(experiment), vars(Fitting()) | vars(Criteria())
     with store.open_folder(out, _STUDY, identity, writes=FILES, defaults=defaults) as folder:
-        folder.run_missing(one_run, shared, seeds, workers, "Runs")
+        folder.run_missing(_one_run, shared, seeds, workers, "Runs")
         result = gather_runs(folder, list(seeds), plan.coding.classes, settings)
         if out is not None:
             write_tables(result, folder.path)
@@ -122,3 +130,41 @@ def _digests(experiment: Experiment) -> dict[str, str | None]:
         "holdout": None if new is None else fingerprint(new.x, new.truth),
         **{name: fingerprint(plan.options[name]) for name in _ARRAYS if name in plan.options},
     }
+
+
+def run_seeds(seed: int, runs: int) -> list[int]:
+    """Distinct R seeds. Hashed, so that the studies of seeds 1 and 2 have no runs in common."""
+    seeds: dict[int, None] = {}
+    numbers = itertools.count(1)
+    while len(seeds) < runs:
+        digest = hashlib.sha256(f"{seed} {next(numbers)}".encode()).digest()
+        seeds[int.from_bytes(digest[:4], "big") >> 1] = None
+    return list(seeds)
+
+
+def _one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
+    experiment, node_cap = shared
+    plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
+    _, model, check = experiment.judge(grow_under_cap(plan, node_cap))
+    figures = check.frame.copy()
+    tallies = [tally for tally in model.tallies if tally.source in set(figures["source"])]
+    # Labels can be of any type, so their positions are kept in their place.
+    figures["class"] = np.tile(np.arange(len(plan.coding.classes) + 1), len(tallies))
+    figures.insert(0, "seed", seed)
+    return {
+        "figures": figures,
+        # One class's path after another, in the order of the figures.
+        "paths": pd.DataFrame({"error": np.hstack(list(map(error_path, tallies))).T.ravel()}),
+        "holdout": _predictions(tallies[-1]),
+        "verdict": pd.DataFrame({"word": [check.verdict]}),
+        "notes": pd.DataFrame({"note": check.notes}),
+        "versions": pd.DataFrame([check.origin.versions]),
+    }
+
+
+def _predictions(tally: Tally) -> pd.DataFrame:
+    """The hold-out rows' true and predicted classes, from which the true flips are counted."""
+    if tally.source != "holdout" or tally.is_regression:
+        return pd.DataFrame()
+    predicted = strengths(tally.aggregate, tally.cutoff).argmax(axis=1)
+    return pd.DataFrame({"class": tally.truth, "predicted": predicted})

@@ -72,7 +72,7 @@ def twin_results(
         "libraries": session.call(".libPaths"),
     }
     reply = _exchange(request | handling)
-    if handling["task"] == "classification" and _holds_numbers(y):
+    if handling["task"] == "classification" and labels.holds_numbers(y):
         _restore_numbers(reply)
     return reply
 
@@ -101,14 +101,10 @@ def _holdout(
     """The hold-out rows, with the columns and the spellings of the training rows."""
     X = X[train_X.columns] if set(train_X.columns) <= set(X.columns) else X
     columns = [
-        _numbers(values) if _holds_numbers(known) else _spelled_as(values, known)
+        _numbers(values) if labels.holds_numbers(known) else _spelled_as(values, known)
         for values, known in zip(_columns(X), _columns(train_X), strict=True)
     ]
     return _rows(columns, y=_numbers(y) if task == "regression" else _spelled_as(y, train_y))
-
-
-def _holds_numbers(values: pd.Series) -> bool:
-    return labels.is_numeric(values) or pd.api.types.infer_dtype(values) in ("boolean", "empty")
 
 
 def _numbers(values: pd.Series) -> pd.Series:
@@ -125,7 +121,7 @@ def _column(values: pd.Series) -> RList | Array:
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = _texts(values.cat.categories)
         return {"values": _texts(values), "levels": levels, "ordered": bool(values.cat.ordered)}
-    if _holds_numbers(values):
+    if labels.holds_numbers(values):
         return np.asarray(_numbers(values))
     return _texts(values)
 
@@ -134,7 +130,7 @@ def _spelled_as(values: pd.Series, known: pd.Series) -> pd.Series:
     """1, 1.0 and "1" are one label to `fit`, but not to R."""
     levels = labels.distinct(known)
     spelled = pd.Series(labels.label_array(levels, labels.positions(values, levels)))
-    return _numbers(spelled) if _holds_numbers(known) else spelled
+    return _numbers(spelled) if labels.holds_numbers(known) else spelled
 
 
 def _option(value: object, known: pd.Series) -> object:
@@ -142,7 +138,7 @@ def _option(value: object, known: pd.Series) -> object:
         value = value.to_dict()
     if isinstance(value, Mapping):
         names = _spelled_as(pd.Series(list(value), dtype=object), known)
-        spelled = names.to_numpy() if _holds_numbers(known) else _texts(names)
+        spelled = names.to_numpy() if labels.holds_numbers(known) else _texts(names)
         return {"names": spelled, "values": np.array(list(value.values()), float)}
     return value if isinstance(value, str | bool | np.bool_) else np.array(value, float)
 
