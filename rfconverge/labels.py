@@ -115,11 +115,11 @@ def task_of(y: pd.Series, task: str | None, faults: Faults) -> str:
     if len(values) > (_FEW_WHOLE_NUMBERS if whole else FEW_VALUES):
         return "regression"
     task = "classification" if len(values) <= _FEW_CLASSES else "regression"
-    finding = (
+    problem = (
         f"The target holds {len(values)} distinct numbers, which may be classes or amounts. "
         "Say which with task='classification' or task='regression' (--task)."
     )
-    faults.add(Fault(finding, {"task": task}))
+    faults.add(Fault(problem, {"task": task}))
     return task
 
 

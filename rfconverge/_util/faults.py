@@ -15,10 +15,10 @@ _MOST_SHOWN = 20  # About a screenful.
 
 
 class Fault(InputError):
-    """`fix` has options that get past the findings; it is empty if none are known."""
+    """`fix` has options that get past the problems; it is empty if none are known."""
 
-    def __init__(self, findings: str | Sequence[str], fix: Fix | None = None) -> None:
-        self.findings = [findings] if isinstance(findings, str) else list(findings)
+    def __init__(self, problems: str | Sequence[str], fix: Fix | None = None) -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(problems)
         self.fix = dict(fix or {})
         arguments = ", ".join(f"{name}={value!r}" for name, value in self.fix.items())
         ending = f"\nThese arguments get past that:\n{arguments}" if self.fix else ""
@@ -26,21 +26,21 @@ class Fault(InputError):
 
     @property
     def listing(self) -> str:
-        if len(self.findings) == 1:
-            return self.findings[0]
-        rest = len(self.findings) - _MOST_SHOWN
-        lines = [*self.findings[:_MOST_SHOWN], *[f"And {rest:,} more."] * (rest > 0)]
-        return "\n- ".join([f"There are {len(self.findings):,} faults.", *lines])
+        if len(self.problems) == 1:
+            return self.problems[0]
+        rest = len(self.problems) - _MOST_SHOWN
+        lines = [*self.problems[:_MOST_SHOWN], *[f"And {rest:,} more."] * (rest > 0)]
+        return "\n- ".join([f"There are {len(self.problems):,} faults.", *lines])
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Fault, (self.findings, self.fix)  # Workers send their errors by pickle.
+        return Fault, (self.problems, self.fix)  # Workers send their errors by pickle.
 
 
 class Faults:
     """Those found so far. Only `listing_faults` makes one that goes on past the first."""
 
     def __init__(self, silence: ExitStack | None = None) -> None:
-        self.findings: list[str] = []
+        self.problems: list[str] = []
         self.fix: Fix = {}
         self.kept: frozenset[str] = frozenset()  # By the user, so `max_missing` spares them.
         self.decimal: str | None = None  # The mark that a file has shown, and a fix must not deny.
@@ -50,16 +50,16 @@ class Faults:
         """Whether there are any. If one has no fix there is no going on, and they are raised."""
         if not (faults := [fault for fault in found if fault]):
             return False
-        findings = [finding for fault in faults for finding in fault.findings]
+        problems = [problem for fault in faults for problem in fault.problems]
         if not all(fault.fix for fault in faults):
-            raise Fault(findings)
+            raise Fault(problems)
         fix = merged(self.fix, *(fault.fix for fault in faults))
         if self._silence is None:
-            raise Fault(findings, fix)
-        if not self.findings:  # Later warnings would tell of fixes that the user has not chosen.
+            raise Fault(problems, fix)
+        if not self.problems:  # Later warnings would tell of fixes that the user has not chosen.
             self._silence.enter_context(warnings.catch_warnings())
             warnings.simplefilter("ignore")
-        self.findings += findings
+        self.problems += problems
         self.fix = fix
         return True
 
@@ -79,12 +79,12 @@ def listing_faults() -> Iterator[Faults]:
         try:
             yield faults
         except InputError as error:
-            if not faults.findings:
+            if not faults.problems:
                 raise
-            last = error.findings if isinstance(error, Fault) else [str(error)]
-            raise Fault(faults.findings + last) from None
-    if faults.findings:
-        raise Fault(faults.findings, _without_needless(faults.fix))
+            last = error.problems if isinstance(error, Fault) else [str(error)]
+            raise Fault(faults.problems + last) from None
+    if faults.problems:
+        raise Fault(faults.problems, _without_needless(faults.fix))
 
 
 def merged(given: Fix, *fixes: Fix) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def advice(fault: Fault, arguments: Sequence[str]) -> str:
         return fault.listing
     end = words.index("--") if "--" in words else len(words)
     words[end:end] = _flags(fix)
-    them = "that" if len(fault.findings) == 1 else "them all"
+    them = "that" if len(fault.problems) == 1 else "them all"
     command = " ".join(map(_quoted, ["rfconverge", *words]))
     piped = ", given the same standard input" * ("-" in words)
     return f"{fault.listing}\nThis command gets past {them}{piped}:\n{command}"

@@ -24,15 +24,15 @@ def missing_fault(
     unlabelled = np.zeros(len(missing), bool) if unlabelled is None else unlabelled
     names, shares = [column.name for column in columns], missing.mean(axis=0)
     lost = np.asarray(missing.any(axis=1))
-    finding = (
+    problem = (
         f"Values are missing (NA){'' if is_training else ' among the new rows'} in "
         f"{format_shares(names, shares)}: {_where(lost)}. na='roughfix' (--na roughfix) fills "
         f"those {pluralize(int(missing.sum()), 'cell')} with medians and commonest levels."
     )
     if (left := int(np.sum(~(lost | unlabelled)))) > is_training:
-        finding += f" na='omit' (--na omit) leaves {left:,} of the {len(lost):,} rows."
-    findings = [finding, without_target(unlabelled)] if np.any(unlabelled) else finding
-    return Fault(findings, {"na": "omit" if lost.mean() <= FEW_ROWS else "roughfix"})
+        problem += f" na='omit' (--na omit) leaves {left:,} of the {len(lost):,} rows."
+    problems = [problem, without_target(unlabelled)] if np.any(unlabelled) else problem
+    return Fault(problems, {"na": "omit" if lost.mean() <= FEW_ROWS else "roughfix"})
 
 
 def without_target(unlabelled: Array) -> str:
@@ -44,17 +44,17 @@ def without_target(unlabelled: Array) -> str:
 
 def sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
     is_sparse = shares > SPARSE
-    finding = (
+    problem = (
         f"Most values are missing (NA) in {pluralize(int(is_sparse.sum()), 'column')}: "
         f"{format_shares([column.name for column in columns], shares * is_sparse)}. "
         f"max_missing={SPARSE} (--max-missing {SPARSE}) leaves out such columns."
     )
     if labelled := [column.name for column in compress(columns, is_sparse) if column.levels]:
-        finding += (
+        problem += (
             f" If NA in {format_list(labelled, 3)} is a label, as for 'none', read it as one with "
             "--keep COL (keep= of read_table)."
         )
-    return Fault(finding, {"max_missing": SPARSE})
+    return Fault(problem, {"max_missing": SPARSE})
 
 
 def warn_of_invented_columns(columns: Sequence[Predictor], missing: Array) -> None:

@@ -190,8 +190,8 @@ def level_names(levels: Sequence[Hashable], what: str) -> Array:
     return wire.texts(names)
 
 
-def _refuse_unseen(finding: str) -> None:
-    raise InputError(f"{finding} Leave those rows out.")
+def _refuse_unseen(problem: str) -> None:
+    raise InputError(f"{problem} Leave those rows out.")
 
 
 def encode(

@@ -97,12 +97,12 @@ class Coding:
         return frame if self.formula is None else self.formula.with_terms(frame)
 
     def _encode(self, frame: pd.DataFrame, faults: Faults) -> Array:
-        def on_unseen(finding: str) -> None:
+        def on_unseen(problem: str) -> None:
             if _na_action(self.na, faults) == "fail":
                 remedy = "Under na='omit' or 'roughfix' (--na) they count as missing values."
-                faults.add(Fault(f"{finding} {remedy}", {"na": "roughfix"}))
+                faults.add(Fault(f"{problem} {remedy}", {"na": "roughfix"}))
             else:
-                warn(f"{finding} They count as missing values.")
+                warn(f"{problem} They count as missing values.")
 
         return encode(self.columns, frame, on_unseen)
 
@@ -180,11 +180,11 @@ def without_target_column(frame: pd.DataFrame, y: pd.Series, faults: Faults) -> 
     namesakes = frame.loc[:, frame.columns == name]
     if namesakes.shape[1] != 1 or not np.array_equal(namesakes[name].astype(str), y.astype(str)):
         return frame
-    finding = (
+    problem = (
         f"X still holds the target {name!r}, so every tree would read the answer. "
         f"Pass X.drop(columns={name!r})."
     )
-    faults.add(Fault(finding, {"drop": [name]}))
+    faults.add(Fault(problem, {"drop": [name]}))
     return frame.drop(columns=name)
 
 
@@ -195,8 +195,8 @@ def _usable(x: Array, y: pd.Series, na: str, faults: Faults) -> Array:
     kept: Array = ~unlabelled & ~np.isnan(x).any(axis=1)
     if kept.any():
         return kept
-    finding = "Every row has a missing value, so leaving those out leaves none."
-    faults.add(Fault(finding, {} if unlabelled.all() else {"na": "roughfix"}))
+    problem = "Every row has a missing value, so leaving those out leaves none."
+    faults.add(Fault(problem, {} if unlabelled.all() else {"na": "roughfix"}))
     return np.asarray(~unlabelled)
 
 
@@ -240,8 +240,8 @@ def _empty_fault(columns: Sequence[Predictor], x: Array) -> Fault | None:
     is_empty = np.asarray(np.isnan(x).all(axis=0))
     if not (names := [column.name for column in compress(columns, is_empty)]):
         return None
-    finding = f"{format_list(names)} has no value at all to fill its gaps with. Drop it."
-    return Fault(finding, {} if is_empty.all() else {"drop": names})
+    problem = f"{format_list(names)} has no value at all to fill its gaps with. Drop it."
+    return Fault(problem, {} if is_empty.all() else {"drop": names})
 
 
 def roughfix_values(columns: Sequence[Predictor], x: Array) -> Array:

@@ -21,13 +21,13 @@ _LARGEST_GAP = 0.25  # The same for the worst row.
 class MismatchError(InputError):
     """The rows given as the training rows are not."""
 
-    def __init__(self, finding: str, advice: str = "") -> None:
+    def __init__(self, problem: str, advice: str = "") -> None:
         super().__init__(
-            f"The training rows do not match the forest: {finding}. Pass the very rows that it was "
+            f"The training rows do not match the forest: {problem}. Pass the very rows that it was "
             f"grown on, in the same order and with the same values; or leave them out, and "
             f"check new rows with holdout= (--holdout).{advice}"
         )
-        self.finding = finding
+        self.problem = problem
 
     def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
         return InputError, (str(self),)  # Workers send their errors by pickle.

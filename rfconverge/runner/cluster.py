@@ -87,15 +87,15 @@ class _Pool:
 
     def _warn_or_give_up(self, waited: float) -> None:
         address = self._client.scheduler.address
-        finding = (
+        problem = (
             f"The Dask cluster at {address} has no worker. Start some with `dask worker "
             f"{address} --nworkers auto --nthreads 1`"
         )
         if waited > _GIVE_UP_SECONDS:
-            raise InputError(f"{finding}, and run this again.")
+            raise InputError(f"{problem}, and run this again.")
         if waited > _WARN_SECONDS and not self._has_warned:
             self._has_warned = True
-            warn(f"{finding}. Waiting for up to {_GIVE_UP_SECONDS // 60} minutes.")
+            warn(f"{problem}. Waiting for up to {_GIVE_UP_SECONDS // 60} minutes.")
 
 
 def _submit(

@@ -24,7 +24,7 @@ _PROBES = 80  # Rows whose neighbours are sought: enough to tell whether most ha
 class Suspects(NamedTuple):
     """A class with far more copies than nature explains."""
 
-    finding: str
+    problem: str
     pairs: Array  # Some copies' positions, each beside that of its original.
 
 
@@ -34,7 +34,7 @@ def mark_leak(tally: Tally, x: Array) -> Tally:
 
 def find_leak(suspects: Iterable[Suspects], oob: Tally | None) -> str:
     """What shows that out-of-bag rows leak; empty if they do not."""
-    return next((each.finding for each in suspects if _are_drawn_apart(oob, each.pairs)), "")
+    return next((each.problem for each in suspects if _are_drawn_apart(oob, each.pairs)), "")
 
 
 def suspect_copies(x: Array, truth: Array, classes: Sequence[Hashable]) -> Iterator[Suspects]:

@@ -186,21 +186,21 @@ def _mixture(column: _TextColumn, usual: list[int], what: str) -> Fault | None:
     many, few = column.counts[usual].sum(), column.counts[strays].sum()
     rare = few < many and few <= max(2, 0.05 * many)
     measured = len(usual) > max(_FEW, len(strays) / 2)
-    finding = (
+    problem = (
         f"{column.title} holds {what}, but also {pluralize(few, 'other value')}, such as "
         f"{column.example(strays[0])}."
     )
     marker = flag("na-values", column.words[strays[0]][:40])
     if rare or measured:
         return Fault(
-            f"{finding} Correct the file, or give {marker} if that marks a missing value, "
+            f"{problem} Correct the file, or give {marker} if that marks a missing value, "
             f"{flag('text', column.name)} if the column holds categories, or "
             f"{flag('drop', column.name)}.",
             _as_missing(column, strays) or {"text": [column.name]},
         )
     if many >= few:
         warn(
-            f"{finding} It was read as categories. Say so with {flag('text', column.name)}, or "
+            f"{problem} It was read as categories. Say so with {flag('text', column.name)}, or "
             f"give {marker} if that marks a missing value."
         )
     return None
@@ -213,16 +213,16 @@ def _units(column: _TextColumn, strays: list[int]) -> Fault | None:
     units = [match["unit"] for match in matches if match]
     if len(units) < 0.9 * len(strays) or len(set(units)) > 2:
         return None
-    finding = (
+    problem = (
         f"{column.title} holds numbers with a unit or other marks, such as "
         f"{column.example(strays[0])}. Save the bare numbers, or give {flag('text', column.name)} "
         "if they are categories."
     )
     if len(strays) > _FEW and not _FRACTION.fullmatch(column.words[strays[0]]):
-        return Fault(f"{finding} Or leave it out.", {"drop": [column.name]})
+        return Fault(f"{problem} Or leave it out.", {"drop": [column.name]})
     # A few labels such as 5mg and 10mg are typed on purpose; 5% and $10 come from a cell's format.
     if not any(unit and unit[0].isalpha() for unit in units):
-        warn(f"{finding} For now they were read as categories.")
+        warn(f"{problem} For now they were read as categories.")
     return None
 
 
@@ -247,11 +247,11 @@ def _decimal_mark(columns: list[_TextColumn]) -> str:
 def _likelier_mark(column: _TextColumn, at: int) -> str:
     word, table = column.words[at], column.table
     mark = table.faults.decimal or ("," if table.grid.doubtful_points else ".")
-    finding = (
+    problem = (
         f"{column.title} has {column.example(at)}, which is {value_of(word, '.'):g} with "
         f"--decimal . and {value_of(word, ','):g} with --decimal , so give one."
     )
-    table.faults.add(Fault(finding, {"decimal": mark}))
+    table.faults.add(Fault(problem, {"decimal": mark}))
     return mark
 
 

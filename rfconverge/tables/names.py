@@ -71,11 +71,11 @@ def chosen_sheet(
         return tables[0]
     option, hint = ("holdout_sheet", "test|hold|valid|new") if is_other else ("sheet", "train")
     likeliest = next((t for t in tables if re.search(hint, t, re.IGNORECASE)), tables[is_other])
-    finding = (
+    problem = (
         f"{source} has several {nouns} with data: {format_list(tables)}. Choose one with "
         f"--{option.replace('_', '-')}."
     )
-    faults.add(Fault(finding, {option: likeliest}))
+    faults.add(Fault(problem, {option: likeliest}))
     return likeliest
 
 

@@ -47,11 +47,11 @@ def _grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid
     dropped = positions(reading.drop, names, source, strict=False)
     nested = {at for at, field in enumerate(fields) if pa.types.is_nested(field.type)}
     if unusable := [names[at] for at in sorted(nested - dropped)]:
-        finding = (
+        problem = (
             f"Column {unusable[0]!r} of {source} holds lists or records, which a forest cannot "
             "use. Leave it out with --drop."
         )
-        faults.add(Fault(finding, {"drop": unusable}))
+        faults.add(Fault(problem, {"drop": unusable}))
     flat = [name for at, name in enumerate(names) if at not in nested]
     # As dictionaries, strings that repeat are unpacked once.
     table = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat).read(flat, use_threads=False)

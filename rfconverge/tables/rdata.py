@@ -29,11 +29,11 @@ def rdata_grid(source: str, content: bytes, reading: Reading, faults: Faults) ->
     dropped = positions(reading.drop, names, source, strict=False)
     for at, column in enumerate(table["columns"]):
         if "unusable" in column and at not in dropped:
-            finding = (
+            problem = (
                 f"Column {names[at]!r} of {source} is of type {column['unusable'][0]}, which a "
                 "forest cannot use. Leave it out with --drop."
             )
-            faults.add(Fault(finding, {"drop": [names[at]]}))
+            faults.add(Fault(problem, {"drop": [names[at]]}))
     columns = [_cells(column, rows) for column in table["columns"]]
     return typed_grid(source, names, columns, reading.row_names)
 

@@ -222,11 +222,11 @@ def _target(table: Table, target: ColumnKey, kinds: dict[int, Kind]) -> str:
         raise InputError(f"{name!r} is the target and is also dropped. Take it out of --drop.")
     if header and (twins := [i for i in kinds if i != at and table.header_of(i) == header]):
         names = [table.names[i] for i in twins]
-        finding = (
+        problem = (
             f"{table.source} has several columns named {header!r}, like the target. Rename them, "
             f"or leave the other out with {flag('drop', names[0])}."
         )
-        table.faults.add(Fault(finding, {"drop": names}))
+        table.faults.add(Fault(problem, {"drop": names}))
         for twin in twins:
             del kinds[twin]
     return name
@@ -241,17 +241,17 @@ def _target_position(table: Table, target: ColumnKey) -> int:
     try:
         return table.position(name_or_number("target", target))
     except InputError as error:
-        finding = str(error)
+        problem = str(error)
     if "~" in str(target):
-        raise InputError(f"{finding} Give a formula with --formula.")
+        raise InputError(f"{problem} Give a formula with --formula.")
     if table.grid.names is None:
         raise InputError(
-            f"{finding} It was read without a header, so give the target's number, such as "
+            f"{problem} It was read without a header, so give the target's number, such as "
             f"--target {len(table.names)}, or give --header."
         )
     if (near := nearest(target, table.names)) is None:
-        raise InputError(finding)
-    table.faults.add(Fault(finding, {"target": near}))
+        raise InputError(problem)
+    table.faults.add(Fault(problem, {"target": near}))
     return table.names.index(str(near))
 
 

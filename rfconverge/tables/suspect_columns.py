@@ -68,21 +68,21 @@ def _fault(source: str, name: str, column: pd.Series) -> Fault | None:
         return Fault(f"Column {name!r} has no values. {advice}", {"drop": [name]})
     counts = _label_counts(column)
     if column.dtype.kind in "ifb":
-        finding, certain = _among_numbers(name, values)
+        problem, certain = _among_numbers(name, values)
     else:
-        finding, certain = _among_labels(counts)
+        problem, certain = _among_labels(counts)
         _check_subtotals(source, name, counts)
-    if finding and certain:
-        return Fault(_advice(name, column, finding), {"drop": [name]})
-    if finding:
-        warn(f"In {source}: {_advice(name, column, finding)}")
+    if problem and certain:
+        return Fault(_advice(name, column, problem), {"drop": [name]})
+    if problem:
+        warn(f"In {source}: {_advice(name, column, problem)}")
     return _near_labels(name, counts)
 
 
-def _advice(name: str, column: pd.Series, finding: str) -> str:
+def _advice(name: str, column: pd.Series, problem: str) -> str:
     many = column.dtype == object and column.nunique() > MOST_LEVELS
     return (
-        f"Column {name!r} {finding}. Leave it out with {flag('drop', name)}, or use it as it is "
+        f"Column {name!r} {problem}. Leave it out with {flag('drop', name)}, or use it as it is "
         f"with {flag('keep', name)}{' --strings ranks' if many else ''}."
     )
 
@@ -119,8 +119,8 @@ def _among_labels(counts: dict[str, int]) -> tuple[str | None, bool]:
     labels, rows = list(counts), sum(counts.values())
     sample = labels[:200]
     if sum(map(is_date, sample)) >= 0.9 * len(sample):
-        finding = f"holds dates or times, such as {labels[0]!r}, and each would be a category"
-        return finding, len(labels) > min(12, rows / 2)
+        problem = f"holds dates or times, such as {labels[0]!r}, and each would be a category"
+        return problem, len(labels) > min(12, rows / 2)
     if rows >= _LEAST_ROWS and len(labels) >= 0.9 * rows:
         return _identifier(len(labels), rows), True
     return None, False

@@ -76,7 +76,7 @@ class Table:
 
     def _with_possible_fix(self, fault: Fault) -> Fault:
         is_possible = self.needed.isdisjoint(map(fold, fault.fix.get("drop", ())))
-        return fault if is_possible else Fault(fault.findings)
+        return fault if is_possible else Fault(fault.problems)
 
 
 def table_of(
@@ -234,9 +234,9 @@ def _refuse_repeated_header(table: Table) -> None:
 def _without_footer(table: Table) -> Table:
     """The table without its last rows, where these are totals or footnotes."""
     for _ in range(20):  # A bound on the time, since each is held against its whole column.
-        if len(table.used) < 3 or not (finding := _footer(table)):
+        if len(table.used) < 3 or not (problem := _footer(table)):
             break
-        warn(f"In {table.source}, {table.grid.row_name(table.used[-1])} {finding}")
+        warn(f"In {table.source}, {table.grid.row_name(table.used[-1])} {problem}")
         table = replace(table, used=table.used[:-1])
     return table
 

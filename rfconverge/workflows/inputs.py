@@ -91,7 +91,7 @@ class Inputs:
         try:
             return use(faults.fix.get("model", self.model))
         except Fault as fault:
-            faults.add(fault if "model" in fault.fix else Fault(fault.findings))
+            faults.add(fault if "model" in fault.fix else Fault(fault.problems))
             return use(fault.fix["model"])
 
     def _refuse_clashes(self, options: FileFitting) -> None:

@@ -150,7 +150,7 @@ class RReader(Reader):
             stored = model.stored_rows()
             return (None, oob) if stored is None else self._match(stored)
         except MismatchError as error:
-            note = f"caret's trainingData is not what the forest was grown on: {error.finding}."
+            note = f"caret's trainingData is not what the forest was grown on: {error.problem}."
             return None, OutOfBag(oob.tally, (note, *oob.notes))
 
     def _match(self, train: XY) -> tuple[CodedRows | None, OutOfBag]:
@@ -170,7 +170,7 @@ class RReader(Reader):
         try:
             oob = self._verify(rows)
         except MismatchError as error:
-            raise MismatchError(error.finding, " ".join(["", *advice])) from None
+            raise MismatchError(error.problem, " ".join(["", *advice])) from None
         return rows, oob if engine.is_exact else OutOfBag(oob.tally, oob.notes + advice)
 
     def _verify(self, rows: CodedRows) -> OutOfBag:
@@ -204,13 +204,13 @@ def _resampling_leak(model: SavedModel, rows: CodedRows | None) -> str:
     """caret does not keep the rows that it drew, so only their number can tell."""
     if model.sampling in (None, "smote", "rose"):  # These two make new rows.
         return ""
-    finding = f"caret's sampling={model.sampling!r} added"
+    problem = f"caret's sampling={model.sampling!r} added"
     if rows is None:
-        return f"{finding} copies of training rows" if model.sampling == "up" else ""
+        return f"{problem} copies of training rows" if model.sampling == "up" else ""
     added = model.n_rows - len(rows.x)
     # From half as many again, the draws repeat enough of a class to count.
     is_leak = added >= np.bincount(rows.truth).min() / 2
-    return f"{finding} {added:,} copies of training rows" if is_leak else ""
+    return f"{problem} {added:,} copies of training rows" if is_leak else ""
 
 
 def _origin(source: object, model: SavedModel, rows: XY | None) -> Origin:

@@ -60,13 +60,13 @@ def overlap_notes(training: Sample, new: Sample) -> Notes:
         return ()
     excess = (shared / len(holdout) - usual) / (1 - usual)
     is_clear = _z_score(shared, len(holdout), usual, len(train)) > 4
-    finding = (
+    problem = (
         f"{shared:,} of the {len(holdout):,} hold-out rows are also training rows, where repeats "
         f"in the data would explain about {usual * len(holdout):,.0f}. {_REMEDY}"
     )
     if is_clear and excess > _FAR_TOO_MANY:
-        raise InputError(finding)
-    return (finding,) if excess > _TOO_MANY and (is_clear or not usual) else ()
+        raise InputError(problem)
+    return (problem,) if excess > _TOO_MANY and (is_clear or not usual) else ()
 
 
 def _are_the_same(train: Array, holdout: Array) -> bool:

@@ -102,7 +102,7 @@ class EnsembleReader(Reader):
         except MismatchError as error:
             if ensemble.model.warm_start:
                 return _lacking(_BATCHES)
-            raise MismatchError(error.finding, _PIPELINE if ensemble.steps else "") from None
+            raise MismatchError(error.problem, _PIPELINE if ensemble.steps else "") from None
         return OutOfBag(tally, notes) if tally.voters.any() else _lacking(_NO_BOOTSTRAP)
 
     def read_holdout(self) -> Prediction | None:
