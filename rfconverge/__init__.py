@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rfconverge.api.compare import Comparison, compare
     from rfconverge.api.frames import importance, predictions, scores
     from rfconverge.api.report import Report
+    from rfconverge.api.simulate import simulate
     from rfconverge.forest.fit import fit
     from rfconverge.forest.forest import Forest
     from rfconverge.forest.stream import Stream
@@ -57,6 +58,7 @@ __all__ = [
     "read_table",
     "repeat",
     "scores",
+    "simulate",
     "theory",
     "validate",
 ]
@@ -81,6 +83,7 @@ _HOMES = {
     **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.frames"),
     "read_table": "tables.read",
     "repeat": "workflows.repeat.study",
+    "simulate": "api.simulate",
     "validate": "workflows.validate.validate",
 }
 

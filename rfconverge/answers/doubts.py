@@ -3,6 +3,7 @@
 from rfconverge.models.model import Model
 from rfconverge.stats.tally import Notes, Tally
 
+_ROUGH_BELOW = 30  # Trees; that leaves a row about ten out-of-bag votes.
 _LEAK = (
     "A tree that has seen a row's copy knows its answer, so the out-of-bag error looks lower and "
     "steadier than it is"
@@ -19,6 +20,11 @@ def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Note
     if doubts.leak and leak_effect is None:
         return grave, (f"{doubts.leak}. {_LEAK}. The figures here do not rest on it.", *mild)
     return (*grave, *[f"{doubts.leak}. {_LEAK}{leak_effect}"] * bool(doubts.leak)), mild
+
+
+def on_few_trees(model: Model) -> Notes:
+    note = "So few trees show little of their own spread. Grow 100 or more, and ask again."
+    return (note,) * (model.trees < _ROUGH_BELOW)
 
 
 def effect_on_verdict(tallies: list[Tally]) -> str:

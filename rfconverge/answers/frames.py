@@ -14,7 +14,7 @@ from rfconverge._util.json import document_of
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.text import number, printable
 from rfconverge.answers.answer import Answer, Table
-from rfconverge.answers.doubts import doubts_on
+from rfconverge.answers.doubts import doubts_on, on_few_trees
 from rfconverge.answers.provenance import origin_of
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
@@ -22,8 +22,6 @@ from rfconverge.stats.sizing import MOST_TREES
 from rfconverge.stats.tally import Array, Notes, Tally
 
 MOST_ROWS = 20  # Of a printed table: it fits a terminal.
-_ROUGH_BELOW = 30  # Trees; that leaves a row about ten out-of-bag votes.
-_FEW_TREES = "So few trees show little of their own spread. Grow 100 or more, and ask again."
 _STABILITIES = {"kept": "share of the top kept", "icc": "ICC", "kappa": "Fleiss' kappa"}
 _FORMS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("value", "importance"), partial(number, form=".4g")),
@@ -66,7 +64,7 @@ class FrameAnswer(Answer):
         """`summary` holds `trees`, `trees_needed` and any `stability`."""
         grave, mild = doubts_on(model, leak_effect)
         trees, needed, warnings = summary["trees"], summary["trees_needed"], (*grave, *warnings)
-        rough = [_FEW_TREES] * (trees < _ROUGH_BELOW)
+        rough = on_few_trees(model)
         return cls(
             frame=frame,
             summary=summary,

@@ -9,7 +9,6 @@ import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.phrases import pluralize, round_up
-from rfconverge._util.progress import progress
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer, sizes_to_plot
@@ -20,7 +19,6 @@ from rfconverge.stats import ranking, sizing
 from rfconverge.stats.predictions import PredictedClasses, PredictedValues, row_spread
 from rfconverge.stats.tally import Array, Tally
 
-_CELLS_AT_ONCE = 2**23  # Of rows x trees: 64 MB in a regression.
 _LEFT_UNSETTLED = 0.01  # Some rows lie so near the threshold that they would ask for any number.
 _NO_SD = "A regression's sd takes two or more single trees' predictions for each row, so it is NaN."
 
@@ -63,11 +61,12 @@ def predictions_of(
 ) -> Predictions:
     """`X` are new rows, or the index of the model's own."""
     if isinstance(X, pd.Index):
-        rows = index = X
+        index, votes = X, iter([(model.tallies[0], model.tallies[0].voters > 0)])
     else:
         rows = sliceable(X)
         index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(rows.shape[0])
-    figure, classes, kept = _figure(model, _votes(model, rows), tolerance, has_top=top is not None)
+        votes = votes_in_parts(model, rows)
+    figure, classes, kept = _figure(model, votes, tolerance, has_top=top is not None)
     trees, frames = figure.trees, []
     for size in sorted(dict.fromkeys(sizes or [trees]), key=lambda size: size != trees):
         frame = _frame(figure, classes, kept, size, top).set_axis(index)
@@ -76,31 +75,23 @@ def predictions_of(
         )
     needed = None if np.isnan(figure.trees_needed).all() else _trees_for_most(figure)
     stability = [_stability(figure, size, top) for size in dict.fromkeys([trees, *sizes])]
-    missing, curve = int((~kept).sum()), sizes_to_plot(trees, needed).tolist()
-    gaps = f"Missing values or votes leave {pluralize(missing, 'row')} without a prediction."
+    curve = sizes_to_plot(trees, needed).tolist()
     return Predictions.about(
         model,
         pd.concat(frames),
         _headline(figure, stability[0], needed),
         {"trees": trees, "trees_needed": needed, "tolerance": tolerance, "stability": stability},
         notes=model.fit_notes,
-        warnings=[gaps] * bool(missing) + [_NO_SD] * bool(np.isnan(figure.sds).any()),
+        warnings=on_missing_rows(kept) + [_NO_SD] * bool(np.isnan(figure.sds).any()),
         for_plots={
             "curve": {"trees": curve, "unsettled": list(map(figure.unsettled_share, curve))}
         },
     )
 
 
-def _votes(model: Model, rows: pd.Index | pd.DataFrame) -> Iterator[tuple[Tally, Array]]:
-    """A few rows at a time, with which of them have a prediction."""
-    if isinstance(rows, pd.Index):
-        yield model.tallies[0], model.tallies[0].voters > 0
-        return
-    with progress("Predicting", rows.shape[0]) as advance:
-        step = max(_CELLS_AT_ONCE // max(model.trees, rows.shape[1]), 1)
-        for tally, kept in votes_in_parts(model, rows, step):
-            yield tally, kept
-            advance(len(kept))
+def on_missing_rows(kept: Array) -> list[str]:
+    missing = pluralize(int((~kept).sum()), "row")
+    return [f"Missing values or votes leave {missing} without a prediction."] * (not kept.all())
 
 
 def _figure(

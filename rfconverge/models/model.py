@@ -33,7 +33,7 @@ class Model:
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self.trees, self.origin = reader.trees, reader.origin
+        self.trees, self.classes, self.origin = reader.trees, reader.classes, reader.origin
         self.sampling, self.has_importance = reader.sampling, reader.has_importance
         self.fit_notes = reader.fit_notes  # Those of `notes` that hold without `tallies`.
         fingerprints = reader.fingerprints()

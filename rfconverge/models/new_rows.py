@@ -8,10 +8,13 @@ from scipy import sparse
 
 from rfconverge import labels
 from rfconverge._util.frames import as_pandas
+from rfconverge._util.progress import progress
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.models.reader import Matrix
 from rfconverge.stats.tally import Array, Tally
+
+_CELLS_AT_ONCE = 2**23  # Of rows x trees: 64 MB in a regression.
 
 
 def sliceable(X: object) -> pd.DataFrame | Matrix:
@@ -28,12 +31,18 @@ def sliceable(X: object) -> pd.DataFrame | Matrix:
 
 
 def votes_in_parts(
-    model: Model, X: pd.DataFrame | Matrix, step: int
+    model: Model, X: pd.DataFrame | Matrix, cells_each: int = 1
 ) -> Iterator[tuple[Tally, Array]]:
-    for start in range(0, X.shape[0], step):
-        try:
-            yield model.tally_on(getattr(X, "iloc", X)[start : start + step])
-        except InputError as error:
-            if not start:
-                raise
-            raise InputError(f"Counting from row {start + 1:,} as the first: {error}") from error
+    """With which rows have a prediction. `cells_each` is what the caller makes of each row."""
+    step = max(_CELLS_AT_ONCE // max(model.trees, X.shape[1], cells_each), 1)
+    with progress("Predicting", X.shape[0]) as advance:
+        for start in range(0, X.shape[0], step):
+            try:
+                tally, kept = model.tally_on(getattr(X, "iloc", X)[start : start + step])
+            except InputError as error:
+                if not start:
+                    raise
+                where = f"Counting from row {start + 1:,} as the first"
+                raise InputError(f"{where}: {error}") from error
+            yield tally, kept
+            advance(len(kept))
