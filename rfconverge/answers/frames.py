@@ -26,7 +26,7 @@ _STABILITIES = {"kept": "share of the top kept", "icc": "ICC", "kappa": "Fleiss'
 _FORMS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("value", "importance"), partial(number, form=".4g")),
     **dict.fromkeys(("sd", "sd_upper"), partial(number, form=".2g")),
-    **dict.fromkeys(("share", "flip", "in_top"), partial(number, form=".0%")),
+    **dict.fromkeys(("share", "flip", "in_top", "probability"), partial(number, form=".0%")),
     **dict.fromkeys(
         ("trees", "trees_needed"), lambda size: number(size, ".1e" if size > 1e8 else ",.0f")
     ),
@@ -75,7 +75,8 @@ class FrameAnswer(Answer):
             warnings=warnings,
             origin=origin_of(model, tally),
             trees_needed=needed,
-            for_plots=for_plots or {},
+            # By the counts, a plot knows a frame that the user has filtered.
+            for_plots={**(for_plots or {}), "row_counts": frame["trees"].value_counts().tolist()},
         )
 
     def facts(self) -> dict[str, object]:

@@ -1,26 +1,34 @@
 """`predictions`: which single predictions another seed would change."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge._util.phrases import pluralize, round_up
+from rfconverge._util.phrases import format_list, pluralize, round_up
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer, sizes_to_plot
+from rfconverge.answers.positive import positive_code
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.models.new_rows import sliceable, votes_in_parts
+from rfconverge.models.reader import Classes
 from rfconverge.stats import ranking, sizing
-from rfconverge.stats.predictions import PredictedClasses, PredictedValues, row_spread
+from rfconverge.stats.predictions import PredictedClasses, PredictedValues, magnitude, row_spread
+from rfconverge.stats.resampling import shares_of
 from rfconverge.stats.tally import Array, Tally
 
 _LEFT_UNSETTLED = 0.01  # Some rows lie so near the threshold that they would ask for any number.
+_FARTHEST_SIZE = 10  # Times the forest's: its leads are too noisy to tell of more.
 _NO_SD = "A regression's sd takes two or more single trees' predictions for each row, so it is NaN."
+_NO_SCALE = (
+    "A regression's tolerance is a part of the predictions' spread over the rows, and these have "
+    "none. So trees_needed is NaN, and no row counts as settled. Pass several different rows."
+)
 
 
 class Predictions(FrameAnswer):
@@ -32,6 +40,7 @@ class Predictions(FrameAnswer):
         "flip": "the chance that another seed predicts otherwise",
         "trees_needed": "the trees that settle this row",
         "in_top": "the chance to be among the top rows under another seed",
+        "probability": "the positive class's share of the votes",
     }
 
     def rows(self) -> pd.DataFrame:
@@ -45,7 +54,9 @@ class Predictions(FrameAnswer):
         if len(shown) > MOST_ROWS:
             order = [name for name in ("flip", "sd") if name in shown] or "row"
             worst = shown.sort_values(order, ascending=False, kind="stable")
-            shown = worst.groupby("trees").head(MOST_ROWS).sort_values("trees", kind="stable")
+            shown = pd.concat(
+                worst[worst["trees"] == size].head(MOST_ROWS) for size in shown["trees"].unique()
+            )
         columns = ["row", "prediction", *shown.columns.drop(["row", "prediction"])]
         return self._table(shown[columns], "least settled")
 
@@ -58,35 +69,54 @@ def predictions_of(
     tolerance: float = 0.05,
     *,
     unsettled: bool = False,
+    positive: Hashable = None,
 ) -> Predictions:
     """`X` are new rows, or the index of the model's own."""
-    if isinstance(X, pd.Index):
-        index, votes = X, iter([(model.tallies[0], model.tallies[0].voters > 0)])
-    else:
-        rows = sliceable(X)
-        index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(rows.shape[0])
-        votes = votes_in_parts(model, rows)
-    figure, classes, kept = _figure(model, votes, tolerance, has_top=top is not None)
+    classes, code = model.classes, _positive_column(model.classes, positive, top)
+    index, votes = _votes(model, X)
+    figure, kept = _figure(model, votes, tolerance, code)
     trees, frames = figure.trees, []
-    for size in sorted(dict.fromkeys(sizes or [trees]), key=lambda size: size != trees):
+    for size in dict.fromkeys(sizes or [trees]):
         frame = _frame(figure, classes, kept, size, top).set_axis(index)
         frames.append(
-            frame.iloc[np.flatnonzero(kept)[figure.is_unsettled(size)]] if unsettled else frame
+            frame[_for_all_rows(figure.is_unsettled(size), kept, True)] if unsettled else frame
         )
     needed = None if np.isnan(figure.trees_needed).all() else _trees_for_most(figure)
     stability = [_stability(figure, size, top) for size in dict.fromkeys([trees, *sizes])]
-    curve = sizes_to_plot(trees, needed).tolist()
+    summary = {
+        "trees": trees,
+        "trees_needed": needed,
+        "tolerance": tolerance,
+        "stability": stability,
+    }
+    named = {"positive": classes[code]} if len(classes) == 2 else {}
     return Predictions.about(
         model,
         pd.concat(frames),
-        _headline(figure, stability[0], needed),
-        {"trees": trees, "trees_needed": needed, "tolerance": tolerance, "stability": stability},
-        notes=model.fit_notes,
+        _headline(figure, stability[0], needed, has_gaps=not kept.all()),
+        summary | named,
+        notes=(*[_NO_SCALE] * math.isnan(figure.tolerance), *model.fit_notes),
         warnings=on_missing_rows(kept) + [_NO_SD] * bool(np.isnan(figure.sds).any()),
-        for_plots={
-            "curve": {"trees": curve, "unsettled": list(map(figure.unsettled_share, curve))}
-        },
+        remark=f"The positive class is {format_list(named.values())}." if named else "",
+        for_plots={"curve": _curve(figure, needed)},
     )
+
+
+def _positive_column(classes: Classes, positive: Hashable, top: int | None) -> int:
+    """The column of the shares, or of a regression's predictions, that orders the rows."""
+    if len(classes) > 2 and (top is not None or positive is not None):
+        name = "top" if positive is None else "positive"
+        raise InputError(f"With more than two classes the rows have no order. Leave out {name}.")
+    return min(positive_code(classes, positive), max(len(classes) - 1, 0))
+
+
+def _votes(model: Model, X: object) -> tuple[pd.Index, Iterable[tuple[Tally, Array]]]:
+    """The rows' index; and a few rows at a time, with which of them have a prediction."""
+    if isinstance(X, pd.Index):
+        return X, [(model.tallies[0], model.tallies[0].voters > 0)]
+    rows = sliceable(X)
+    index = rows.index if isinstance(rows, pd.DataFrame) else pd.RangeIndex(rows.shape[0])
+    return index, votes_in_parts(model, rows)
 
 
 def on_missing_rows(kept: Array) -> list[str]:
@@ -95,53 +125,70 @@ def on_missing_rows(kept: Array) -> list[str]:
 
 
 def _figure(
-    model: Model, votes: Iterator[tuple[Tally, Array]], tolerance: float, *, has_top: bool
-) -> tuple[PredictedValues, tuple[Hashable, ...], Array]:
-    """Of the rows that have a prediction; then the classes, and which rows those are."""
-    parts = []
-    for tally, kept in votes:
-        if has_top and len(tally.classes) > 2:
-            raise InputError("With more than two classes the rows have no order. Leave out top.")
-        parts.append((kept, *(each[kept] for each in row_spread(tally))))
-    kept, winners, values, sds, leads = map(np.concatenate, zip(*parts, strict=True))
+    model: Model, votes: Iterable[tuple[Tally, Array]], tolerance: float, positive: int
+) -> tuple[PredictedValues, Array]:
+    """Of the rows that have a prediction; then which rows those are."""
+    parts = [
+        (kept, *(each[kept] for each in (*row_spread(tally), shares_of(tally)[:, positive])))
+        for tally, kept in votes
+    ]
+    kept, winners, values, sds, leads, shares = map(np.concatenate, zip(*parts, strict=True))
     if not kept.any():
         raise InputError("Every row has a missing value, or no vote. Fill them in first.")
-    limit = tolerance if tally.classes else tolerance * float(values.std()) or math.nan
-    figure = PredictedValues(
-        observed=values, trees=tally.trees, tolerance=limit, flaw=flaw_of(model), sds=sds
+    unit = magnitude(values)
+    limit = (
+        tolerance if model.classes else tolerance * unit * float(np.std(values / unit)) or math.nan
     )
-    if tally.classes:
-        figure = PredictedClasses(**vars(figure), winners=winners, leads=leads)
-    return figure, tally.classes, kept
+    figure = PredictedValues(
+        observed=values, trees=model.trees, tolerance=limit, flaw=flaw_of(model), sds=sds
+    )
+    if model.classes:
+        figure = PredictedClasses(
+            **vars(figure), winners=winners, leads=leads, probabilities=shares
+        )
+    return figure, kept
+
+
+def _for_all_rows(values: Array, kept: Array, missing: float = math.nan) -> Array:
+    column = np.full(len(kept), missing)
+    column[kept] = values
+    return column
 
 
 def _frame(
-    figure: PredictedValues, classes: tuple[Hashable, ...], kept: Array, trees: int, top: int | None
+    figure: PredictedValues, classes: Classes, kept: Array, trees: int, top: int | None
 ) -> pd.DataFrame:
-    def for_all_rows(values: Array, missing: float = math.nan) -> Array:
-        column = np.full(len(kept), missing)
-        column[kept] = values
-        return column
-
     columns = {
         "trees": trees,
-        "prediction": for_all_rows(figure.observed),
+        "prediction": _for_all_rows(figure.observed, kept),
         "share": math.nan,
-        "sd": for_all_rows(figure.sd(trees)),
+        "sd": _for_all_rows(figure.sd(trees), kept),
         "flip": math.nan,
-        "trees_needed": for_all_rows(figure.trees_needed),
+        "trees_needed": _for_all_rows(figure.trees_needed, kept),
     }
-    if isinstance(figure, PredictedClasses):
-        columns["share"], columns["flip"] = (
-            columns["prediction"],
-            for_all_rows(figure.criterion(trees)),
-        )
-        columns["prediction"] = labels.label_array(classes, for_all_rows(figure.winners, -1))
     if top is not None:
-        columns["in_top"] = for_all_rows(
-            figure.in_top(top, ranking.with_own_noise(trees, figure.trees))
-        )
+        in_top = figure.in_top(top, ranking.with_own_noise(trees, figure.trees))
+        columns["in_top"] = _for_all_rows(in_top, kept)
+    if isinstance(figure, PredictedClasses):
+        columns["share"] = columns["prediction"]
+        columns["flip"] = _for_all_rows(figure.criterion(trees), kept)
+        columns["prediction"] = labels.label_array(classes, _for_all_rows(figure.winners, kept, -1))
+        if len(classes) == 2:
+            columns["probability"] = _for_all_rows(figure.probabilities, kept)
     return pd.DataFrame(columns)
+
+
+def _curve(figure: PredictedValues, needed: int | None) -> dict[str, object]:
+    farthest = _farthest_size(figure)
+    sizes = sizes_to_plot(figure.trees, needed and min(needed, farthest)).tolist()
+    shares = list(map(figure.unsettled_share, sizes))
+    return {"trees": sizes, "unsettled": shares, "farthest": farthest}
+
+
+def _farthest_size(figure: PredictedValues) -> int:
+    """That the forest can tell of. A regression's sd falls by an exact law."""
+    is_classes = isinstance(figure, PredictedClasses)
+    return _FARTHEST_SIZE * figure.trees if is_classes else sizing.MOST_TREES
 
 
 def _stability(figure: PredictedValues, trees: int, top: int | None) -> dict[str, float]:
@@ -154,7 +201,8 @@ def _stability(figure: PredictedValues, trees: int, top: int | None) -> dict[str
         flips, shares = float(figure.criterion(trees).mean()), np.bincount(figure.winners) / count
         found |= {"flips": flips, "kappa": ranking.fleiss_kappa(1 - flips, shares)}
     else:
-        found["icc"] = ranking.icc(figure.observed, figure.sds, trees / figure.trees)
+        unit = magnitude(figure.observed)
+        found["icc"] = ranking.icc(figure.observed / unit, figure.sds / unit, trees / figure.trees)
     if top is not None:
         in_top = figure.in_top(top, trees)
         found["kept"] = float(np.nansum(in_top**2) / (np.nansum(in_top) or np.nan))
@@ -169,7 +217,9 @@ def _trees_for_most(figure: PredictedValues) -> int | None:
     return None if math.isnan(needed) else int(needed)
 
 
-def _headline(figure: PredictedValues, stability: dict[str, float], needed: int | None) -> str:
+def _headline(
+    figure: PredictedValues, stability: dict[str, float], needed: int | None, *, has_gaps: bool
+) -> str:
     count, unsettled = len(figure.observed), int(stability["unsettled"])
     if figure.flaw or np.isnan(figure.sds).all():
         return "Cannot tell which predictions another seed would change. The notes say why."
@@ -177,17 +227,18 @@ def _headline(figure: PredictedValues, stability: dict[str, float], needed: int 
         changed, rest = count * stability["flips"], pluralize(count, "prediction")
         opening = f"Another seed changes about {changed:,.{int(changed < 10)}f} of {rest}"
     else:
-        typical = math.sqrt(np.nanmean(figure.sds**2))
+        unit = magnitude(figure.sds)
+        typical = unit * math.sqrt(np.nanmean((figure.sds / unit) ** 2))
         opening = f"Another seed moves a prediction by about {typical:.2g}"
     if needed is None:
-        return f"{opening}."
+        return f"{opening}; whether that is little enough cannot be told. The notes say why."
     if not unsettled:
-        return f"{opening}; every row is settled."
+        return f"{opening}; every row{' that has a prediction' * has_gaps} is settled."
     state = (
         f"{opening}; {pluralize(unsettled, 'row')} {'is' if unsettled == 1 else 'are'} unsettled"
     )
-    return (
-        f"{state}, and about {round_up(needed):,} trees would cut that to 1% of the rows."
-        if needed > figure.trees
-        else f"{state}."
-    )
+    if needed <= figure.trees:
+        return f"{state}."
+    if needed > (farthest := _farthest_size(figure)):
+        return f"{state}, and it takes more than {farthest:,} trees to cut that to 1% of the rows."
+    return f"{state}, and about {round_up(needed):,} trees would cut that to 1% of the rows."

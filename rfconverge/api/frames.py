@@ -1,6 +1,6 @@
 """`scores`, `importance` and `predictions`, which return frames."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import pandas as pd
 
@@ -114,6 +114,7 @@ def predictions(
     train: GivenRows | None = None,
     tolerance: Number | str = 0.05,
     unsettled: Logical = False,
+    positive: Hashable = None,
 ) -> pd.DataFrame:
     """Each row's prediction, and how far another seed moves it. It needs no answers.
 
@@ -125,7 +126,7 @@ def predictions(
         The rows, which are taken a few at a time. `Votes` bring their own.
     top : int, optional
         Adds `in_top`, the chance to be among that many rows with the highest prediction or, with
-        two classes, the highest share of the second.
+        two classes, the highest `probability`.
     trees : int or a list of them, optional
         The forest sizes to give the figures for; by default the forest's own.
     tolerance : float
@@ -133,14 +134,17 @@ def predictions(
         the predictions' standard deviation over the rows.
     unsettled : bool
         Leave out the rows that are settled.
+    positive : optional
+        Of two classes, the one that `probability` is for; by default the second.
 
     Returns
     -------
     pandas.DataFrame
         A row for each size and row of `X`, under its index: `trees`, `prediction`, that class's
         `share`, the `sd` of the share or of the prediction, the chance `flip` that another seed
-        predicts otherwise, and `trees_needed`. Its `attrs` hold a `headline`, `notes`, and the
-        `stability` at each size.
+        predicts otherwise, and `trees_needed`. With two classes, `probability` is the share of
+        the positive one. Its `attrs` hold a `headline`, `notes`, the `stability` at each size, and
+        any `positive` class.
 
     Examples
     --------
@@ -148,13 +152,23 @@ def predictions(
     >>> predictions(fit(X, y, ntree=50, seed=1), [[3], [36]])["prediction"].tolist()
     ['low', 'high']
     """
-    top, criteria = Questions(top=top).top, Criteria(tolerance=tolerance)
+    asked, criteria = Questions(top=top, positive=positive), Criteria(tolerance=tolerance)
     unsettled, sizes = true_or_false("unsettled", unsettled), checked_sizes(trees)
     if X is None and not isinstance(source, Votes):
         raise InputError("Give the rows to predict, as in predictions(forest, X).")
     X = source.y.index if X is None and isinstance(source, Votes) else X
     with open_model(source, train) as model:
-        return _frame(predictions_of(model, X, top, sizes, criteria.tolerance, unsettled=unsettled))
+        return _frame(
+            predictions_of(
+                model,
+                X,
+                asked.top,
+                sizes,
+                criteria.tolerance,
+                unsettled=unsettled,
+                positive=asked.positive,
+            )
+        )
 
 
 def _frame(answer: FrameAnswer) -> pd.DataFrame:

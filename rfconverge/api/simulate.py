@@ -12,7 +12,7 @@ from rfconverge.forest.capacity import available_memory
 from rfconverge.models import open_model
 from rfconverge.models.model import Model
 from rfconverge.models.new_rows import sliceable, votes_in_parts
-from rfconverge.stats.resampling import generator_of, weighted_shares
+from rfconverge.stats.resampling import generator_of, tree_weights, weighted_shares
 
 
 def simulate(
@@ -63,7 +63,7 @@ def simulate(
     draws, generator, rows = whole_number("draws", draws), generator_of(rng), sliceable(X)
     with open_model(source, train) as model:
         shares, start = _allocate(model, draws, rows.shape[0]), 0
-        weights = generator.multinomial(size or model.trees, [1 / model.trees] * model.trees, draws)
+        weights = tree_weights(model.trees, draws, generator, size)
         for tally, kept in votes_in_parts(model, rows, shares[:, 0].size):
             usable = np.flatnonzero(kept)
             shares[:, start + usable] = weighted_shares(tally, usable, weights)[0]

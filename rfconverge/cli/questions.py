@@ -98,6 +98,7 @@ def predictions(
     top: Annotated[
         int | None, flags.option("Add the chance to be among the N highest.", "N")
     ] = None,
+    positive: Annotated[str | None, flags.question("positive")] = None,
     unsettled: Annotated[
         bool, flags.option("List only the unsettled rows.", None, "--unsettled")
     ] = False,
@@ -125,10 +126,17 @@ def predictions(
     from rfconverge.cli.answering import answer
     from rfconverge.workflows.inputs import Inputs
 
-    asked, sizes, criteria = Questions(top=top), _sizes(trees), Criteria(tolerance=tolerance)
+    asked, sizes = Questions(top=top, positive=positive), _sizes(trees)
+    criteria = Criteria(tolerance=tolerance)
     answer(
         lambda opened: predictions_of(
-            opened.model, opened.new, top, sizes, criteria.tolerance, unsettled=unsettled
+            opened.model,
+            opened.new,
+            top,
+            sizes,
+            criteria.tolerance,
+            unsettled=unsettled,
+            positive=positive,
         ),
         Inputs(data, target, None, model, Reading.of(reading), new),
         fitting,

@@ -14,7 +14,7 @@ from rfconverge.stats.figure import Figure
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.ranking import top_chances
 from rfconverge.stats.resampling import shares_of, tree_outputs
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally, per_vote
 
 _RIVALS = 3  # Weaker ones hardly ever win.
 _FARTHEST_LEAD = 8  # In standard errors: beyond it no row flips.
@@ -30,18 +30,15 @@ class RowSpread(NamedTuple):
     leads: Array  # Rows x the nearest rivals, in standard errors.
 
 
+def magnitude(values: Array) -> float:
+    """A unit in which their squares neither vanish nor overflow."""
+    return float(np.nanmax(np.abs(values), initial=0)) or 1.0
+
+
 def row_spread(tally: Tally) -> RowSpread:
     shares, each = shares_of(tally), np.arange(len(tally.truth))
     if tally.is_regression:
-        squares = sum(
-            np.einsum("rt,rt->r", d, d)
-            for d in (
-                (predictions - shares) * is_vote
-                for _, predictions, is_vote in tree_outputs(tally, each)
-            )
-        )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sds = np.sqrt(squares / (tally.voters - 1) / tally.voters)
+        sds = _sds_of_means(tally)
         return RowSpread(np.zeros(len(each), int), shares[:, 0], sds, np.zeros((len(each), 0)))
     order = np.argsort(-strengths(tally.aggregate, tally.cutoff), axis=1, kind="stable")[
         :, : 1 + _RIVALS
@@ -53,12 +50,20 @@ def row_spread(tally: Tally) -> RowSpread:
     leads = ranked[:, :1] * scales[:, :1] - ranked[:, 1:] * scales[:, 1:]
     own, of_leads = _second_moments(tally, order, ranked, scales)
     voters = np.maximum(tally.voters, 1)
-    # As if one more tree had is_vote either way, or a unanimous row could never flip.
+    # As if one more tree had voted either way, or a unanimous row could never flip.
     noise = np.maximum(of_leads - leads**2, 0) + (1 / (voters + 1))[:, None]
     sds = np.sqrt(np.maximum(own - ranked[:, 0] ** 2, 0) / voters)
     return RowSpread(
         order[:, 0], ranked[:, 0], sds, np.abs(leads) / np.sqrt(noise / voters[:, None])
     )
+
+
+def _sds_of_means(tally: Tally) -> Array:
+    unit, squares = magnitude(tally.aggregate), np.zeros(len(tally.truth))
+    for _, predictions, is_vote in tree_outputs(tally, np.arange(len(squares))):
+        deviations = (predictions - tally.aggregate[:, None]) * (is_vote / unit)
+        squares += np.einsum("rt,rt->r", deviations, deviations)
+    return unit * np.sqrt(per_vote(squares, (tally.voters - 1.0) * tally.voters))
 
 
 def _second_moments(
@@ -121,7 +126,8 @@ class PredictedValues(Figure[Array]):
         return np.asarray(self.sds * np.sqrt(self.trees / trees))
 
     def is_unsettled(self, trees: Array | float) -> Array:
-        return np.asarray(self.criterion(trees) > self.tolerance)
+        """Also where it is unknown."""
+        return ~(self.criterion(trees) <= self.tolerance) | bool(self.flaw)
 
     def unsettled_share(self, trees: float) -> float:
         """What a forest of that size can be expected to report."""
@@ -135,6 +141,7 @@ class PredictedValues(Figure[Array]):
 class PredictedClasses(PredictedValues):
     winners: Array
     leads: Array
+    probabilities: Array  # The shares of the positive class.
 
     def criterion(self, trees: Array | float) -> Array:
         """The chance that another seed predicts otherwise."""
@@ -147,7 +154,7 @@ class PredictedClasses(PredictedValues):
     def trees_needed(self) -> Array:
         # Votes are whole numbers, so a million rows have only a few different leads.
         _, first, kinds = np.unique(hash_rows(self.leads), return_index=True, return_inverse=True)
-        distinct = replace(self, leads=self.leads[first])
+        distinct = replace(self, leads=self.leads[first], flaw="")
 
         def is_enough(trees: Array) -> Array:
             return ~distinct.is_unsettled(trees)
@@ -156,12 +163,10 @@ class PredictedClasses(PredictedValues):
         return needed[kinds] * (math.nan if self.flaw else 1)
 
     def unsettled_share(self, trees: float) -> float:
-        if trees == self.trees:
+        if trees == self.trees or self.flaw:
             return super().unsettled_share(trees)
         leads = self.leads[:: -(-len(self.leads) // _ROWS_FOR_A_SHARE)]
         return float(unsettled_chance(leads, trees / self.trees, self.tolerance).mean())
 
     def in_top(self, top: int, trees: float) -> Array:
-        """By the share of the second of two classes."""
-        shares = np.where(self.winners == 0, 1 - self.observed, self.observed)
-        return top_chances(shares, self.sd(trees), top)
+        return top_chances(self.probabilities, self.sd(trees), top)

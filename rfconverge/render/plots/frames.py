@@ -1,7 +1,6 @@
 """The plots of the frames that `scores`, `importance` and `predictions` return."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ from matplotlib.axes import Axes
 
 from rfconverge._util import style
 from rfconverge._util.arguments import one_of
-from rfconverge._util.phrases import pluralize, round_up
+from rfconverge._util.phrases import format_list, pluralize, round_up
+from rfconverge._util.types import Json
 from rfconverge.answers.frames import FrameAnswer
 from rfconverge.errors import InputError
 from rfconverge.render.plots.canvas import HEIGHT, Panel, axes_for_user
@@ -17,6 +17,11 @@ from rfconverge.render.plots.error import mark_size, scale_trees
 from rfconverge.stats.tally import SOURCE_WORDS, Array
 
 _MOST_NAMED = 40  # Variables whose names fit beside a plot.
+_COLUMNS = {
+    "scores": ["score", "source"],
+    "importance": ["trees", "variable", "importance", "sd", "rank", "in_top"],
+    "predictions": ["trees", "trees_needed"],
+}
 
 
 def plot_scores(
@@ -31,24 +36,16 @@ def plot_scores(
     Parameters
     ----------
     frame : DataFrame
-        From `scores`.
+        From `scores`, or some of its rows.
     ax : matplotlib Axes, optional
     score, source : str, optional
-        By default those of the score that needs the most trees.
+        By default those of the frame's row that needs the most trees.
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    curves = _attrs(frame, "curves", "scores")["curves"]
-    slowest = frame.attrs["slowest"] or (curves[0]["source"], curves[0]["score"])
-    source = one_of(
-        "source",
-        slowest[0] if source is None else source,
-        dict.fromkeys(c["source"] for c in curves),
-    )
-    of_source = {each["score"]: each for each in curves if each["source"] == source}
-    curve = of_source[one_of("score", slowest[1] if score is None else score, of_source)]
+    curve = _chosen_curve(_rows(frame, "curves", "scores"), source, score)
     ax = style.tidy(axes_for_user(ax, HEIGHT))
     sizes, values, sds = (np.array(curve[name]) for name in ("trees", "value", "sd"))
     ax.fill_between(
@@ -63,74 +60,101 @@ def plot_scores(
         markersize=3,
         label="this forest",
     )
-    style.entitle(ax, f"{SOURCE_WORDS[source].capitalize()} {style.plain(curve['score'])}")
+    style.entitle(ax, f"{SOURCE_WORDS[curve['source']].capitalize()} {style.plain(curve['score'])}")
     ax.margins(y=0.3)
     return _against_trees(
         ax, sizes, frame.attrs["trees"], curve["trees_needed"], style.plain(curve["score"])
     )
 
 
+def _chosen_curve(rows: pd.DataFrame, source: str | None, score: str | None) -> Json:
+    held = set(zip(rows["source"], rows["score"], strict=True))
+    curves = [each for each in rows.attrs["curves"] if (each["source"], each["score"]) in held]
+    for name, wanted in {"source": source, "score": score}.items():
+        if wanted is not None:
+            one_of(name, wanted, dict.fromkeys(each[name] for each in curves))
+            curves = [each for each in curves if each[name] == wanted]
+
+    def slowness(curve: Json) -> tuple[bool, float]:
+        is_in_headline = [curve["source"], curve["score"]] == rows.attrs["slowest"]
+        return is_in_headline, np.nan_to_num(curve["trees_needed"])
+
+    return dict(max(curves, key=slowness))
+
+
 def plot_importance(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The leading variables' importances with their 95% intervals, and the cut at `top`.
+    """The variables' importances with their 95% intervals, and the cut at `top` or the threshold.
 
     Parameters
     ----------
     frame : DataFrame
-        From `importance`. Of several sizes, the first is drawn.
+        From `importance`. Its rows are drawn in their order: the leading ones, or all that are
+        left if it was filtered. Of several sizes, the first is drawn.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    top, shown = _attrs(frame, "kind", "importance")["top"], _leading(frame)
+    shown = _leading(rows := _rows(frame, "kind", "importance"))
     ax = style.tidy(axes_for_user(ax, _height(shown)))
-    is_named = len(shown) <= _MOST_NAMED
-    is_open = shown["in_top"].between(0.05, 0.95, inclusive="neither")
-    looks = {
-        "in the top": (~is_open & (shown["rank"] <= top), style.BLUE),
-        "the seed decides": (is_open, style.RED),
-        "not in the top": (~is_open & (shown["rank"] > top), style.SILVER),
-    }
-    for name, (which, colour) in looks.items():
-        if len(rows := shown[which]):
-            look: dict[str, Any] = {
-                "fmt": "o",
-                "color": colour,
-                "markersize": 4 if is_named else 2,
-                "linewidth": 1.2 if is_named else 0.6,
-            }
-            ax.errorbar(
-                rows["importance"],
-                rows["rank"],
-                xerr=1.96 * rows["sd"].fillna(0),
-                label=name,
-                **look,
-            )
-    if top < shown["rank"].max():
-        ax.axhline(
-            top + 0.5, color=style.ink(), linewidth=0.9, linestyle="--", label=f"cut at {top:,}"
-        )
-    if is_named:
-        ax.set_yticks(
-            shown["rank"], [style.plain(name, 24) for name in shown["variable"]], fontsize="small"
-        )
-    ax.set(
-        ylim=(shown["rank"].max() + 0.7, shown["rank"].min() - 0.7),
-        ylabel="" if is_named else "rank",
-    )
+    places = np.arange(1, len(shown) + 1)
+    _draw_intervals(ax, shown, places)
+    _draw_cut(ax, shown, places)
+    are_first = np.array_equal(shown["rank"], places)
+    if len(shown) <= _MOST_NAMED:
+        names = [style.plain(name, 24) for name in shown["variable"]]
+        ax.set_yticks(places, names, fontsize="small")
+    else:
+        ax.set_ylabel("rank" if are_first else "row of the frame")
+    ax.set_ylim(len(shown) + 0.7, 0.3)
     has_sd = shown["sd"].notna().any()
-    ax.set_xlabel(f"{frame.attrs['kind']} importance" + ", with 95% intervals" * bool(has_sd))
-    total, trees = frame["rank"].max(), pluralize(int(shown["trees"].iloc[0]), "tree")
-    style.entitle(
-        ax,
-        f"The first {len(shown):,} of {total:,} variables, at {trees}"
-        if len(shown) < total
-        else f"All variables, at {trees}",
-    )
+    ax.set_xlabel(f"{rows.attrs['kind']} importance" + ", with 95% intervals" * bool(has_sd))
+    total = max(rows.attrs.get("row_counts", [rows["rank"].max()]))
+    part = f"{'The first ' * are_first}{len(shown):,} of {total:,}" if len(shown) < total else "All"
+    style.entitle(ax, f"{part} variables, at {pluralize(int(shown['trees'].iloc[0]), 'tree')}")
     if has_sd:
         ax.legend(loc="lower right", **style.LEGEND | {"borderaxespad": 0.5})
     return style.choose_fonts(ax)
+
+
+def _is_selected(rows: pd.DataFrame) -> Array:
+    threshold = rows.attrs.get("threshold")
+    return np.asarray(
+        rows["rank"] <= rows.attrs["top"] if threshold is None else rows["importance"] > threshold
+    )
+
+
+def _draw_intervals(ax: Axes, shown: pd.DataFrame, places: Array) -> None:
+    is_named, is_selected = len(shown) <= _MOST_NAMED, _is_selected(shown)
+    is_open = shown["in_top"].between(0.05, 0.95, inclusive="neither").to_numpy()
+    selected = "in the top" if shown.attrs.get("threshold") is None else "selected"
+    looks = {
+        selected: (~is_open & is_selected, style.BLUE),
+        "the seed decides": (is_open, style.RED),
+        f"not {selected}": (~is_open & ~is_selected, style.SILVER),
+    }
+    for name, (which, colour) in looks.items():
+        if len(rows := shown[which]):
+            ax.errorbar(
+                rows["importance"],
+                places[which],
+                xerr=1.96 * rows["sd"].fillna(0),
+                label=name,
+                fmt="o",
+                color=colour,
+                markersize=4 if is_named else 2,
+                linewidth=1.2 if is_named else 0.6,
+            )
+
+
+def _draw_cut(ax: Axes, shown: pd.DataFrame, places: Array) -> None:
+    """None for the top, where the rows' order does not part it from the rest."""
+    look: Json = {"color": style.ink(), "linewidth": 0.9, "linestyle": "--"}
+    if (threshold := shown.attrs.get("threshold")) is not None:
+        ax.axvline(threshold, label=f"threshold {threshold:g}", **look)
+    elif len(cuts := places[1:][np.diff(_is_selected(shown))]) == 1:
+        ax.axhline(cuts[0] - 0.5, label=f"cut at {shown.attrs['top']:,}", **look)
 
 
 def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -139,16 +163,28 @@ def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     frame : DataFrame
-        From `predictions`.
+        From `predictions`. If it was filtered, the curve is of the rows that are left, each of
+        which counts as unsettled below its `trees_needed`.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    curve = _attrs(frame, "curve", "predictions")["curve"]
-    ax = style.tidy(axes_for_user(ax, HEIGHT))
+    rows = _first_size(_rows(frame, "curve", "predictions"))
+    curve, needed, title = (
+        frame.attrs["curve"],
+        frame.attrs["trees_needed"],
+        "Unsettled predictions",
+    )
     sizes, shares = np.array(curve["trees"]), np.array(curve["unsettled"])
+    if _is_filtered(rows):
+        each = np.sort(rows["trees_needed"].fillna(np.inf))
+        shares = 1 - np.searchsorted(each, sizes, side="right") / len(each)
+        needed, title = None, f"{title}, of {pluralize(len(rows), 'row')}"
+    elif needed and needed > curve.get("farthest", needed):
+        needed = None
+    ax = style.tidy(axes_for_user(ax, HEIGHT))
     ax.plot(
         sizes,
         shares,
@@ -159,22 +195,33 @@ def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_ylim(-0.18 * highest, 1.25 * highest)
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= min(1.25 * highest, 1)])
     ax.yaxis.set_major_formatter(style.percent_tick)
-    style.entitle(ax, "Unsettled predictions")
-    return _against_trees(
-        ax, sizes, frame.attrs["trees"], frame.attrs["trees_needed"], "share of the rows"
-    )
+    style.entitle(ax, title)
+    return _against_trees(ax, sizes, frame.attrs["trees"], needed, "share of the rows")
 
 
-def _attrs(frame: object, key: str, function: str) -> dict[Any, Any]:
-    if (
-        not isinstance(frame, pd.DataFrame)
-        or key not in frame.attrs
-        or (key == "kind" and frame.empty)
-    ):
+def _rows(frame: object, key: str, function: str) -> pd.DataFrame:
+    """With any columns back that were made its index. `key` is among that function's attrs."""
+    if not isinstance(frame, pd.DataFrame) or key not in frame.attrs:
         raise InputError(
             f"plot_{function} takes the frame that {function}() returns, with its attrs."
         )
-    return dict(frame.attrs)
+    moved = [name for name in _COLUMNS[function] if name not in frame]
+    if lost := [name for name in moved if name not in frame.index.names]:
+        raise InputError(f"plot_{function} needs {format_list(lost)}. Keep the frame's columns.")
+    rows = frame.reset_index(moved).dropna(subset=_COLUMNS[function][0])
+    # With unsettled=True, predictions may rightly have none.
+    if rows.empty and (function != "predictions" or frame.attrs.get("row_counts")):
+        raise InputError(f"plot_{function} got a frame without rows. Keep at least one.")
+    return rows
+
+
+def _first_size(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["trees"].isin(rows["trees"].head(1))]
+
+
+def _is_filtered(rows: pd.DataFrame) -> bool:
+    """For the rows of one size."""
+    return len(rows) not in (rows.attrs.get("row_counts") or [len(rows)])
 
 
 def _against_trees(ax: Axes, sizes: Array, grown: int, needed: float | None, name: str) -> Axes:
@@ -192,8 +239,9 @@ def _against_trees(ax: Axes, sizes: Array, grown: int, needed: float | None, nam
 
 
 def _leading(frame: pd.DataFrame) -> pd.DataFrame:
-    rows = frame[frame["trees"] == frame["trees"].iloc[0]].sort_values("rank")
-    return rows.head(max(2 * frame.attrs["top"], 20))
+    rows = _first_size(frame)
+    last = max(2 * _is_selected(rows).sum(), 20)
+    return rows if _is_filtered(rows) else rows[rows["rank"] <= last]
 
 
 def _height(leading: pd.DataFrame) -> float:

@@ -155,7 +155,13 @@ def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer]]:
         answers: dict[str, Callable[[], FrameAnswer]] = {
             "scores": lambda: scores_of(model, questions.score, (), job.criteria.tolerance),
             "importance": lambda: importance_of(model, questions.kind, questions.top or 10, ()),
-            "predictions": lambda: predictions_of(model, new, None, ()),
+            "predictions": lambda: predictions_of(
+                model,
+                new,
+                None,
+                (),
+                positive=questions.positive if len(model.classes) == 2 else None,
+            ),
         }
         check = check_of(model, job.criteria).naming(inputs.names)
         return check, {topic: answers[topic]().naming(names) for topic in topics}
