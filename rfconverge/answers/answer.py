@@ -32,6 +32,7 @@ class Answer:
     summary: Mapping[str, Any] = field(default_factory=dict)  # For the JSON, before the rows.
     details: Mapping[str, object] = field(default_factory=dict)  # And after them.
     verdict: str = "unknown"
+    alarm: str = ""  # What matters more than the verdict. The headline and the notes open with it.
     headline: str = ""
     advice: str = ""
     causes: Notes = ()  # A sentence on why, then any items of its list.

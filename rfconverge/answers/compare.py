@@ -16,7 +16,7 @@ from rfconverge._util.text import number
 from rfconverge._version import __version__
 from rfconverge.answers.answer import Answer, Table
 from rfconverge.answers.differences import Difference, differences
-from rfconverge.answers.doubts import doubts_on, flaw_of
+from rfconverge.answers.doubts import alarm_on, doubts_on, flaw_of
 from rfconverge.answers.provenance import describe
 from rfconverge.answers.scores import figures_of
 from rfconverge.errors import InputError
@@ -231,7 +231,10 @@ def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviatio
 
 def _doubts(name: str, model: Model, source: Source) -> list[str]:
     grave, mild = doubts_on(model, _LEAK_EFFECT if source == "oob" else None)
-    return [f"Forest {name}: {note}" for note in (*grave, *model.holdout_notes, *mild)]
+    return [
+        f"Forest {name}: {note}"
+        for note in (*alarm_on(model)[1], *grave, *model.holdout_notes, *mild)
+    ]
 
 
 def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:

@@ -1,5 +1,6 @@
 """What a model's doubts mean for an answer. Every answer opens its notes with them."""
 
+from rfconverge._util.phrases import format_list
 from rfconverge.models.model import Model
 from rfconverge.stats.tally import Notes, Tally
 
@@ -8,6 +9,26 @@ _LEAK = (
     "A tree that has seen a row's copy knows its answer, so the out-of-bag error looks lower and "
     "steadier than it is"
 )
+
+
+def alarm_on(model: Model) -> tuple[str, Notes]:
+    """What matters more than the seed: a sentence to open with, and the first note."""
+    if names := model.doubts.target_copies:
+        alarm = f"The predictors hold a copy of the target: {format_list(names)}."
+        return alarm, (
+            f"{alarm} The trees read the answer there, so the figures say nothing of rows whose "
+            "answer is not yet known. Drop it (--drop, or leave it out of X), and grow the forest "
+            "again.",
+        )
+    if model.doubts.is_guessing:
+        alarm = "The forest is no better than guessing, and more trees will not mend that."
+        return alarm, (
+            f"{alarm} What it predicts for rows that it has not seen goes with their answers no "
+            "more than by chance, so the figures and sizes only tell how steady its guesses are. "
+            "Check that the target is the right column and lines up with the rows. If so, it takes "
+            "better predictors, or more rows to find a faint signal.",
+        )
+    return "", ()
 
 
 def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Notes]:

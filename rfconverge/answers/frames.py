@@ -14,7 +14,7 @@ from rfconverge._util.json import document_of
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.text import number, printable
 from rfconverge.answers.answer import Answer, Table
-from rfconverge.answers.doubts import doubts_on, on_few_trees
+from rfconverge.answers.doubts import alarm_on, doubts_on, on_few_trees
 from rfconverge.answers.provenance import origin_of
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
@@ -64,14 +64,15 @@ class FrameAnswer(Answer):
         """`summary` holds `trees`, `trees_needed` and any `stability`."""
         grave, mild = doubts_on(model, leak_effect)
         trees, needed, warnings = summary["trees"], summary["trees_needed"], (*grave, *warnings)
-        rough = on_few_trees(model)
+        (alarm, first), rough = alarm_on(model), on_few_trees(model)
         return cls(
             frame=frame,
             summary=summary,
             verdict="unknown" if needed is None else "enough" if needed <= trees else "too few",
-            headline=headline,
+            alarm=alarm,
+            headline=f"{alarm} {headline}".lstrip(),
             remarks=(f"{remark} {_stability_in_words(summary.get('stability', ()))}".strip(),),
-            notes=tuple(dict.fromkeys([*warnings, *rough, *mild, *notes])),
+            notes=tuple(dict.fromkeys([*first, *warnings, *rough, *mild, *notes])),
             warnings=warnings,
             origin=origin_of(model, tally),
             trees_needed=needed,

@@ -39,9 +39,8 @@ _NAMES = {kind: name for name, kind in _PARTS.items()}
 
 
 def state_of(check: Check) -> dict[str, Any]:
-    return {
-        name: _flatten(getattr(check, name)) for name in ("errors", "criteria", "notes", "origin")
-    }
+    names = "errors", "criteria", "notes", "origin", "alarm"
+    return {name: _flatten(getattr(check, name)) for name in names}
 
 
 def check_from(state: dict[str, Any]) -> Check:

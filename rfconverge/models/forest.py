@@ -55,6 +55,9 @@ class ForestReader(Reader):
     def training_rows(self) -> Sample:
         return Sample(self._plan.rows.x, self._plan.rows.truth)
 
+    def predictor_names(self) -> list[str]:
+        return [each.name for each in self._plan.coding.columns]
+
     def read_out_of_bag(self) -> OutOfBag:
         return OutOfBag(oob_tally(self._forest))
 

@@ -13,9 +13,10 @@ from rfconverge.models.reader import Prediction, Reader, Sample
 from rfconverge.models.screening.copied_trees import Copies, copies_among_votes, count_copies
 from rfconverge.models.screening.holdout import screen_holdout
 from rfconverge.models.screening.own_predictions import refuse_other_predictions
-from rfconverge.models.screening.training_rows import screen_training_rows
+from rfconverge.models.screening.training_rows import copies_of_target, screen_training_rows
 from rfconverge.models.tallies import mixed_leaf_notes
 from rfconverge.stats.importance import Importances
+from rfconverge.stats.skill import is_guessing
 from rfconverge.stats.tally import Array, Notes, Tally
 
 
@@ -26,6 +27,8 @@ class Doubts:
     copies: Copies = Copies()
     leak: str = ""  # What shows that the trees have seen their out-of-bag rows.
     notes: Notes = ()  # Near copies of training rows, and a hold-out set that looks wrong.
+    target_copies: tuple[str, ...] = ()  # The predictors that are the target in another form.
+    is_guessing: bool = False  # Whether it is no better than that, with any number of trees.
 
 
 class Model:
@@ -53,16 +56,21 @@ class Model:
     @cached_property
     def doubts(self) -> Doubts:
         """Rows that cannot be read raise in `tallies`, for some answers do not need them."""
-        leak, copies = self._reader.leak, self._copies
-        notes: Notes = ()
+        doubts = Doubts(self._copies or Copies(), self._reader.leak)
         with suppress(InputError):
             leak, notes = screen_training_rows(self._reader, self._training)
+            columns = copies_of_target(self._reader, self._training)
+            doubts = replace(doubts, leak=leak, notes=notes, target_copies=columns)
         with suppress(InputError):
-            notes += self._holdout[1]
+            doubts = replace(doubts, notes=doubts.notes + self._holdout[1])
         with suppress(InputError):
-            if copies is None and (tallies := self._unscreened()):
-                copies = copies_among_votes(tallies[0])
-        return Doubts(copies or Doubts.copies, leak, notes)
+            tallies = self._unscreened()
+            if self._copies is None and tallies:
+                doubts = replace(doubts, copies=copies_among_votes(tallies[0]) or Copies())
+            if not (doubts.copies.are_many or doubts.target_copies):
+                sound = [each for each in tallies if each.source != "oob" or not doubts.leak]
+                doubts = replace(doubts, is_guessing=is_guessing(sound))
+        return doubts
 
     @property
     def notes(self) -> Notes:

@@ -94,6 +94,10 @@ class Reader(ABC):
     def out_of_bag(self) -> OutOfBag:
         return self.read_out_of_bag()
 
+    def predictor_names(self) -> list[str]:
+        """Of the columns of `training_rows`."""
+        return []
+
     def leaves_rows_out(self) -> bool:
         """Whether the trees drew their samples from `training_rows`, and left some out."""
         return self.out_of_bag.tally is not None

@@ -55,7 +55,8 @@ def grow(
     """Grow a small pilot, then refit at the size that it predicts, until there are enough trees.
 
     The forest is exactly that of ``fit(X, y, ntree=forest.ntree, seed=forest.seed, ...)``.
-    The report's first note says whether the tolerance or `max_trees` stopped the growth.
+    The report's first note says whether the tolerance or `max_trees` stopped the growth. Only one
+    on a copy of the target, or on a forest that is no better than guessing, comes before it.
 
     Parameters
     ----------
@@ -132,7 +133,8 @@ def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tup
                 "reached": reached,
                 **({"goal": progress.words} if has_goal else {}),
             }
-            notes = (_ending(progress, sizes, max_trees, reached=reached), *found.notes)
+            ending, at = _ending(progress, sizes, max_trees, reached=reached), bool(found.alarm)
+            notes = (*found.notes[:at], ending, *found.notes[at:])
             return trial.forest, replace(
                 found, notes=notes, origin=replace(found.origin, settings=settings)
             )

@@ -12,7 +12,7 @@ from rfconverge.answers.check.notes import ON_IMPORTANCE, notes_on
 from rfconverge.answers.check.table import table_of
 from rfconverge.answers.check.verdict import Verdict, verdict_of
 from rfconverge.answers.criteria import Criteria
-from rfconverge.answers.doubts import doubts_on, effect_on_verdict, flaw_of
+from rfconverge.answers.doubts import alarm_on, doubts_on, effect_on_verdict, flaw_of
 from rfconverge.answers.provenance import origin_of
 from rfconverge.errors import RError
 from rfconverge.models.model import Model
@@ -60,7 +60,8 @@ class Check(Answer):
 def check_of(model: Model, criteria: Criteria) -> Check:
     tallies = with_votes(model.tallies)
     grave, mild = doubts_on(model, effect_on_verdict(tallies))
-    notes, errors = list(grave), []
+    alarm, first = alarm_on(model)
+    notes, errors = [*first, *grave], []
     if len(tallies) < len(model.tallies):
         notes.append("No row was ever out of bag, so only the hold-out set is reported.")
     if criteria.binned and criteria.grid is None:
@@ -75,17 +76,21 @@ def check_of(model: Model, criteria: Criteria) -> Check:
     notes += [*mild, *model.notes, *[ON_IMPORTANCE] * model.has_importance]
     origin = origin_of(model, tallies[0])
     origin = replace(origin, settings={**origin.settings, **settings})
-    return judge(tuple(errors), criteria, tuple(dict.fromkeys(notes)), origin)
+    return judge(tuple(errors), criteria, tuple(dict.fromkeys(notes)), origin, alarm)
 
 
-def judge(errors: tuple[Error, ...], criteria: Criteria, notes: Notes, origin: Origin) -> Check:
+def judge(
+    errors: tuple[Error, ...], criteria: Criteria, notes: Notes, origin: Origin, alarm: str = ""
+) -> Check:
     verdict = verdict_of(errors, criteria)
+    advice = sentences.advice(verdict, criteria, has_several_rows=len(errors) > 1)
     return Check(
         frame=frame_of(errors, [verdict.trees]),
         summary={"converged": verdict.word == "enough", "trees_needed": verdict.trees_needed},
         verdict=verdict.word,
-        headline=sentences.headline(verdict, criteria),
-        advice=sentences.advice(verdict, criteria, has_several_rows=len(errors) > 1),
+        alarm=alarm,
+        headline=f"{alarm} {sentences.headline(verdict, criteria)}".lstrip(),
+        advice="The first note says what to do." if alarm else advice,
         method=_BANDS + _BOUND * (not errors[0].tally.is_regression) + _OURS,
         notes=notes,
         origin=origin,

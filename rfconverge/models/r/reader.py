@@ -79,6 +79,11 @@ class RReader(Reader):
     def training_rows(self) -> Sample | None:
         return None if self._train is None else Sample(self._train.x, self._train.truth)
 
+    def predictor_names(self) -> list[str]:
+        """The engine's, which a formula or a recipe may have made of the inputs."""
+        splits, inputs = self._model.facts["splits"], self._model.inputs
+        return list(map(str, splits["names"])) if splits else [each.name for each in inputs]
+
     def read_out_of_bag(self) -> OutOfBag:
         tally = self._oob.tally
         return self._oob if tally is None or tally.voters.any() else _NEVER_OUT_OF_BAG

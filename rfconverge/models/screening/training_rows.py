@@ -1,10 +1,11 @@
-"""Copies and near copies among the training rows, which flatter all that is out of bag."""
+"""What in the training rows flatters the forest: copied rows, and copies of the target."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from rfconverge.models.reader import Matrix, Reader, Sample
+from rfconverge.models.screening.target_copies import target_copies
 from rfconverge.stats.leaks import find_leak, near_copy_share, suspect_copies
 from rfconverge.stats.tally import Array, Notes
 
@@ -29,6 +30,14 @@ def screen_training_rows(reader: Reader, train: Sample | None) -> tuple[str, Not
         "will have none, the out-of-bag figures are too low. Check a hold-out set of unrelated "
         "rows.",
     )
+
+
+def copies_of_target(reader: Reader, train: Sample | None) -> tuple[str, ...]:
+    """The names of the predictors that are the target in another form."""
+    if train is None or (x := _dense(train.x)).shape != train.x.shape:
+        return ()
+    found = target_copies(x, train.truth, is_regression=not reader.classes)
+    return tuple(reader.predictor_names()[column] for column in found)
 
 
 def as_numbers(first: Matrix, second: Matrix) -> tuple[Array, Array]:

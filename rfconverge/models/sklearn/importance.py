@@ -29,7 +29,9 @@ def importances(
     if rows is not None and inbag is not None and not inbag.all():
         refuse_other_rows(ensemble, rows, inbag)
         return from_trees(
-            "permutation", _names(ensemble), _table(ensemble, _permuted(ensemble, rows, inbag))
+            "permutation",
+            predictor_names(ensemble),
+            _table(ensemble, _permuted(ensemble, rows, inbag)),
         )
     if kind == "permutation":
         raise lacks_permutation("fit it in one go with bootstrap=True, and supply train=(X, y)")
@@ -38,10 +40,12 @@ def importances(
         (member.tree_.compute_feature_importances() for member in ensemble.model.estimators_),
     )
     # scikit-learn passes over trees that never split, so that the whole adds up to 1.
-    return from_trees("impurity", _names(ensemble), table * (ensemble.trees / (table.sum() or 1)))
+    return from_trees(
+        "impurity", predictor_names(ensemble), table * (ensemble.trees / (table.sum() or 1))
+    )
 
 
-def _names(ensemble: Ensemble) -> list[str]:
+def predictor_names(ensemble: Ensemble) -> list[str]:
     """Of the columns that reach the trees, after any pipeline."""
     names = ensemble.names
     for step in ensemble.steps:

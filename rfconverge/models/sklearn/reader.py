@@ -16,7 +16,7 @@ from rfconverge.models.origin import Origin
 from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
 from rfconverge.models.sklearn.bags import inbag_counts, verify
 from rfconverge.models.sklearn.ensemble import Ensemble, ensemble_of
-from rfconverge.models.sklearn.importance import importances
+from rfconverge.models.sklearn.importance import importances, predictor_names
 from rfconverge.stats.importance import Importances
 
 _NO_TRAIN = (
@@ -88,6 +88,9 @@ class EnsembleReader(Reader):
 
     def training_rows(self) -> Sample | None:
         return self._rows
+
+    def predictor_names(self) -> list[str]:
+        return predictor_names(self._ensemble)
 
     def read_out_of_bag(self) -> OutOfBag:
         ensemble, rows = self._ensemble, self._rows
