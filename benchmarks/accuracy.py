@@ -7,13 +7,13 @@ give the truth, out of bag and on the other, test half. The estimates come from 
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from beyond import DATA
 from gap import errors
-from problems import XY
+from problems import XY, wide
 
 import rfconverge as rfc
 
@@ -37,7 +37,7 @@ SETS = {
     "Satellite": from_r("mlbench::Satellite", "classes"),
     "Boston": from_r("MASS::Boston", "medv"),
     "Ozone": from_r("datasets::airquality", "Ozone"),
-    "markers": DATA["wide"],
+    "markers": partial(wide(1000), 180),
 }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import problems
-from beyond import DATA
+from pools import PROBLEMS
 from problems import XY
 
 import rfconverge as rfc
@@ -49,9 +49,20 @@ def many_rows(rng: np.random.Generator) -> None:
         print(f"{rows:,} rows: {taken:.0f} s, and at most {peak:.0f} MB allocated in Python")
 
 
+def long_regression(rng: np.random.Generator) -> None:
+    """The trees are kept small, for the memory in question does not depend on them."""
+    forest = rfc.fit(*problems.noisy_line(100_000, rng), seed=1, sampsize=2000)
+    tracemalloc.start()
+    rfc.scores(forest)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    print(f"scores of 100,000 rows of a regression: at most {peak:.0f} MB allocated in Python")
+
+
 def main() -> None:
     rng = np.random.default_rng(1)
-    data: dict[str, XY] = {name: DATA[name](rng) for name in ("Sonar", "Vehicle", "Boston", "wide")}
+    names = "Sonar", "Vehicle", "Boston", "1,000 markers"
+    data: dict[str, XY] = {name: PROBLEMS[name].draw(180, rng) for name in names}
     data |= {f"curved, {n:,}": problems.curved(n * 3 // 2, rng) for n in (2000, 20_000)}
     one_round(*data["Sonar"])  # Starts R.
     found = {
@@ -59,6 +70,7 @@ def main() -> None:
         for name, pair in data.items()
     }
     print(pd.DataFrame(found).T.to_string(float_format="{:.3f}".format))
+    long_regression(rng)
     many_rows(rng)
 
 

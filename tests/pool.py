@@ -118,6 +118,8 @@ class Pool:
 
 def _draws(count, among, rng):
     """How often each rerun has each of `among` things."""
+    if count > among:  # As good as infinite, so that a few will do.
+        return rng.multinomial(count, np.full(among, 1 / among), RERUNS // 10).astype(np.float32)
     drawn = rng.integers(among, size=(RERUNS, count))
     return np.array([np.bincount(row, minlength=among) for row in drawn], np.float32)
 
@@ -181,6 +183,14 @@ def mse(runs):
     return ((runs.predicted - runs.y) ** 2).mean(axis=1)
 
 
+def of_classes(runs, score):
+    """From each class's true positives, true rows and predictions; of two, the second's."""
+    is_predicted = runs.predicted[..., None] == np.arange(runs.shares.shape[-1])
+    counts = (is_predicted & runs.is_own).sum(axis=1), runs.is_own.sum(axis=0), is_predicted.sum(1)
+    by_class = score(*counts)
+    return by_class[:, 1] if by_class.shape[1] == 2 else by_class.mean(axis=1)
+
+
 CLASS_SCORES = {
     "error": error,
     "balanced_accuracy": lambda runs: 1 - class_errors(runs).mean(axis=1),
@@ -188,6 +198,8 @@ CLASS_SCORES = {
     "auc": auc,
     "brier": brier,
     "log_loss": log_loss,
+    "sensitivity": lambda runs: of_classes(runs, lambda hits, own, _: hits / own),
+    "f1": lambda runs: of_classes(runs, lambda hits, own, called: 2 * hits / (own + called)),
 }
 REGRESSION_SCORES = {
     "error": mse,

@@ -30,13 +30,13 @@ def overflows(value: object) -> bool:
     return isinstance(value, int) and abs(value) > sys.float_info.max
 
 
-def _is_number(value: object) -> TypeGuard[float]:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int = 2**31 - 1) -> int:
     """An integer in a range; by default one that R's 32-bit integers can hold."""
-    if not (_is_number(value) and least <= value <= most and value == int(value)):
+    if not (is_number(value) and least <= value <= most and value == int(value)):
         got = repr(value) if isinstance(value, str) else value
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}; got {got}.")
     return int(value)
@@ -44,11 +44,11 @@ def whole_number(name: str, value: object, least: int = 1, most: int = 2**31 - 1
 
 def job_count(name: str, value: object) -> int:
     """A number of workers, or -1 for one on each core."""
-    return -1 if _is_number(value) and value == -1 else whole_number(name, value, most=1024)
+    return -1 if is_number(value) and value == -1 else whole_number(name, value, most=1024)
 
 
 def positive_number(name: str, value: object) -> float:
-    if not (_is_number(value) and 0 < value < math.inf):
+    if not (is_number(value) and 0 < value < math.inf):
         raise InputError(f"{name} must be a number above 0; got {value!r}.")
     if overflows(value):
         raise InputError(f"{name} is too large for a floating-point number. Scale it down.")

@@ -18,6 +18,7 @@ from rfconverge.answers.answer import Answer, Table
 from rfconverge.answers.differences import Difference, differences
 from rfconverge.answers.doubts import alarm_on, doubts_on, flaw_of
 from rfconverge.answers.provenance import describe
+from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import figures_of
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
@@ -53,6 +54,7 @@ class Compared(Answer):
     source: Source
     sides: tuple[Side, Side]
     differences: tuple[Difference, ...]
+    obstacle: str  # Why they cannot be tested, if so.
 
     @property
     def is_all_clear(self) -> bool:
@@ -93,8 +95,10 @@ def comparison_of(a: Model, b: Model, rng: np.random.Generator) -> Compared:
     obstacle = _obstacle((a, b), of_a, of_b)
     test, notes = (_NO_TEST, ()) if obstacle else _test(of_a, of_b, rng)
     found = (*_cutoffs(*tallies), *differences(a.origin, b.origin))
-    notes = (*notes, *_doubts("a", a, source), *_doubts("b", b, source))
-    return judge(test, source, (side_a, side_b), found, notes, obstacle)
+    (grave_a, mild_a), (grave_b, mild_b) = _doubts("a", a, source), _doubts("b", b, source)
+    notes = (*notes, *grave_a, *mild_a, *grave_b, *mild_b)
+    answer = judge(test, source, (side_a, side_b), found, notes, obstacle)
+    return replace(answer, warnings=(obstacle,) if obstacle else (*grave_a, *grave_b))
 
 
 def judge(
@@ -128,11 +132,11 @@ def judge(
         headline=headline,
         causes=causes if differ else (),
         notes=notes,
-        warnings=(obstacle,) if obstacle else (),
         test=test,
         source=source,
         sides=sides,
         differences=found,
+        obstacle=obstacle,
     )
 
 
@@ -218,23 +222,24 @@ def _in_order(tally: Tally, codes: Array, like: Tally) -> Tally:
 
 def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviations]:
     tally = tally.in_memory()
-    scores = figures_of(tally, None, math.nan, flaw_of(model, tally))
+    scores = figures_of(tally, Questions(), flaw_of(model, tally))
     shown = layout.rows[:: math.ceil(len(layout.rows) / _MOST_POINTS)]
     side = Side(
         describe(model.origin),
         tally.trees,
-        {each.name: (each.value(tally.trees), each.sd(tally.trees)) for each in scores},
+        {name: (figure.observed, figure.sd(tally.trees)) for _, name, figure in scores},
         shares_of(tally)[shown, tally.truth[shown] if tally.classes else 0],
     )
     return side, two_forests.deviations(tally, layout)
 
 
-def _doubts(name: str, model: Model, source: Source) -> list[str]:
+def _doubts(name: str, model: Model, source: Source) -> tuple[list[str], list[str]]:
     grave, mild = doubts_on(model, _LEAK_EFFECT if source == "oob" else None)
-    return [
-        f"Forest {name}: {note}"
-        for note in (*alarm_on(model)[1], *grave, *model.holdout_notes, *mild)
-    ]
+    named, others = (
+        f"Forest {name}: {{}}".format,
+        (*alarm_on(model)[1], *model.holdout_notes, *mild),
+    )
+    return list(map(named, grave)), list(map(named, others))
 
 
 def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:

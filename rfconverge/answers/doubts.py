@@ -39,7 +39,10 @@ def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Note
     doubts = model.doubts
     grave, mild = doubts.copies.notes, doubts.notes
     if doubts.leak and leak_effect is None:
-        return grave, (f"{doubts.leak}. {_LEAK}. The figures here do not rest on it.", *mild)
+        return grave, (
+            f"{doubts.leak}. {_LEAK}. The figures here do not use out-of-bag votes.",
+            *mild,
+        )
     return (*grave, *[f"{doubts.leak}. {_LEAK}{leak_effect}"] * bool(doubts.leak)), mild
 
 

@@ -25,7 +25,7 @@ MOST_ROWS = 20  # Of a printed table: it fits a terminal.
 _STABILITIES = {"kept": "share of the top kept", "icc": "ICC", "kappa": "Fleiss' kappa"}
 _FORMS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("value", "importance"), partial(number, form=".4g")),
-    **dict.fromkeys(("sd", "sd_upper"), partial(number, form=".2g")),
+    **dict.fromkeys(("sd", "bias", "se"), partial(number, form=".2g")),
     **dict.fromkeys(("share", "flip", "in_top", "probability"), partial(number, form=".0%")),
     **dict.fromkeys(
         ("trees", "trees_needed"), lambda size: number(size, ".1e" if size > 1e8 else ",.0f")
@@ -68,7 +68,7 @@ class FrameAnswer(Answer):
         return cls(
             frame=frame,
             summary=summary,
-            verdict="unknown" if needed is None else "enough" if needed <= trees else "too few",
+            verdict=_verdict(trees, needed, summary.get("trees_more_than")),
             alarm=alarm,
             headline=f"{alarm} {headline}".lstrip(),
             remarks=(f"{remark} {_stability_in_words(summary.get('stability', ()))}".strip(),),
@@ -122,8 +122,14 @@ class FrameAnswer(Answer):
             rows=[list(row) for row in zip(*cells, strict=True)],
             legend=[(name, meaning) for name, meaning in self.legend.items() if name in shown],
             footnote=more * (len(shown) < len(self.frame)),
-            optional=("sd_upper", "ranks"),
+            optional=("se", "ranks"),
         )
+
+
+def _verdict(trees: int, needed: int | None, more_than: int | None) -> str:
+    if needed is None:
+        return "too few" if more_than else "unknown"
+    return "enough" if needed <= trees else "too few"
 
 
 def _cell(name: str, value: object) -> str:

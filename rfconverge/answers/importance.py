@@ -1,7 +1,7 @@
 """`importance`: how far the seed decides which variables come first."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -11,16 +11,28 @@ from rfconverge._util.phrases import pluralize, round_up
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer
+from rfconverge.answers.questions import Questions
+from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats import ranking, sizing
-from rfconverge.stats.confidence import Z_95
-from rfconverge.stats.ranking import Ranking
+from rfconverge.stats.confidence import Z_95, rms
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.selection import Selection
 from rfconverge.stats.tally import Array
 
 _LEAK_EFFECT = (
     ". Permutation importance is measured out of bag too, so it also credits variables that only "
     "recognise a copy. Drop the copies, and grow the forest again."
 )
+_UNSCALED = (
+    "These are unscaled, as from R's importance(scale=FALSE). For what R shows by default, ask for "
+    "kind='scaled' (--kind scaled)."
+)
+_WHOLE_TOP = (
+    "A top that holds every variable proves nothing, so their whole order is judged. If only the "
+    "first few matter, name a smaller top (top=, --top)."
+)
+_GROWS = "A scaled importance grows as the square root of the number of trees, and never settles."
 
 
 class Importance(FrameAnswer):
@@ -29,8 +41,8 @@ class Importance(FrameAnswer):
         "rank": "= marks those that another seed may well put first among them",
         "ranks": "where the rank falls under 95% of seeds",
         "sd": "an estimate of how far another seed moves the importance",
-        "in_top": "the chance to be in the top under another seed",
-        "trees_needed": "the trees that settle its side of the cut; with no cut, its rank",
+        "in_top": "the chance to be selected under another seed",
+        "trees_needed": "the trees that settle its side of the cut, if this forest can tell",
     }
 
     def table(self) -> Table:
@@ -51,99 +63,152 @@ class Importance(FrameAnswer):
 
 
 def importance_of(
-    model: Model, kind: str | None, top: int, sizes: Sequence[int], wanted: float = 0.9
+    model: Model, asked: Questions, sizes: Sequence[int], wanted: float = 0.9
 ) -> Importance:
-    """`wanted` is the share of the top that two seeds should have in common."""
-    found, trees = model.importances(kind), model.trees
+    """`wanted` is the share of the selection that two seeds should have in common."""
+    is_scaled, trees = asked.kind == "scaled", model.trees
+    found = model.importances("permutation" if is_scaled else asked.kind)
     has_sds = not np.isnan(found.sds).any()
-    figure = Ranking(
-        observed=found.values,
-        trees=trees,
-        tolerance=1 / Z_95,
-        flaw=flaw_of(model) if has_sds else "single trees' parts are not at hand",
-        sds=found.sds,
-        of_trees=found.of_trees,
-        top=min(top, len(found.names)),
-    )
+    if is_scaled and not has_sds:
+        raise InputError(f"A scaled importance is divided by its sd. {' '.join(found.notes)}")
+    figure = _selection(found, asked, trees, flaw_of(model) if has_sds else "no sd is at hand")
     needed = None if figure.flaw else _trees_to_keep(figure, wanted)
     stability = [_stability(figure, t) for t in dict.fromkeys([trees, *sizes]) if not figure.flaw]
+    kind, is_permutation = "scaled" if is_scaled else found.kind, found.kind == "permutation"
     return Importance.about(
         model,
         pd.concat([_frame(figure, found.names, t) for t in sizes or [trees]], ignore_index=True),
         _headline(figure, needed, wanted),
         {
-            "kind": found.kind,
+            "kind": kind,
             "top": figure.top,
+            "threshold": figure.threshold,
             "trees": trees,
             "trees_needed": needed,
+            "trees_more_than": None if figure.flaw or needed else sizing.REACH * trees,
             "stability": stability,
         },
-        notes=(*found.notes, *model.fit_notes),
+        notes=(
+            *[_WHOLE_TOP] * (figure.judges_order and figure.top > 1),
+            *_on_scaling(figure, is_permutation=is_permutation),
+            *found.notes,
+            *model.fit_notes,
+        ),
         warnings=() if has_sds else found.notes,
-        leak_effect=_LEAK_EFFECT if found.kind == "permutation" else None,
-        remark=f"{found.kind.capitalize()} importance.",
+        leak_effect=_LEAK_EFFECT if is_permutation else None,
+        remark=f"{kind.capitalize()}{' permutation' * is_scaled} importance.",
     )
 
 
-def _frame(figure: Ranking, names: Sequence[Hashable], trees: int) -> pd.DataFrame:
+def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> Selection:
+    values = found.values
+    if is_scaled := asked.kind == "scaled":  # As in R, an sd of 0 divides nothing.
+        sds = np.where(found.sds < np.finfo(float).eps, 1, found.sds)
+        values = values / sds if found.scaled is None else found.scaled
+    top = asked.top or 10 if asked.threshold is None else int(np.sum(values > asked.threshold))
+    return Selection(
+        observed=values,
+        trees=trees,
+        tolerance=1 / Z_95,
+        flaw=flaw,
+        means=found.values,
+        standard_errors=found.sds,
+        of_trees=found.of_trees,
+        top=min(top, len(values)),
+        threshold=asked.threshold,
+        is_scaled=is_scaled,
+    )
+
+
+def _frame(figure: Selection, names: Sequence[Hashable], trees: int) -> pd.DataFrame:
     ranks = ranking.ranks_of(figure.observed)
     low = high = in_top = np.full(len(names), np.nan)
     if not figure.flaw:
-        draws = figure.draws(ranking.with_own_noise(trees, figure.trees))
-        drawn, tail = np.sort(ranking.ranks_of(draws), axis=0), len(draws) // 40
+        drawn = np.sort(ranking.ranks_of(figure.draws(trees)), axis=0)
+        tail = len(drawn) // 40
         low, high = np.minimum(drawn[tail], ranks), np.maximum(drawn[-tail - 1], ranks)
-        in_top = ranking.top_shares(draws, figure.top)
+        in_top = figure.selected(trees).mean(axis=0)
+    needed = figure.trees_needed
     columns = {
         "variable": pd.Series(names, dtype=object),
         "trees": trees,
-        "importance": figure.observed,
+        "importance": figure.value(trees),
         "sd": figure.sd(trees),
         "rank": ranks,
         "rank_low": low,
         "rank_high": high,
         "in_top": in_top,
-        "trees_needed": figure.trees_needed,
+        "trees_needed": np.where(needed <= sizing.REACH * figure.trees, needed, np.nan),
     }
     return pd.DataFrame(columns).sort_values("rank")
 
 
-def _stability(figure: Ranking, trees: int) -> dict[str, float]:
+def _stability(figure: Selection, trees: int) -> dict[str, float]:
     kept, share = figure.kept(trees), figure.top / len(figure.observed)
-    agreement = 1 - 2 * share * (1 - kept)
+    agreement, unit = 1 - 2 * share * (1 - kept), rms(figure.observed) or 1
     return {
         "trees": trees,
         "kept": kept,
-        "icc": ranking.icc(figure.observed, figure.sds, trees / figure.trees),
+        "icc": ranking.icc(figure.observed / unit, figure.sds / unit, trees / figure.trees),
         "kappa": ranking.fleiss_kappa(agreement, np.array([share, 1 - share])),
     }
 
 
-def _trees_to_keep(figure: Ranking, wanted: float) -> int | None:
+def _trees_to_keep(figure: Selection, wanted: float) -> int | None:
+    """None beyond what one forest can tell."""
+    farthest = sizing.REACH * figure.trees
+
     def is_enough(trees: float) -> bool:
-        return figure.kept(trees) >= wanted
+        return trees > farthest or figure.kept(trees) >= wanted
 
     needed = sizing.trees_needed(is_enough, figure.trees, precision=sizing.ROUGHLY)
-    # Beyond that, the forest's own noise decides the answer.
-    return int(needed) if needed <= 2**12 * figure.trees else None
+    return int(needed) if needed <= farthest else None
 
 
-def _headline(figure: Ranking, needed: int | None, wanted: float) -> str:
-    top, trees = figure.top, figure.trees
+def _headline(figure: Selection, needed: int | None, wanted: float) -> str:
     if figure.flaw:
         return "Cannot tell how far another seed moves this order. The notes say what to do."
-    if top == len(figure.observed):
-        orders = ranking.ranks_of(figure.draws(ranking.with_own_noise(trees, trees)))
-        same = (orders == ranking.ranks_of(figure.observed)).all(axis=1).mean()
-        return f"About {same:.0%} of other seeds keep this order of {pluralize(top, 'variable')}."
-    kept, goal = top * figure.kept(trees), top * wanted
-    # Whole numbers could show a shortfall as none.
-    digits = int(top < 5 or ((needed or math.inf) > trees and round(kept) >= round(goal)))
-    opening = f"Another seed keeps about {kept:,.{digits}f} of these top {top:,}"
+    trees = figure.trees
+    finding, aim = _finding(figure, wanted, falls_short=(needed or math.inf) > trees)
     if needed is None:
-        return f"{opening}; those at the cut are too alike to tell how many trees would keep more."
+        return f"{finding}; it takes more than {sizing.REACH * trees:,} trees to {aim}."
     if needed <= trees:
-        return f"{opening}; {trees:,} trees are enough for that."
-    return f"{opening}; about {round_up(needed):,} trees would keep {goal:,.{digits}f}."
+        return f"{finding}; {trees:,} trees are enough for that."
+    return f"{finding}; about {round_up(needed):,} trees would {aim}."
+
+
+def _finding(figure: Selection, wanted: float, *, falls_short: bool) -> tuple[str, str]:
+    """What another seed keeps, and what more trees should achieve."""
+    count, share, threshold = figure.top, figure.kept(figure.trees), figure.threshold
+    if figure.judges_order:
+        which = f"this order of all {count:,} variables" if count > 1 else "this one variable first"
+        return f"About {share:.0%} of other seeds keep {which}", f"make that {wanted:.0%}"
+    if not count:
+        others = figure.selected(figure.trees).sum(axis=1).mean()
+        finding = f"No variable is above {threshold:g}, and another seed selects about {others:.1f}"
+        return finding, "settle that"
+    kept, goal = count * share, count * wanted
+    # Whole numbers could show a shortfall as none.
+    digits = int(count < 5 or (falls_short and round(kept) >= round(goal)))
+    which = f"top {count:,}" if threshold is None else f"{count:,} above {threshold:g}"
+    return (
+        f"Another seed keeps about {kept:,.{digits}f} of these {which}",
+        f"keep {goal:,.{digits}f}",
+    )
+
+
+def _on_scaling(figure: Selection, *, is_permutation: bool) -> Iterator[str]:
+    if not figure.is_scaled:
+        yield from [_UNSCALED] * is_permutation
+    elif figure.threshold is None or figure.flaw:
+        yield f"{_GROWS} Compare its values only between forests of one size."
+    else:
+        trees = 4 * figure.trees
+        yield (
+            f"{_GROWS} So a threshold holds for one size only: {figure.top:,} pass it here, and "
+            f"about {figure.selected(trees).sum(axis=1).mean():,.0f} would with {trees:,} trees. "
+            "Report the number of trees with it, or select on kind='permutation'."
+        )
 
 
 def _with_ties(frame: pd.DataFrame) -> pd.DataFrame:

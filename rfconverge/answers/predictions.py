@@ -18,12 +18,12 @@ from rfconverge.models.model import Model
 from rfconverge.models.new_rows import sliceable, votes_in_parts
 from rfconverge.models.reader import Classes
 from rfconverge.stats import ranking, sizing
+from rfconverge.stats.confidence import rms
 from rfconverge.stats.predictions import PredictedClasses, PredictedValues, magnitude, row_spread
 from rfconverge.stats.resampling import shares_of
 from rfconverge.stats.tally import Array, Tally
 
 _LEFT_UNSETTLED = 0.01  # Some rows lie so near the threshold that they would ask for any number.
-_FARTHEST_SIZE = 10  # Times the forest's: its leads are too noisy to tell of more.
 _NO_SD = "A regression's sd takes two or more single trees' predictions for each row, so it is NaN."
 _NO_SCALE = (
     "A regression's tolerance is a part of the predictions' spread over the rows, and these have "
@@ -188,7 +188,7 @@ def _curve(figure: PredictedValues, needed: int | None) -> dict[str, object]:
 def _farthest_size(figure: PredictedValues) -> int:
     """That the forest can tell of. A regression's sd falls by an exact law."""
     is_classes = isinstance(figure, PredictedClasses)
-    return _FARTHEST_SIZE * figure.trees if is_classes else sizing.MOST_TREES
+    return sizing.REACH * figure.trees if is_classes else sizing.MOST_TREES
 
 
 def _stability(figure: PredictedValues, trees: int, top: int | None) -> dict[str, float]:
@@ -227,8 +227,7 @@ def _headline(
         changed, rest = count * stability["flips"], pluralize(count, "prediction")
         opening = f"Another seed changes about {changed:,.{int(changed < 10)}f} of {rest}"
     else:
-        unit = magnitude(figure.sds)
-        typical = unit * math.sqrt(np.nanmean((figure.sds / unit) ** 2))
+        typical = rms(figure.sds[~np.isnan(figure.sds)])
         opening = f"Another seed moves a prediction by about {typical:.2g}"
     if needed is None:
         return f"{opening}; whether that is little enough cannot be told. The notes say why."

@@ -1,18 +1,23 @@
 """The options of `scores`, `importance` and `predictions`: in Python, as flags, in job files."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from rfconverge._util.arguments import one_of
-from rfconverge._util.options import Option, Options, choice, count
+from rfconverge._util.arguments import is_number, one_of, overflows
+from rfconverge._util.options import Option, Options, choice, count, parse_number, switch
 from rfconverge.errors import InputError
 
 ALSO = ("scores", "importance", "predictions")
+# Each is the function of that name in stats/scores.py.
 CLASS_SCORES = ("error", "balanced_accuracy", "kappa", "auc", "brier", "log_loss")
 REGRESSION_SCORES = ("error", "rmse", "mae", "r2")
-_SCORES = tuple(dict.fromkeys(CLASS_SCORES + REGRESSION_SCORES))
+OF_POSITIVE = ("sensitivity", "specificity", "precision", "f1")
+WHEN_NAMED = ("accuracy", *OF_POSITIVE, "mcc")
+_SCORES = tuple(dict.fromkeys(CLASS_SCORES + WHEN_NAMED + REGRESSION_SCORES))
+_KINDS = ("permutation", "scaled", "impurity")
 
 
 def _several(allowed: tuple[str, ...], name: str, value: object) -> tuple[Any, ...]:
@@ -31,6 +36,12 @@ def _label(name: str, value: object) -> object:
     return value
 
 
+def _finite(name: str, value: object) -> float:
+    if not is_number(value) or overflows(value) or not math.isfinite(value):
+        raise InputError(f"{name} must be a number; got {value!r}.")
+    return float(value)
+
+
 _repeatable = partial(Option, metavar="NAME", flag=list[str], is_list=True)
 
 
@@ -46,9 +57,25 @@ class Questions(Options):
     ]
     kind: Annotated[
         str | None,
-        choice("permutation, where the forest has it, or impurity", ("permutation", "impurity")),
+        choice("permutation, where the forest has it; scaled, as R shows it; or impurity", _KINDS),
     ]
-    top: Annotated[int | None, count("How many make the top")]
+    top: Annotated[int | None, count("How many variables make the top (default: 10)")]
+    threshold: Annotated[
+        float | None,
+        Option(
+            "Select the variables above this, not a top", None, _finite, "X", parse=parse_number
+        ),
+    ]
+    relative: Annotated[bool | None, switch("Take the tolerance as a part of each score's value")]
     positive: Annotated[
         Hashable, Option("The positive class (default: the second)", None, _label, "CLASS")
     ]
+
+    @property
+    def selects(self) -> bool:
+        return self.top is not None or self.threshold is not None
+
+    def __init__(self, **given: object) -> None:
+        super().__init__(**given)
+        if self.top is not None and self.threshold is not None:
+            raise InputError("threshold selects variables in place of top. Give only one of them.")

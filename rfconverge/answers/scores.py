@@ -1,61 +1,85 @@
 """`scores`: how far the seed moves AUC and the other scores."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rfconverge._util.phrases import format_list, pluralize, round_up
-from rfconverge.answers.check.errors import errors_of
-from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import effect_on_verdict, flaw_of
 from rfconverge.answers.frames import FrameAnswer, sizes_to_plot
-from rfconverge.answers.questions import CLASS_SCORES, REGRESSION_SCORES
+from rfconverge.answers.positive import positive_code
+from rfconverge.answers.questions import (
+    CLASS_SCORES,
+    OF_POSITIVE,
+    REGRESSION_SCORES,
+    WHEN_NAMED,
+    Questions,
+)
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
-from rfconverge.stats.score_spread import Score, ScoreName, score_figures
-from rfconverge.stats.tally import SOURCE_WORDS, Tally, with_votes
+from rfconverge.stats.engine import score_figures
+from rfconverge.stats.score_figure import ScoreFigure
+from rfconverge.stats.scores import score_named, users_score
+from rfconverge.stats.sizing import REACH
+from rfconverge.stats.tally import SOURCE_WORDS, Source, Tally, with_votes
 
+ScoreName = str | Callable[..., float]
 _IN_UNITS_OF_Y = ("error", "rmse", "mae")
+_NO_TREES = "single trees' votes are not at hand"
 
 
 class Scores(FrameAnswer):
     question: ClassVar[str] = "How far does the seed move the scores?"
     legend: ClassVar[Mapping[str, str]] = {
         "sd": "an estimate of how far another seed moves the score on these rows",
-        "sd_upper": "a 95% upper limit for sd",
-        "trees_needed": "the trees that bring sd within the tolerance",
+        "bias": "an estimate of how far forests of this size lie from an infinite one",
+        "se": "how far other rows would move it, which more trees do not lessen",
+        "trees_needed": "the trees that bring sd and bias together within the tolerance",
     }
 
+    def table(self) -> Table:
+        columns = ["source", "score", "trees", "value", "sd", "bias", "se", "trees_needed"]
+        return self._table(self.rows()[columns])
 
-def scores_of(
-    model: Model, chosen: Sequence[ScoreName] | None, sizes: Sequence[int], tolerance: float
-) -> Scores:
+
+class Named(NamedTuple):
+    source: Source
+    name: str
+    figure: ScoreFigure
+
+
+def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: float) -> Scores:
     tallies, trees = with_votes(model.tallies), model.trees
     found = [
         score
         for tally in tallies
-        for score in figures_of(tally, chosen, tolerance, flaw_of(model, tally))
+        for score in figures_of(tally, asked, flaw_of(model, tally), sizes, tolerance)
     ]
-    slowest = max(
-        (each for each in found if not each.flaw and not math.isnan(each.observed)),
-        key=lambda each: (np.nan_to_num(each.trees_needed, nan=math.inf), each.sd(trees)),
-        default=None,
-    )
-    is_known = slowest is not None and not math.isnan(slowest.trees_needed)
-    needed = int(slowest.trees_needed) if slowest and is_known else None
+    known = [each for each in found if not math.isnan(each.figure.observed)]
+    slowest = max((each for each in known if not each.figure.flaw), key=_slowness, default=None)
+    size = math.nan if slowest is None else slowest.figure.trees_needed
+    positive, remark = _positive_in_words(asked, model.classes)
     return Scores.about(
         model,
         pd.DataFrame([_row(each, size) for size in sizes or [trees] for each in found]),
-        _headline(slowest),
-        {"trees": trees, "trees_needed": needed, "tolerance": tolerance},
+        _cannot_tell(known, trees) if slowest is None else _headline(slowest),
+        {
+            "trees": trees,
+            "trees_needed": None if math.isnan(size) else int(size),
+            "tolerance": tolerance,
+            **positive,
+        },
         notes=model.notes,
         warnings=_warnings(tallies, found),
         leak_effect=effect_on_verdict(tallies),
         tally=tallies[0],
+        remark=remark,
         for_plots={
             "slowest": slowest and [slowest.source, slowest.name],
             "curves": list(map(_curve, found)),
@@ -63,58 +87,100 @@ def scores_of(
     )
 
 
-def score_names(chosen: Sequence[ScoreName] | None, *, is_regression: bool) -> Sequence[ScoreName]:
-    known = REGRESSION_SCORES if is_regression else CLASS_SCORES
-    if others := [name for name in chosen or () if not callable(name) and name not in known]:
-        task = "regression" if is_regression else "classification"
+def chosen_scores(asked: Questions, classes: tuple[Hashable, ...]) -> Sequence[ScoreName]:
+    """Refuses what the task does not have, and so can be called before a forest is grown."""
+    positive_code(classes, asked.positive)
+    known = CLASS_SCORES + WHEN_NAMED if classes else REGRESSION_SCORES
+    if others := [name for name in asked.score or () if not callable(name) and name not in known]:
+        task = "classification" if classes else "regression"
         raise InputError(
             f"A {task} has no score {format_list(others)}. Its scores are {', '.join(known)}."
         )
-    return chosen or known
+    return asked.score or (CLASS_SCORES if classes else REGRESSION_SCORES)
 
 
 def figures_of(
-    tally: Tally, chosen: Sequence[ScoreName] | None, tolerance: float, flaw: str
-) -> Iterator[Score]:
-    tally = tally.in_memory()
-    flaw = flaw or "single trees' votes are not at hand" * (tally.blocks is None)
-    for score in score_figures(tally, score_names(chosen, is_regression=tally.is_regression)):
-        if score.name == "error":
-            error = errors_of(tally, Criteria(by="sd"), flaw)[-1]
-            score = replace(score, value_at=error.value, sd_at=error.sd, sd_upper_at=error.sd_upper)
-        is_relative = tally.is_regression and score.name in _IN_UNITS_OF_Y
-        yield replace(
-            score, tolerance=tolerance * (score.observed if is_relative else 1), flaw=flaw
-        )
+    tally: Tally,
+    asked: Questions,
+    flaw: str,
+    sizes: Sequence[int] = (),
+    tolerance: float = math.nan,
+) -> Iterator[Named]:
+    chosen, flaw = chosen_scores(asked, tally.classes), flaw or _NO_TREES * (tally.blocks is None)
+    functions = [
+        partial(users_score, each)
+        if callable(each)
+        else score_named(each, is_regression=tally.is_regression)
+        for each in chosen
+    ]
+    is_mean = asked.positive is None and len(tally.classes) > 2
+    positive = None if is_mean else positive_code(tally.classes, asked.positive)
+    figures = score_figures(tally, functions, positive, sizes)
+    for each, name, figure in zip(chosen, _names(chosen), figures, strict=True):
+        by_default = tally.is_regression and each in _IN_UNITS_OF_Y
+        is_relative = by_default if asked.relative is None else asked.relative
+        limit = tolerance * (abs(figure.observed) if is_relative else 1)
+        yield Named(tally.source, name, replace(figure, tolerance=limit, flaw=flaw))
 
 
-def _row(score: Score, trees: int) -> dict[str, object]:
-    needed = score.trees_needed
+def _names(chosen: Sequence[ScoreName]) -> list[str]:
+    """A function takes its own, with a number if that is taken."""
+    names: list[str] = []
+    for at, each in enumerate(chosen, 1):
+        name = getattr(getattr(each, "func", each), "__name__", "score")
+        name = f"{name} ({at})" if name in (*names, *chosen) else name
+        names.append(each if isinstance(each, str) else name)
+    return names
+
+
+def _positive_in_words(
+    asked: Questions, classes: tuple[Hashable, ...]
+) -> tuple[dict[str, Hashable], str]:
+    """For the summary, and for people."""
+    if not (names := [name for name in asked.score or () if name in OF_POSITIVE]):
+        return {}, ""
+    if asked.positive is None and len(classes) > 2:
+        return {"positive": None}, f"For {', '.join(names)}, the mean over the classes is given."
+    label = classes[positive_code(classes, asked.positive)]
+    return {"positive": label}, f"The positive class is {format_list([label])}."
+
+
+def _slowness(score: Named) -> tuple[float, float]:
+    figure = score.figure
+    return np.nan_to_num(figure.trees_needed, nan=math.inf), figure.criterion(figure.trees)
+
+
+def _row(score: Named, trees: int) -> dict[str, object]:
+    figure, needed = score.figure, score.figure.trees_needed
     return {
         "source": score.source,
         "score": score.name,
         "trees": trees,
-        "value": score.value(trees),
-        "sd": score.sd(trees),
-        "sd_upper": score.sd_upper(trees),
+        "value": figure.value(trees),
+        "sd": figure.sd(trees),
+        "sd_upper": figure.sd_upper(trees),
         "trees_needed": needed if math.isnan(needed) else int(needed),
+        "bias": figure.bias(trees),
+        "se": figure.se,
     }
 
 
-def _curve(score: Score) -> dict[str, object]:
-    sizes = sizes_to_plot(score.trees, score.trees_needed).tolist()
+def _curve(score: Named) -> dict[str, object]:
+    figure = score.figure
+    sizes = sizes_to_plot(figure.trees, figure.trees_needed)
+    sizes = sizes[sizes >= figure.moments[0].trees].tolist()
     return {
         "source": score.source,
         "score": score.name,
         "trees": sizes,
-        "value": [score.value(size) for size in sizes],
-        "sd": [score.sd(size) for size in sizes],
-        "path": score.path,
-        "trees_needed": score.trees_needed,
+        "value": [figure.value(size) for size in sizes],
+        "sd": [figure.sd(size) for size in sizes],
+        "path": figure.path,
+        "trees_needed": figure.trees_needed,
     }
 
 
-def _warnings(tallies: list[Tally], found: list[Score]) -> Iterator[str]:
+def _warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
     for tally in tallies:
         source = SOURCE_WORDS[tally.source]
         if tally.blocks is None:
@@ -124,22 +190,49 @@ def _warnings(tallies: list[Tally], found: list[Score]) -> Iterator[str]:
                 "rows, for a forest that kept its inbag counts; or each tree's predictions, to "
                 "Votes."
             )
-        if undefined := [
-            s.name for s in found if s.source == tally.source and math.isnan(s.observed)
-        ]:
+        own = [each for each in found if each.source == tally.source]
+        if undefined := [each.name for each in own if math.isnan(each.figure.observed)]:
             yield f"The {source} {format_list(undefined)} is NaN: it takes two different answers."
 
 
-def _headline(slowest: Score | None) -> str:
-    if slowest is None:
-        return "Cannot tell how far another seed moves these scores. The notes say what to do."
-    trees, value, needed = slowest.trees, slowest.observed, slowest.trees_needed
-    moves = (
-        f"another seed moves the {SOURCE_WORDS[slowest.source]} {slowest.name} of "
-        f"{value:.4g} by about {slowest.sd(trees):.2g}"
+def _moves(score: Named) -> str:
+    figure = score.figure
+    return (
+        f"another seed moves the {SOURCE_WORDS[score.source]} {score.name} of "
+        f"{figure.observed:.4g} by about {figure.sd(figure.trees):.2g}"
     )
-    grown, limit = pluralize(trees, "tree"), f"{slowest.tolerance:.2g}"
+
+
+def _cannot_tell(known: list[Named], trees: int) -> str:
+    """It says what the sd in the table is worth."""
+    if not (rough := [each for each in known if not math.isnan(each.figure.sd(trees))]):
+        return "Cannot tell how far another seed moves these scores. The notes say what to do."
+    opening = (
+        f"Cannot tell whether {pluralize(trees, 'tree')} {'is' if trees == 1 else 'are'} enough"
+    )
+    return (
+        f"{opening}: {rough[0].figure.flaw}, so sd may be too low. By that rough figure, "
+        f"{_moves(rough[0])}. The notes say what to do."
+    )
+
+
+def _headline(score: Named) -> str:
+    figure, trees, needed = score.figure, score.figure.trees, score.figure.trees_needed
+    if math.isnan(distance := figure.criterion(trees)):
+        return f"Cannot tell how far another seed moves {score.name}: some seeds make it NaN."
+    if trees < figure.fewest_trees:
+        return (
+            f"Too few: with {pluralize(trees, 'tree')}, the rows get too few votes to be judged. "
+            f"As a first guess, grow about {round_up(np.fmax(needed, figure.fewest_trees)):,}."
+        )
+    finding = (
+        f"with {pluralize(trees, 'tree')}, {_moves(score)}, and with its bias it lies about "
+        f"{distance:.2g} from an infinite forest's"
+    )
     if needed <= trees:
-        return f"Enough: with {grown}, {moves}, within the tolerance of {limit}."
+        return f"Enough: {finding}, within the tolerance of {figure.tolerance:.2g}."
     size = "no number of" if math.isnan(needed) else f"about {round_up(needed):,}"
-    return f"Too few: with {grown}, {moves}; {size} trees would bring that to {limit}."
+    if needed > REACH * trees and not figure.is_smooth:
+        aim = f"to bring that to {figure.tolerance:.2g}"
+        return f"Too few: {finding}; it takes more than {REACH * trees:,} trees {aim}."
+    return f"Too few: {finding}; {size} trees would bring that to {figure.tolerance:.2g}."

@@ -5,8 +5,10 @@ import pandas as pd
 
 from rfconverge._util.arguments import whole_number
 from rfconverge._util.types import Number, Rng
+from rfconverge.answers.doubts import doubts_on
 from rfconverge.errors import InputError, warn
 from rfconverge.labels import ALL
+from rfconverge.models import open_model
 from rfconverge.stats.error_rate import losses
 from rfconverge.stats.resampling import generator_of, resampled_errors, tree_weights
 from rfconverge.stats.sizing import FEWEST_VOTES
@@ -39,6 +41,9 @@ def bootstrap(votes: Votes, *, n_resamples: Number = 200, rng: Rng = None) -> pd
         )
     single_trees(votes)  # Refuses shares.
     (tally,) = with_votes([tally_of(votes)])
+    with open_model(votes) as model:
+        for doubt in doubts_on(model, ", and this sd is too low.")[0]:
+            warn(doubt)
     if tally.voters.mean() < FEWEST_VOTES:
         warn(f"With under {FEWEST_VOTES} votes a row, this sd is too low. Grow more trees.")
     n_resamples, generator = whole_number("n_resamples", n_resamples, least=2), generator_of(rng)

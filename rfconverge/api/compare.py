@@ -56,6 +56,7 @@ def compare(
     -----
     RfconvergeWarning
         If the forests share trees, or one holds copies. `p_value` and `ratio` are then NaN.
+        Also if copied training rows flatter the out-of-bag scores.
 
     Examples
     --------
@@ -64,8 +65,8 @@ def compare(
     True
     """
     answer = compare_sources(a, b, train, holdout, rng)
-    for obstacle in answer.warnings:
-        warn(obstacle)
+    for doubt in answer.warnings:
+        warn(doubt)
     return Comparison(answer)
 
 
@@ -169,7 +170,7 @@ class Comparison(Versioned, module="rfconverge"):
             "source": self.source,
             "notes": self.notes,
             "_differences": [*map(tuple, answer.differences)],
-            "_obstacle": "".join(answer.warnings),
+            "_obstacle": answer.obstacle,
             "_a": tuple(answer.sides[0]),
             "_b": tuple(answer.sides[1]),
             "_null_ratios": answer.test.null_ratios,

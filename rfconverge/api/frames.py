@@ -11,10 +11,9 @@ from rfconverge.answers.frames import FrameAnswer, checked_sizes
 from rfconverge.answers.importance import importance_of
 from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
-from rfconverge.answers.scores import scores_of
+from rfconverge.answers.scores import ScoreName, scores_of
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
-from rfconverge.stats.score_spread import ScoreName
 from rfconverge.votes import Votes
 
 Sizes = Number | Iterable[Number] | None
@@ -28,6 +27,8 @@ def scores(
     holdout: GivenRows | None = None,
     trees: Sizes = None,
     tolerance: Number | str = 0.01,
+    positive: Hashable = None,
+    relative: Logical | None = None,
 ) -> pd.DataFrame:
     """Each score, how far another seed moves it on these rows, and the trees that settle it.
 
@@ -37,20 +38,28 @@ def scores(
         As in `check`.
     names : str, callable or a list of them, optional
         By default all of the task's: "error", "balanced_accuracy", "kappa", "auc", "brier" and
-        "log_loss"; in a regression "error", "rmse", "mae" and "r2". A callable is called as
+        "log_loss"; in a regression "error", "rmse", "mae" and "r2". "accuracy", "sensitivity",
+        "specificity", "precision", "f1" and "mcc" are given when named. A callable is called as
         ``f(y, predicted)``, as scikit-learn's metrics are: with each row's position among the
         classes, and the second class's share or with more classes all shares; or with the
         responses and the predictions.
     trees : int or a list of them, optional
         The forest sizes to give the figures for; by default the forest's own.
     tolerance : float
-        For `sd`. For "error", "rmse" and "mae" in a regression it is relative to the value.
+        For hypot(`sd`, `bias`), the typical distance from an infinite forest's value.
+    positive : optional
+        The class that sensitivity, specificity, precision and f1 are for. By default the second;
+        with more than two, the mean over them.
+    relative : bool, optional
+        Whether the tolerance is a part of each score's value. By default only for "error", "rmse"
+        and "mae" in a regression, and never for a callable.
 
     Returns
     -------
     pandas.DataFrame
         A row for each size, source and score: `source`, `score`, `trees`, `value`, `sd`, its 95%
-        upper limit `sd_upper`, and `trees_needed`. Its `attrs` hold a `headline` and `notes`.
+        upper limit `sd_upper`, `trees_needed`, the `bias` against an infinite forest, and the
+        standard error `se` from having only these rows. Its `attrs` hold a `headline` and `notes`.
 
     Examples
     --------
@@ -59,9 +68,10 @@ def scores(
     >>> scores(votes, "auc")["value"].tolist()
     [1.0]
     """
-    chosen, criteria = Questions(score=names).score, Criteria(tolerance=tolerance)
+    asked = Questions(score=names, positive=positive, relative=relative)
+    criteria = Criteria(tolerance=tolerance)
     with open_model(source, train, holdout) as model:
-        return _frame(scores_of(model, chosen, checked_sizes(trees), criteria.tolerance))
+        return _frame(scores_of(model, asked, checked_sizes(trees), criteria.tolerance))
 
 
 def importance(
@@ -71,6 +81,7 @@ def importance(
     top: Number = 10,
     train: GivenRows | None = None,
     trees: Sizes = None,
+    threshold: Number | None = None,
 ) -> pd.DataFrame:
     """Each variable's importance and rank, and how far another seed moves them.
 
@@ -78,11 +89,14 @@ def importance(
     ----------
     source, train
         As in `check`, but not `Votes`.
-    kind : {"permutation", "impurity"}, optional
+    kind : {"permutation", "scaled", "impurity"}, optional
         By default the unscaled out-of-bag permutation importance, where the forest has it. For
-        scikit-learn it is computed, from `train`.
+        scikit-learn it is computed, from `train`. "scaled" divides it by its sd, as R's
+        `importance()` and `varImpPlot` do; that grows with the trees.
     top : int
-        How many variables make the top.
+        How many variables make the top. If that is all of them, their order is judged.
+    threshold : float, optional
+        Select the variables above this value, in place of a top.
     trees : int or a list of them, optional
         The forest sizes to give the figures for; by default the forest's own.
 
@@ -100,9 +114,11 @@ def importance(
     >>> importance(fit(X, y, ntree=50, seed=1), top=1)["variable"].tolist()
     ['V1', 'V2']
     """
-    kind, top = Questions(kind=kind).kind, whole_number("top", top)
+    count = whole_number("top", top)
+    is_replaced = threshold is not None and count == 10  # The default.
+    asked = Questions(kind=kind, top=None if is_replaced else count, threshold=threshold)
     with open_model(source, train) as model:
-        return _frame(importance_of(model, kind, top, checked_sizes(trees)))
+        return _frame(importance_of(model, asked, checked_sizes(trees)))
 
 
 def predictions(

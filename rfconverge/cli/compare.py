@@ -39,7 +39,7 @@ def compare(
     with listing_faults() as faults:
         train, new, _ = Inputs(data, target, holdout, a, Reading.of(reading)).read_for_model(faults)
         answer = compare_sources(a, b, train, new, seed)
-    for obstacle in () if form is Format.table else answer.warnings:  # The text opens with it.
-        output.remark("Warning", obstacle)
+    if answer.obstacle and form is not Format.table:  # The text opens with it.
+        output.remark("Warning", answer.obstacle)
     to.deliver(answer)
     to.exit_if_strict(answer)

@@ -20,11 +20,16 @@ def grow(
     max_trees: Annotated[int, flags.option("The cap (default: 50000).", "N")] = 50_000,
     holdout: flags.Holdout = None,
     score: Annotated[
-        list[str] | None, flags.option("Stop on this score's sd, such as auc's.", "NAME")
+        list[str] | None, flags.option("Stop on this score's sd and bias, such as auc's.", "NAME")
     ] = None,
     top: Annotated[
         int | None, flags.option("Stop on the part of the N first variables that changes.", "N")
     ] = None,
+    threshold: Annotated[
+        float | None, flags.option("The same, for the variables above this importance.", "X")
+    ] = None,
+    positive: Annotated[str | None, flags.question("positive")] = None,
+    relative: Annotated[bool | None, flags.question("relative")] = None,
     kind: Annotated[str | None, flags.question("kind")] = None,
     form: flags.Form = Format.table,
     plot: flags.Plot = None,
@@ -52,7 +57,9 @@ def grow(
     from rfconverge.workflows.inputs import Inputs
 
     judging = Criteria.of(criteria | {"tolerance": tolerance})
-    goal = Questions.of({"score": score, "top": top, "kind": kind})
+    goal = Questions(
+        score=score, positive=positive, relative=relative, top=top, threshold=threshold, kind=kind
+    )
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
     _, experiment = prepare_files(inputs, fitting, judging, goal)
     forest, check = grow_until_enough(refitting(experiment), max_trees, goal)

@@ -18,7 +18,11 @@ def scores(
     model: flags.Model = None,
     holdout: flags.Holdout = None,
     score: Annotated[list[str] | None, flags.question("score")] = None,
-    tolerance: Annotated[str, flags.option("For each score's sd (default: 0.01).", "X")] = "0.01",
+    positive: Annotated[str | None, flags.question("positive")] = None,
+    tolerance: Annotated[
+        str, flags.option("For sd and bias together (default: 0.01).", "X")
+    ] = "0.01",
+    relative: Annotated[bool | None, flags.question("relative")] = None,
     trees: flags.Sizes = None,
     form: flags.Form = Format.table,
     strict: flags.Strict = False,
@@ -37,9 +41,10 @@ def scores(
     from rfconverge.cli.answering import answer
     from rfconverge.workflows.inputs import Inputs
 
-    asked, sizes, criteria = Questions(score=score), _sizes(trees), Criteria(tolerance=tolerance)
+    asked = Questions(score=score, positive=positive, relative=relative)
+    sizes, criteria = _sizes(trees), Criteria(tolerance=tolerance)
     answer(
-        lambda opened: scores_of(opened.model, asked.score, sizes, criteria.tolerance),
+        lambda opened: scores_of(opened.model, asked, sizes, criteria.tolerance),
         Inputs(data, target, holdout, model, Reading.of(reading)),
         fitting,
         output.Outputs(form, strict, plot, html, save),
@@ -54,7 +59,8 @@ def importance(
     target: flags.Target = None,
     model: flags.Model = None,
     kind: Annotated[str | None, flags.question("kind")] = None,
-    top: Annotated[int, flags.option("How many variables make the top (default: 10).", "N")] = 10,
+    top: Annotated[int | None, flags.question("top")] = None,
+    threshold: Annotated[float | None, flags.question("threshold")] = None,
     trees: flags.Sizes = None,
     form: flags.Form = Format.table,
     strict: flags.Strict = False,
@@ -66,7 +72,7 @@ def importance(
 ) -> None:
     """Tell how far the seed decides the order of the variables.
 
-    --kind permutation grows the forest with --importance, which gives other trees.
+    --kind permutation or scaled grows the forest with --importance, which gives other trees.
 
     \b
     rfconverge importance data.csv --target y --seed 1 --top 20
@@ -75,9 +81,9 @@ def importance(
     from rfconverge.cli.answering import answer
     from rfconverge.workflows.inputs import Inputs
 
-    asked, sizes = Questions(kind=kind, top=top), _sizes(trees)
+    asked, sizes = Questions(kind=kind, top=top, threshold=threshold), _sizes(trees)
     answer(
-        lambda opened: importance_of(opened.model, asked.kind, top, sizes),
+        lambda opened: importance_of(opened.model, asked, sizes),
         Inputs(data, target, None, model, Reading.of(reading)),
         fitting,
         output.Outputs(form, strict, plot, html, save),

@@ -9,11 +9,6 @@ from rfconverge.models.reader import Sample
 from rfconverge.stats.importance import Importances, from_trees
 from rfconverge.stats.tally import Array
 
-_SCALED = (
-    "These are R's importance(scale=FALSE). By default R divides them by their sd, which gives a "
-    "figure that grows with the trees and never settles."
-)
-
 
 def forest_importances(
     trees: Trees, kind: str | None, rows: Sample | str, n_classes: int, flag: str
@@ -22,9 +17,7 @@ def forest_importances(
     found = recorded_importance(trees)
     names, has_permutation = list(found["names"]), found["permutation"] is not None
     if kind != "impurity" and has_permutation:
-        return Importances(
-            "permutation", names, found["permutation"], found["sd"], notes=(_SCALED,)
-        )
+        return Importances("permutation", names, found["permutation"], found["sd"])
     if kind == "permutation":
         raise lacks_permutation(f"grow it with {flag}, which gives other trees")
     if isinstance(rows, str):

@@ -18,6 +18,7 @@ class Importances:
     sds: Array  # Between seeds; NaN where the forest lacks what they take.
     of_trees: sparse.csr_array | None = None  # Trees x variables, whose mean is `values`.
     notes: Notes = ()
+    scaled: Array | None = None  # Over their sds, if the library recorded them so.
 
 
 def from_trees(

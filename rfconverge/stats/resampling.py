@@ -27,6 +27,19 @@ def tree_weights(
     return np.asarray(rng.multinomial(size or trees, np.full(trees, 1 / trees), n_resamples))
 
 
+def balanced_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> Array:
+    """With the mean and variance of `tree_weights` - 1, but orthogonal, for less Monte Carlo error.
+
+    They are cosine waves over the trees in a random order, as in balanced repeated replication.
+    """
+    parts = []
+    for start in range(0, n_resamples, max(trees - 1, 1)):
+        waves = 1 + rng.permutation(max(trees - 1, 1))[: n_resamples - start]
+        phases = np.outer(waves, 2 * rng.permutation(trees) + 1) % (4 * trees)
+        parts.append(np.sqrt(2) * np.cos(np.arange(4 * trees) * np.pi / (2 * trees))[phases])
+    return rng.permutation(np.vstack(parts))
+
+
 def shares_of(tally: Tally) -> Array:
     """Rows x classes, or the mean predictions as one column; NaN for a row without votes."""
     if tally.is_regression:
@@ -81,3 +94,50 @@ def resampled_errors(tally: Tally, weights: Array) -> Array:
         totals += groups @ np.where(voters > 0, losses, 0).T
         sizes += groups @ (voters > 0).T
     return per_vote(totals, sizes)
+
+
+def tree_noise(
+    tally: Tally, rows: Array, groups: int, seeds: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """How other seeds would move the shares, to first order: classes x groups x seeds x rows.
+
+    Within a group they add up to 0, so that a score's mean over them shows its bias alone. Single
+    precision halves time and memory; they come in a unit of their own, lest they underflow.
+    """
+    shares, voters = shares_of(tally)[rows], tally.voters[rows]
+    unit = float(np.abs(shares).max() or 1) if tally.is_regression else 1.0
+    noise = np.zeros((shares.shape[1], groups, seeds, len(rows)), np.float32)
+    if tally.blocks is not None:
+        weights = _centred(
+            balanced_weights(tally.trees, groups * seeds, rng).reshape(groups, seeds, -1)
+        )
+        weights = weights.reshape(groups * seeds, -1).astype(np.float32)
+        with np.errstate(divide="ignore"):  # A single vote shows no spread.
+            scales = np.nan_to_num(1 / np.sqrt(voters * (voters - 1.0)), posinf=0)[:, None] / unit
+        for trees, predictions, is_vote in tree_outputs(tally, rows):
+            for code in range(bool(tally.classes), len(noise)):
+                moves = (votes_for(tally, predictions, code) - shares[:, [code]]) * is_vote * scales
+                _add_product(noise[code].reshape(len(weights), -1), weights[:, trees], moves)
+        if tally.classes:
+            noise[0] = -noise[1:].sum(axis=0)
+    elif tally.classes:  # Without single trees, as if each row had voters of its own.
+        votes = rng.multinomial(
+            voters, shares / shares.sum(axis=1, keepdims=True), (groups, seeds, len(rows))
+        )
+        noise[:] = np.moveaxis(_centred(votes / voters[:, None]), -1, 0)
+    else:
+        noise[:] = np.nan
+    return noise, unit
+
+
+def _centred(draws: Array) -> Array:
+    """Along the second axis, and with the variance that they had."""
+    seeds = draws.shape[1]
+    return np.asarray((draws - draws.mean(axis=1, keepdims=True)) * np.sqrt(seeds / (seeds - 1)))
+
+
+def _add_product(totals: Array, weights: Array, moves: Array) -> None:
+    """In place, and a few rows at a time, so that no second array of that size is needed."""
+    moves = moves.astype(np.float32)
+    for rows in spans(len(moves), len(weights)):
+        totals[:, rows] += weights @ moves[rows].T

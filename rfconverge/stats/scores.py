@@ -1,146 +1,209 @@
-"""Scores and their gradients, by shares (rows x classes) or by one column of predictions."""
+"""The scores, each a function of shares and labels with one value for each of some forests."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.population.density import gaussian
+from rfconverge.errors import InputError
 from rfconverge.stats.tally import Array
 
-_BINS_PER_SD = 8
+
+class Counts(NamedTuple):
+    """Of each class against the rest: forests x classes."""
+
+    tp: Array
+    fn: Array
+    fp: Array
+    tn: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """Rows with at least one vote."""
+    """The votes of some forests, on rows that all have at least one."""
 
-    truth: Array
-    shares: Array
-    voters: Array
+    truth: Array  # For each row, or forests x rows: a class's position, or the response.
+    shares: Array  # Classes x forests x rows. A regression's predictions count as one class.
+    voters: Array  # Shaped like `truth`.
+    cutoff: Array
+    positive: int | None = None  # None for the mean over the classes.
+    winners: Array | None = None  # Shaped like `shares`, where the forests recorded their own.
 
-    @property
+    @cached_property
     def is_true(self) -> Array:
-        return np.asarray(self.truth[:, None] == np.arange(self.shares.shape[1]))
+        """Broadcasts with `shares`."""
+        return np.asarray(self.truth == np.arange(len(self.shares))[:, None, None])
 
-    @property
+    @cached_property
+    def confusion(self) -> Array:
+        """Forests x true x predicted classes. A tie counts as a fair draw would on average."""
+        winners = self.winners
+        if winners is None:
+            strengths = self.shares / self.cutoff.astype(self.shares.dtype)[:, None, None]
+            winners = (strengths == strengths.max(axis=0)).astype(strengths.dtype)
+            winners /= winners.sum(axis=0)
+        is_true = self.is_true.astype(winners.dtype)
+        return np.asarray(is_true.transpose(1, 0, 2) @ winners.transpose(1, 2, 0), float)
+
+    @cached_property
+    def counts(self) -> Counts:
+        tp = self.confusion.diagonal(axis1=1, axis2=2)
+        fn, fp = self.confusion.sum(axis=2) - tp, self.confusion.sum(axis=1) - tp
+        return Counts(tp, fn, fp, self.shares.shape[-1] - tp - fn - fp)
+
+    @cached_property
     def residuals(self) -> Array:
-        return np.asarray(self.shares - self.truth[:, None])
+        return np.asarray(self.shares[0] - self.truth)
+
+    def of_positive(self, by_class: Array) -> Array:
+        """From forests x classes: the positive class's, or the mean of those that have rows."""
+        has_rows = self.counts.tp + self.counts.fn > 0
+        if self.positive is not None:
+            return np.where(has_rows, by_class, np.nan)[:, self.positive]
+        return np.asarray(by_class.mean(axis=1, where=has_rows))
 
 
-class Smooth(NamedTuple):
-    value: Callable[[Scored], float]
-    gradient: Callable[[Scored], Array]
+Score = Callable[[Scored], Array]
 
 
-def brier(rows: Scored) -> float:
-    """With two classes that of one class's share, and with more the sum over the classes."""
-    return float(((rows.shares - rows.is_true) ** 2).sum() * _brier_scale(rows))
+def accuracy(rows: Scored) -> Array:
+    return np.asarray(rows.counts.tp.sum(axis=1) / rows.shares.shape[-1])
 
 
-def brier_gradient(rows: Scored) -> Array:
-    return np.asarray(2 * (rows.shares - rows.is_true) * _brier_scale(rows))
+def error_rate(rows: Scored) -> Array:
+    return np.asarray(rows.counts.fn.sum(axis=1) / rows.shares.shape[-1])
 
 
-def _brier_scale(rows: Scored) -> float:
-    return (0.5 if rows.shares.shape[1] == 2 else 1) / len(rows.truth)
+def balanced_accuracy(rows: Scored) -> Array:
+    tp, fn, _, _ = rows.counts
+    return np.asarray(_ratio(tp, tp + fn).mean(axis=1, where=tp + fn > 0))
 
 
-def log_loss(rows: Scored) -> float:
-    return float(-np.log(_true_shares(rows)).mean())
+def sensitivity(rows: Scored) -> Array:
+    tp, fn, _, _ = rows.counts
+    return rows.of_positive(_ratio(tp, tp + fn))
 
 
-def log_loss_gradient(rows: Scored) -> Array:
-    return np.asarray(-1.0 * rows.is_true / _true_shares(rows)[:, None] / len(rows.truth))
+def specificity(rows: Scored) -> Array:
+    _, _, fp, tn = rows.counts
+    by_class = _ratio(tn, tn + fp)
+    return rows.of_positive(by_class) if rows.positive is None else by_class[:, rows.positive]
 
 
-def _true_shares(rows: Scored) -> Array:
-    """At least half a vote, or one unanimous miss would make the loss infinite."""
-    return np.asarray(np.maximum(rows.shares[rows.is_true], 0.5 / rows.voters))
+def precision(rows: Scored) -> Array:
+    """0 for a class that is never predicted, as in scikit-learn."""
+    tp, _, fp, _ = rows.counts
+    return rows.of_positive(_ratio(tp, tp + fp, 0))
 
 
-def auc(rows: Scored) -> float:
+def f1(rows: Scored) -> Array:
+    tp, fn, fp, _ = rows.counts
+    return rows.of_positive(_ratio(2 * tp, 2 * tp + fn + fp))
+
+
+def kappa(rows: Scored) -> Array:
+    true, predicted = _frequencies(rows)
+    by_chance = (true * predicted).sum(axis=1)
+    return _ratio(accuracy(rows) - by_chance, 1 - by_chance)
+
+
+def mcc(rows: Scored) -> Array:
+    """Matthews's correlation, in Gorodkin's form for any number of classes."""
+    true, predicted = _frequencies(rows)
+    variances = (1 - (true**2).sum(axis=1)) * (1 - (predicted**2).sum(axis=1))
+    covariance = accuracy(rows) - (true * predicted).sum(axis=1)
+    return _ratio(covariance, np.sqrt(np.maximum(variances, 0)), 0)
+
+
+def auc(rows: Scored) -> Array:
     """The mean over the classes of each against the rest; NaN if the rows are of one class."""
-
-    def against_rest(code: int) -> float:
-        own, shares = rows.truth == code, rows.shares[:, code]
-        rest = np.sort(shares[~own])
-        below = sum(np.searchsorted(rest, shares[own], side).sum() for side in ("left", "right"))
-        return float(below / 2 / own.sum() / len(rest))
-
-    codes = _ranked_classes(rows)
-    return float(np.mean([against_rest(code) for code in codes])) if codes else math.nan
+    classes = slice(1, None) if len(rows.shares) == 2 else slice(None)
+    shares, is_true, n = rows.shares[classes], rows.is_true[classes], rows.shares.shape[-1]
+    own = is_true.sum(axis=-1)
+    # Sorted once with the class's rows last among equals and once with them first: ties count half.
+    rank_sums = _rank_sums(shares, is_true) + n * (n - 1) / 2 - _rank_sums(shares, ~is_true)
+    areas = _ratio(rank_sums / 2 - own * (own - 1) / 2, own * (n - own))
+    return _ratio(np.nansum(areas, axis=0), (~np.isnan(areas)).sum(axis=0))
 
 
-def auc_gradient(rows: Scored) -> Array:
-    """The step between two rows is smoothed by their noise, which is even on the arcsine scale."""
-    gradient, codes = np.zeros(rows.shares.shape), _ranked_classes(rows)
-    noise = math.sqrt(_pair_noise(rows))
-    for code in codes:
-        own, shares = rows.truth == code, rows.shares[:, code].clip(0, 1)
-        angles, least = np.arcsin(np.sqrt(shares)), 0.25 / rows.voters
-        slopes = 0.5 / np.sqrt(np.maximum(shares * (1 - shares), least))
-        for side, sign in ((own, 1), (~own, -1)):
-            density = _binned_density(angles[~side], angles[side], noise)
-            gradient[side, code] = sign * density * slopes[side] / side.sum() / len(codes)
-    return gradient
+def brier(rows: Scored) -> Array:
+    """With two classes that of one class's share, and with more the sum over the classes."""
+    classes = slice(1, None) if len(rows.shares) == 2 else slice(None)
+    return np.asarray(((rows.shares[classes] - rows.is_true[classes]) ** 2).mean(axis=-1).sum(0))
 
 
-def auc_steepening(rows: Scored) -> Callable[[float], float]:
-    """How much denser shares lie, at a multiple of today's trees, than `auc_gradient` took them.
+def log_loss(rows: Scored) -> Array:
+    """A share counts as at least half a vote, or one unanimous miss would make it infinite."""
+    own = (rows.shares * rows.is_true).sum(axis=0)
+    return np.asarray(-np.log(np.maximum(own, 0.5 / rows.voters, dtype=own.dtype)).mean(axis=-1))
 
-    That matters where rows differ by little more than their noise, as with many weak variables.
+
+def mse(rows: Scored) -> Array:
+    return np.asarray((rows.residuals**2).mean(axis=-1))
+
+
+def rmse(rows: Scored) -> Array:
+    return np.asarray(np.sqrt(mse(rows)))
+
+
+def mae(rows: Scored) -> Array:
+    return np.asarray(np.abs(rows.residuals).mean(axis=-1))
+
+
+def r2(rows: Scored) -> Array:
+    return np.asarray(1 - _ratio(mse(rows), rows.truth.var(axis=-1)))
+
+
+def score_named(name: str, *, is_regression: bool) -> Score:
+    """Each is the function of its name in this module, but for the error."""
+    if name == "error":
+        return mse if is_regression else error_rate
+    score: Score = globals()[name]
+    return score
+
+
+def users_score(function: Callable[[Array, Array], float], rows: Scored) -> Array:
+    """Calls it for one forest after another, as scikit-learn's metrics are called."""
+    shares = rows.shares.astype(float)
+    if len(shares) > 2:
+        shares /= shares.sum(axis=0)  # In double precision, for a function that checks their sum.
+    predicted = shares[-1] if len(shares) <= 2 else np.moveaxis(shares, 0, -1)
+    truths = np.broadcast_to(rows.truth, shares.shape[1:])
+    try:
+        return np.array(
+            [float(function(y.copy(), each)) for y, each in zip(truths, predicted, strict=True)]
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The score {getattr(function, '__name__', function)} failed ({error}). It is called "
+            "as f(y, predicted), with vote shares and not labels, and must return one number."
+        ) from error
+
+
+def _ratio(counted: Array, among: Array, otherwise: float = np.nan) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(among > 0, counted / among, otherwise)
+
+
+def _frequencies(rows: Scored) -> tuple[Array, Array]:
+    """Of the true classes, and of the predicted ones."""
+    (tp, fn, fp, _), n = rows.counts, rows.shares.shape[-1]
+    return (tp + fn) / n, (tp + fp) / n
+
+
+def _rank_sums(shares: Array, is_marked: Array) -> Array:
+    """Of the marked rows, counted from 0, where they come last among equals.
+
+    Floats that are not negative sort as their bits do. With the mark as one more bit a plain
+    sort does, which is several times faster than ranking.
     """
-    angles, noise = np.arcsin(np.sqrt(rows.shares.clip(0, 1))), _pair_noise(rows)
-    sides = [(rows.truth == code, angles[:, code]) for code in _ranked_classes(rows)]
-    seen = sum(each[own].var() + each[~own].var() for own, each in sides) / max(len(sides), 1)
-    return lambda size: math.sqrt((seen + noise) / (max(seen - noise, 0) + noise / size))
+    keys = np.ascontiguousarray(shares).view(f"u{shares.itemsize}") << 1 | is_marked
+    keys.sort(axis=-1)
+    return np.asarray(np.einsum("...r,r->...", keys & 1, np.arange(keys.shape[-1])))
 
 
-def _pair_noise(rows: Scored) -> float:
-    """The variance of the difference of two rows' angles."""
-    return float(np.mean(1 / rows.voters)) / 2
-
-
-def _ranked_classes(rows: Scored) -> list[int]:
-    present = np.unique(rows.truth).tolist()
-    return [] if len(present) < 2 else present[1:] if rows.shares.shape[1] == 2 else present
-
-
-def _binned_density(angles: Array, at: Array, sd: float) -> Array:
-    """A Gaussian kernel estimate, in a time that grows with the rows and not with their pairs."""
-    step, reach = sd / _BINS_PER_SD, 4 * _BINS_PER_SD
-    counts = np.bincount(np.rint(angles / step).astype(int), minlength=int(math.pi / 2 / step) + 2)
-    kernel = gaussian(np.arange(-reach, reach + 1) * step, sd)
-    smoothed = np.convolve(counts / len(angles), kernel)[reach:-reach]
-    return np.asarray(np.interp(at / step, np.arange(len(smoothed)), smoothed))
-
-
-def mse(rows: Scored) -> float:
-    return float(np.mean(rows.residuals**2))
-
-
-def mse_gradient(rows: Scored) -> Array:
-    return np.asarray(2 * rows.residuals / len(rows.truth))
-
-
-def _total(rows: Scored) -> float:
-    return float(rows.truth.var()) or math.nan
-
-
-OF_CLASSES = {
-    "auc": Smooth(auc, auc_gradient),
-    "brier": Smooth(brier, brier_gradient),
-    "log_loss": Smooth(log_loss, log_loss_gradient),
-}
-OF_REGRESSION = {
-    "rmse": Smooth(
-        lambda r: math.sqrt(mse(r)), lambda r: mse_gradient(r) / (2 * math.sqrt(mse(r)) or 1)
-    ),
-    "mae": Smooth(
-        lambda r: float(np.abs(r.residuals).mean()), lambda r: np.sign(r.residuals) / len(r.truth)
-    ),
-    "r2": Smooth(lambda r: 1 - mse(r) / _total(r), lambda r: -mse_gradient(r) / _total(r)),
-}
+def values_of(scores: Sequence[Score], forests: Scored) -> Array:
+    """Scores x forests."""
+    return np.array([score(forests) for score in scores], float)

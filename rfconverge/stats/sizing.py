@@ -12,6 +12,7 @@ Value = TypeVar("Value", float, Array)  # Of one figure, or of one for each row 
 
 FEWEST_VOTES = 10  # With fewer on a row, the shares are too coarse to show a density.
 MOST_TREES = 2**53  # Floats hold no larger whole numbers.
+REACH = 10  # Times its own size: beyond that, a forest's own noise hides who is ahead.
 ROUGHLY = 0.05  # A precision for costly searches, and still finer than any size is known.
 
 

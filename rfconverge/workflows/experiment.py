@@ -50,7 +50,6 @@ class Grower(NamedTuple):
 
     trial: Callable[[int, Criteria], Trial]
     criteria: Criteria
-    is_regression: bool
     adds_trees: bool = False
 
 
@@ -60,7 +59,7 @@ def refitting(experiment: Experiment) -> Grower:
             experiment, plan=replace(experiment.plan, ntree=trees), criteria=criteria
         ).run()
 
-    return Grower(trial, experiment.criteria, not experiment.plan.coding.classes)
+    return Grower(trial, experiment.criteria)
 
 
 def prepare(
@@ -81,4 +80,8 @@ def prepare(
 
 def with_permutations(fitting: Mapping[str, object], questions: Questions) -> dict[str, object]:
     """R measures them only while it grows the forest."""
-    return {"importance": True, **fitting} if questions.kind == "permutation" else dict(fitting)
+    return (
+        {"importance": True, **fitting}
+        if questions.kind in ("permutation", "scaled")
+        else dict(fitting)
+    )

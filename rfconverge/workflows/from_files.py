@@ -12,7 +12,7 @@ from rfconverge._util.files import PathLike
 from rfconverge._util.phrases import format_list
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
-from rfconverge.answers.scores import score_names
+from rfconverge.answers.scores import chosen_scores
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
@@ -57,7 +57,7 @@ def prepare_files(
         options = with_permutations(data.fitting | overrides, questions)
         experiment = prepare(data.train, data.holdout, options, criteria, faults)
         coding = experiment.plan.coding
-        score_names(questions.score, is_regression=not coding.classes)
+        chosen_scores(questions, coding.classes)
         if data.new is not None:
             coding.predictors(data.new, faults)
     return data, experiment

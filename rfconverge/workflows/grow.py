@@ -1,6 +1,7 @@
 """`grow`: a forest with just enough trees."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,26 +11,26 @@ from typing_extensions import Unpack
 from rfconverge._util.arguments import GivenRows, whole_number
 from rfconverge._util.options import options_in_signature
 from rfconverge._util.phrases import pluralize
-from rfconverge._util.types import Number
+from rfconverge._util.types import Logical, Number
 from rfconverge.answers.check.check import Check
 from rfconverge.answers.criteria import Criteria, EstimateOptions
 from rfconverge.answers.importance import importance_of
 from rfconverge.answers.questions import Questions
-from rfconverge.answers.scores import score_names, scores_of
+from rfconverge.answers.scores import scores_of
 from rfconverge.api.report import Report
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import move_past
 from rfconverge.forest.options import ForestOptions
 from rfconverge.forest.plan import rows_given
 from rfconverge.forest.stream import Stream
+from rfconverge.stats.sizing import REACH
 from rfconverge.workflows.experiment import Grower, Trial, prepare, refitting, with_permutations
 
-_PILOT_TREES = 50
+_PILOT_TREES = 50  # Each row then has some 18 out-of-bag votes, enough to be judged.
 # The pilot is enlarged until it is about this part of the size that it predicts.
 _PILOT_PART = 0.2
-_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.55
+_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.55  # A further refit would cost more than these.
 _WARM_MARGIN = 0.1  # Where trees can be added, falling short costs little.
-_MOST_STEP = 40
 
 
 class GrowOptions(ForestOptions, EstimateOptions):
@@ -50,6 +51,9 @@ def grow(
     top: Number | None = None,
     kind: str | None = None,
     estimator: Any = None,
+    threshold: Number | None = None,
+    positive: Hashable = None,
+    relative: Logical | None = None,
     **options: Unpack[GrowOptions],
 ) -> tuple[Any, Report]:
     """Grow a small pilot, then refit at the size that it predicts, until there are enough trees.
@@ -64,10 +68,10 @@ def grow(
         As in `fit`. Every forest starts from where a `Stream` stands, and only the last moves it.
     tolerance, by, holdout
         As in `check`.
-    score : str, callable or a list of them, optional
-        Stop once the `sd` of each, as in `scores`, is within the tolerance.
-    top, kind : optional
-        Stop once another seed changes no more than the part `tolerance` of the `top` variables,
+    score, positive, relative : optional
+        Stop once hypot(`sd`, `bias`) of each score, as in `scores`, is within the tolerance.
+    top, threshold, kind : optional
+        Stop once another seed changes no more than the part `tolerance` of the selected variables,
         as in `importance`. With `score` or `top`, the report's own verdict is on the error, at
         the default tolerance.
     estimator : scikit-learn forest, optional
@@ -91,7 +95,9 @@ def grow(
     given = dict(options, tolerance=tolerance, by=by)
     train = rows_given(X, y, given)
     criteria = Criteria.take_from(given)
-    goal = Questions(score=score, top=top, kind=kind)
+    goal = Questions(
+        score=score, positive=positive, relative=relative, top=top, threshold=threshold, kind=kind
+    )
     if estimator is not None:
         from rfconverge.workflows.warm_start import warm_start
 
@@ -114,7 +120,7 @@ class _Progress(NamedTuple):
 def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tuple[Any, Check]:
     max_trees, criteria = whole_number("max_trees", max_trees), grower.criteria
     _refuse_unclear(goal, grower)
-    has_goal = goal.score is not None or goal.top is not None
+    has_goal = goal.score is not None or goal.selects
     judging = replace(criteria, tolerance=Criteria().tolerance) if has_goal else criteria
     sizes = [min(_PILOT_TREES, max_trees)]
     while True:
@@ -143,12 +149,18 @@ def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tup
 
 
 def _refuse_unclear(goal: Questions, grower: Grower) -> None:
-    given = {"by": grower.criteria.by, "score": goal.score, "top": goal.top}
+    given = {
+        "by": grower.criteria.by,
+        "score": goal.score,
+        "top": goal.top,
+        "threshold": goal.threshold,
+    }
     if len(named := [name for name, value in given.items() if value is not None]) > 1:
         raise InputError(f"grow has one tolerance, so give only one of {' and '.join(named)}.")
-    if goal.kind is not None and goal.top is None:
+    if goal.kind is not None and not goal.selects:
         raise InputError("kind is that of the importance, so it needs top, as in top=10.")
-    score_names(goal.score, is_regression=grower.is_regression)
+    if goal.score is None and (goal.positive is not None or goal.relative is not None):
+        raise InputError("positive and relative are for a score, as in score='sensitivity'.")
 
 
 def _towards_convergence(trial: Trial) -> _Progress:
@@ -158,13 +170,13 @@ def _towards_convergence(trial: Trial) -> _Progress:
 
 def _towards(goal: Questions, trial: Trial, tolerance: float) -> _Progress:
     answer = (
-        scores_of(trial.model, goal.score, (), tolerance)
-        if goal.top is None
-        else importance_of(trial.model, goal.kind, goal.top, (), 1 - tolerance)
+        importance_of(trial.model, goal, (), 1 - tolerance)
+        if goal.selects
+        else scores_of(trial.model, goal, (), tolerance)
     )
-    # Variables that look alike on few trees may yet be told apart.
-    is_hopeless = answer.trees_needed is None and goal.top is None
-    return _Progress(answer.trees_needed, _LEAST_MARGIN, is_hopeless, answer.headline)
+    return _Progress(
+        answer.trees_needed, _LEAST_MARGIN, answer.verdict == "unknown", answer.headline
+    )
 
 
 def _is_hopeless(trial: Trial) -> bool:
@@ -179,8 +191,9 @@ def _is_hopeless(trial: Trial) -> bool:
 
 def _next_size(progress: _Progress, grown: int, max_trees: int) -> int:
     needed = min(progress.needed or 4 * grown, 2 * max_trees)
-    if progress.words:  # A small pilot's guess at a ranking can be off by any factor.
-        needed = min(needed, _MOST_STEP * grown)
+    if progress.words and (progress.needed or math.inf) > REACH * grown:
+        # Beyond what this forest can tell. Half of that wastes little, wherever the answer lies.
+        return min(REACH * grown // 2, max_trees)
     pilot = math.ceil(_PILOT_PART * needed)
     if pilot >= 2 * grown and needed < 2 * max_trees:
         return pilot

@@ -58,4 +58,4 @@ def warm_start(
         with open_model(whole, train, holdout) as model:  # Closing it frees nothing.
             return Trial(whole, model, check_of(model, judging))
 
-    return Grower(trial, criteria, is_regressor(last), can_add)
+    return Grower(trial, criteria, can_add)

@@ -1,5 +1,6 @@
 """The three commands, their plots and pages, and what `grow` and `batch` take from them."""
 
+import html
 import io
 import json
 
@@ -42,7 +43,7 @@ def test_a_command_says_what_python_does(ask, frames, command, tmp_path):
     done = ask(command, "--html", page, "--plot", plot, "--strict")
     assert (done.returncode, done.stderr) == (1, "")
     assert " ".join(done.stdout.split()).startswith(frame.attrs["headline"])
-    assert frame.attrs["headline"] in page.read_text(encoding="utf-8")
+    assert frame.attrs["headline"] in html.unescape(page.read_text(encoding="utf-8"))
     assert plot.read_bytes().startswith(b"\x89PNG")
     np.testing.assert_allclose(
         pd.read_csv(io.StringIO(ask(command, "--format", "csv").stdout)).sd, frame.sd
@@ -107,3 +108,33 @@ def test_a_batch_job_asks_for_all_three(sonar_csv, frames, tmp_path):
             pd.read_csv(tmp_path / f"out/reports/a.{topic}.csv").sd, frame.sd
         )
         assert record[topic]["headline"] == frame.attrs["headline"]
+
+
+def test_positive_threshold_and_scaling_reach_the_commands(ask, sonar_csv, tmp_path):
+    done = ask("scores", "--score", "sensitivity", "--positive", "M", "--relative")
+    assert "The positive class is 'M'." in done.stdout
+    selecting = "--kind", "scaled", "--threshold", 2, "--format", "json"
+    found = json.loads(ask("importance", "--ntree", 60, *selecting).stdout)
+    assert found["top"] == sum(row["importance"] > 2 for row in found["rows"]) > 0
+    grown = json.loads(ask("grow", "--tolerance", 0.5, *selecting).stdout)
+    assert "above 2" in grown["settings"]["goal"]
+    grown = ask("grow", "--tolerance", 0.2, "--score", "f1", "--positive", "M")
+    assert (grown.returncode, "f1 of" in " ".join(grown.stdout.split())) == (0, True)
+    (tmp_path / "jobs.toml").write_text(
+        f"[[job]]\nname = 'a'\ndata = '{sonar_csv}'\ntarget = 'Class'\nseed = 1\nntree = 60\n"
+        "also = ['scores', 'importance']\nscore = 'precision'\npositive = 'M'\n"
+        "kind = 'scaled'\nthreshold = 2\n"
+    )
+    rfc.batch(tmp_path / "jobs.toml", out=tmp_path / "out")
+    record = json.loads((tmp_path / "out" / "reports" / "a.json").read_text())
+    assert (record["scores"]["positive"], record["importance"]["threshold"]) == ("M", 2)
+
+
+def test_a_batch_warns_of_what_voids_its_further_answers(sonar, tmp_path):
+    table = pd.concat([sonar[0].iloc[:, :8], sonar[1]], axis=1)
+    pd.concat([table, table[table.Class == "R"]]).to_csv(tmp_path / "rows.csv", index=False)
+    (tmp_path / "jobs.toml").write_text(
+        "[[job]]\ndata = 'rows.csv'\ntarget = 'Class'\nseed = 1\nntree = 30\nalso = 'scores'\n"
+    )
+    with pytest.warns(rfc.RfconvergeWarning, match="identical copy"):
+        rfc.batch(tmp_path / "jobs.toml", out=tmp_path / "out")

@@ -28,6 +28,8 @@ def test_values_are_rs(name, request, tmp_path):
     frame = rfc.importance(forest)
     np.testing.assert_array_equal(column(frame, "importance", X), unscaled)
     np.testing.assert_allclose(unscaled / column(frame, "sd", X), scaled)
+    frame = rfc.importance(forest, kind="scaled")
+    np.testing.assert_array_equal(column(frame, "importance", X), scaled)
     frame = rfc.importance(forest, kind="impurity")
     np.testing.assert_array_equal(column(frame, "importance", X), impurity)
     saved = rfc.importance(tmp_path / "forest.rds", kind="impurity", train=(X, y))
@@ -60,7 +62,9 @@ def test_among_noise_the_top_is_not_called_firm():
     tops = [set(run.variable[:40]) for run in runs]
     real = np.mean([len(a & b) / 40 for a in tops for b in tops if a is not b])
     assert np.mean([r.attrs["stability"][0]["kept"] for r in runs]) == pytest.approx(real, abs=0.08)
-    assert "trees would keep 36" in runs[0].attrs["headline"]
+    assert "more than 1,000 trees to keep 36" in runs[0].attrs["headline"]
+    assert (runs[0].attrs["trees_needed"], runs[0].attrs["trees_more_than"]) == (None, 1000)
+    assert not (runs[0].trees_needed > 1000).any()
 
 
 def test_scikit_learns_own_values(sonar):
@@ -113,3 +117,60 @@ def test_what_cannot_be_had_is_named(sonar_forest):
         rfc.importance(sonar_forest.votes())
     with pytest.raises(rfc.InputError, match="top"):
         rfc.importance(sonar_forest, top=0)
+
+
+def test_a_top_that_holds_every_variable_is_judged_by_its_order(iris):
+    forests = [rfc.fit(*iris, ntree=50, seed=seed) for seed in range(30)]
+    ranks = np.array([(-each.importance["MeanDecreaseGini"]).rank() for each in forests])
+    real = (ranks[:, None] == ranks).all(axis=2)[np.triu_indices(len(ranks), 1)].mean()
+    found = [rfc.importance(forest).attrs for forest in forests]
+    assert real < 0.6
+    assert np.mean([(each["trees_needed"] or np.inf) <= 50 for each in found]) <= 0.1
+    assert "keep this order of all 4 variables" in found[0]["headline"]
+    assert "whole order is judged" in found[0]["notes"][0]
+
+
+@pytest.mark.parametrize("kind", ["permutation", "impurity"])
+def test_in_top_is_the_chance_to_pass_a_threshold(pools, kind):
+    pool = pools("two classes")
+    reruns = pool.rerun_importances(500, kind)
+    threshold = np.median(reruns)
+    forests = (pool.refit(500, seed, importance=True) for seed in range(3))
+    frames = [rfc.importance(forest, kind=kind, threshold=threshold) for forest in forests]
+    chances = np.array([column(frame, "in_top", pool.train[0]) for frame in frames])
+    real = (reruns > threshold).mean(axis=0)
+    rows = pd.DataFrame({"chance": chances.ravel(), "real": np.tile(real, len(frames))})
+    groups = rows.groupby(rows.chance > 0.5).mean()
+    np.testing.assert_allclose(groups.chance, groups.real, atol=0.07)
+    kept = np.mean([frame.attrs["stability"][0]["kept"] for frame in frames])
+    assert kept == pytest.approx(real @ real / real.sum(), abs=0.05)
+    assert frames[0].attrs["top"] == (frames[0].importance > threshold).sum()
+
+
+def test_a_scaled_importance_grows_with_the_trees_and_so_does_its_selection(sonar):
+    small, large = (rfc.fit(*sonar, ntree=t, seed=t, importance=True) for t in (200, 800))
+    frame = rfc.importance(small, kind="scaled", threshold=3, trees=[200, 800])
+    real = rfc.importance(large, kind="scaled", threshold=3)
+    predicted = frame[frame.trees == 800]
+    assert predicted.importance.mean() == pytest.approx(real.importance.mean(), rel=0.1)
+    assert predicted.in_top.sum() == pytest.approx(real.attrs["top"], rel=0.15)
+    assert real.attrs["top"] > 1.5 * frame.attrs["top"]
+    assert any("holds for one size only" in note for note in frame.attrs["notes"])
+
+
+def test_a_threshold_that_nothing_passes_and_one_beside_a_top(sonar_forest):
+    frame = rfc.importance(sonar_forest, threshold=1e6)
+    assert frame.attrs["headline"].startswith("No variable is above 1e+06")
+    assert (frame.in_top == 0).all()
+    with pytest.raises(rfc.InputError, match="only one"):
+        rfc.importance(sonar_forest, top=5, threshold=1)
+    with pytest.raises(rfc.InputError, match="must be a number"):
+        rfc.importance(sonar_forest, threshold=np.nan)
+
+
+@pytest.mark.parametrize("kind", ["permutation", "impurity"])
+def test_a_constant_column_is_surely_not_above_0(iris, kind):
+    forest = rfc.fit(iris[0].assign(same=1), iris[1], seed=1, importance=True)
+    frame = rfc.importance(forest, kind=kind, threshold=0)
+    assert frame.in_top.round(1).tolist() == [1, 1, 1, 1, 0]
+    assert frame.attrs["trees_needed"] < 500

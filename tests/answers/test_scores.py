@@ -1,12 +1,14 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn import metrics
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import rfconverge as rfc
 
+import pool as truth
 from support import plain_r
 
 
@@ -62,11 +64,12 @@ def test_a_callable_gets_the_second_classs_share_and_keeps_its_name(sonar_forest
     assert frame.value.tolist() == pytest.approx([expected] * 2)
 
 
-def test_trees_needed_brings_sd_to_the_tolerance(sonar_forest):
+def test_trees_needed_brings_sd_and_bias_to_the_tolerance(sonar_forest):
     first = rfc.scores(sonar_forest, "auc", tolerance=0.001)
     needed = int(first.trees_needed[0])
     assert first.attrs["headline"].startswith("Too few")
-    short, enough = rfc.scores(sonar_forest, "auc", trees=[needed - 50, needed]).sd
+    frame = rfc.scores(sonar_forest, "auc", trees=[needed - 50, needed])
+    short, enough = np.hypot(frame.sd, frame.bias)
     assert enough <= 0.001 < short
 
 
@@ -75,7 +78,8 @@ def test_shares_alone_clear_nothing(sonar_forest, sonar):
     with pytest.warns(rfc.RfconvergeWarning, match="lower estimate"):
         frame = rfc.scores(votes, "auc")
     assert frame.trees_needed.isna().all()
-    assert frame.attrs["headline"].startswith("Cannot tell")
+    assert frame.attrs["headline"].startswith("Cannot tell whether 500 trees are enough")
+    assert f"by about {frame.sd[0]:.2g}" in frame.attrs["headline"]
 
 
 def test_one_class_has_no_auc(sonar_forest, sonar):
@@ -91,6 +95,8 @@ def test_one_class_has_no_auc(sonar_forest, sonar):
         ({"names": "rmse"}, "classification has no score"),
         ({"names": "acu"}, "auc"),
         ({"names": metrics.accuracy_score}, "vote shares and not labels"),
+        ({"positive": "Rock"}, "one of the classes"),
+        ({"relative": "yes"}, "True or False"),
         ({"trees": 0}, "trees"),
         ({"trees": []}, "at least one"),
         ({"tolerance": -1}, "tolerance"),
@@ -99,3 +105,106 @@ def test_one_class_has_no_auc(sonar_forest, sonar):
 def test_bad_input(sonar_forest, given, words):
     with pytest.raises(rfc.InputError, match=words):
         rfc.scores(sonar_forest, **given)
+
+
+@pytest.mark.parametrize(
+    ("name", "positive"), [("sonar", None), ("sonar", "M"), ("iris", None), ("iris", "virginica")]
+)
+def test_the_scores_of_a_class_are_scikit_learns(name, positive, request):
+    X, y = request.getfixturevalue(name)
+    model = RandomForestClassifier(31, max_depth=2, random_state=0).fit(X[::2], y[::2])
+    y, predicted, classes = y[1::2], model.predict(X[1::2]), list(model.classes_)
+    chosen = [positive] if positive else classes[1:] if name == "sonar" else classes
+    mean = {"labels": chosen, "average": "macro"}
+    expected = {
+        "accuracy": metrics.accuracy_score(y, predicted),
+        "sensitivity": metrics.recall_score(y, predicted, **mean),
+        "specificity": np.mean([metrics.recall_score(y != c, predicted != c) for c in chosen]),
+        "precision": metrics.precision_score(y, predicted, **mean),
+        "f1": metrics.f1_score(y, predicted, **mean),
+        "mcc": metrics.matthews_corrcoef(y, predicted),
+    }
+    frame = rfc.scores(model, list(expected), holdout=(X[1::2], y), positive=positive)
+    assert values(frame, "holdout") == pytest.approx(expected)
+    assert frame.attrs["positive"] == (chosen[0] if len(chosen) == 1 else None)
+
+
+@pytest.mark.parametrize(
+    ("problem", "name"), [("two classes", "brier"), ("two classes", "auc"), ("regression", "error")]
+)
+def test_bias_is_how_far_small_forests_fall_short(pools, problem, name):
+    pool = pools(problem)
+    score = (truth.CLASS_SCORES if pool.classes else truth.REGRESSION_SCORES)[name]
+    real = score(pool.reruns(50, "oob")).mean() - score(pool.reruns(50_000, "oob")).mean()
+    found = pd.concat(rfc.scores(votes, name) for votes in pool.forests(50, "oob", 20))
+    assert found.bias.mean() == pytest.approx(real, rel=0.2)
+
+
+def test_grow_goes_on_while_the_auc_falls_short():
+    rng = np.random.default_rng(1)
+    y = np.arange(1000) % 2
+    X = rng.normal(size=(1000, 40)) + 0.25 * y[:, None]
+    X, y = X[:400], pd.Categorical(y[:400])
+    pilot = rfc.scores(rfc.fit(X, y, ntree=50, seed=1), "auc")
+    tolerance = 1.2 * pilot.sd[0]
+    forest, _ = rfc.grow(X, y, score="auc", tolerance=tolerance, seed=1)
+    large = rfc.scores(rfc.fit(X, y, ntree=1500, seed=2), "auc").value[0]
+    assert large - pilot.value[0] > 2 * tolerance
+    assert forest.ntree > 100
+    assert abs(rfc.scores(forest, "auc").value[0] - large) < 2 * tolerance
+
+
+def test_smaller_forests_are_read_off_the_trees(pools):
+    pool = pools("two classes")
+    real = []
+    for votes in pool.forests(5, "oob", 200):
+        is_oob = votes.inbag == 0
+        seen = is_oob.any(axis=1)
+        shares = (votes.predictions * is_oob).sum(axis=1)[seen] / is_oob.sum(axis=1)[seen]
+        real.append(metrics.roc_auc_score(pool.y("oob")[seen], shares))
+    found = pd.concat(rfc.scores(v, "auc", trees=[2000, 5]) for v in pool.forests(500, "oob", 4))
+    assert found.trees.tolist()[:2] == [2000, 5]
+    assert found.value[1].mean() == pytest.approx(np.mean(real), abs=0.015)
+    assert found.sd[1].mean() == pytest.approx(np.std(real), rel=0.15)
+
+
+def test_a_larger_size_where_rows_have_few_votes(boston):
+    options = {"replace": False, "sampsize": 430}
+    small = [rfc.fit(*boston, ntree=60, seed=seed, **options) for seed in range(4)]
+    real = rfc.scores(rfc.fit(*boston, ntree=600, seed=9, **options), "rmse").value[0]
+    found = pd.concat(rfc.scores(forest, "rmse", trees=[60, 600]) for forest in small)
+    own, predicted = found.groupby("trees").value.mean()
+    assert abs(predicted - real) < abs(own - real) / 2
+
+
+@pytest.mark.parametrize("factor", [1e-150, 1e140])
+def test_the_units_of_a_regression_do_not_matter(pools, factor):
+    votes = pools("regression").votes(slice(60), "oob")
+    scaled = rfc.Votes(
+        votes.predictions * factor, votes.y * factor, inbag=votes.inbag, task="regression"
+    )
+    usual, found = rfc.scores(votes), rfc.scores(scaled)
+    units = np.array([factor**2, factor, factor, 1])
+    for name in ("value", "sd", "sd_upper", "bias", "se"):
+        np.testing.assert_allclose(found[name] / units, usual[name], rtol=1e-3)
+    np.testing.assert_allclose(found.trees_needed, usual.trees_needed, rtol=0.01)
+
+
+def test_a_functions_tolerance_goes_by_the_argument_and_not_by_its_name(pools):
+    def rmse(y, predicted):
+        return np.sqrt(np.mean((y - predicted) ** 2))
+
+    votes = pools("regression").votes(slice(100), "oob")
+    ours, absolute = rfc.scores(votes, ["rmse", rmse]).trees_needed
+    assert absolute > 4 * ours
+    assert rfc.scores(votes, rmse, relative=True).trees_needed[0] == ours
+
+
+def test_se_is_the_binomial_one_and_never_0(sonar, sonar_forest):
+    frame = rfc.scores(sonar_forest, ["accuracy", "sensitivity"])
+    counts = np.array([208, (sonar[1] == "R").sum()])
+    np.testing.assert_allclose(frame.se, np.sqrt(frame.value * (1 - frame.value) / counts), 0.12)
+    y = np.arange(40) % 2
+    perfect = rfc.scores(rfc.Votes(np.tile(y[:, None], 30), y), ["accuracy", "sensitivity", "auc"])
+    assert perfect.value.tolist() == [1, 1, 1]
+    assert perfect.se.tolist() == pytest.approx([1 / 40, 1 / 20, 1 / 40])

@@ -43,6 +43,8 @@ def ranger_importances(model: SavedModel, kind: str | None, rows: CodedRows | st
         [of_tree(model.call("ranger_tree", tree=tree + 1)) for tree in range(model.trees)]
     )
     result = from_trees(kind, names, of_trees, values, rescale=kind == "impurity")
+    if kind == mode == "permutation" and not is_recorded:
+        result = replace(result, scaled=found["values"])
     note = f"The forest keeps no unscaled {kind} importance, so it was computed from its trees."
     return result if is_recorded else replace(result, notes=(note,))
 

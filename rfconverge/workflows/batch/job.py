@@ -16,7 +16,7 @@ from rfconverge.answers.importance import importance_of
 from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import scores_of
-from rfconverge.errors import InputError
+from rfconverge.errors import InputError, warn
 from rfconverge.render.formats import Format, render
 from rfconverge.render.page import page
 from rfconverge.tables.content import is_package_data, package_data
@@ -153,8 +153,8 @@ def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer]]:
     names = replace(used, new=used.new or used.holdout).names if used is inputs else used.names
     with open_files(used, job.fitting, job.criteria, questions) as (model, _, new):
         answers: dict[str, Callable[[], FrameAnswer]] = {
-            "scores": lambda: scores_of(model, questions.score, (), job.criteria.tolerance),
-            "importance": lambda: importance_of(model, questions.kind, questions.top or 10, ()),
+            "scores": lambda: scores_of(model, questions, (), job.criteria.tolerance),
+            "importance": lambda: importance_of(model, questions, ()),
             "predictions": lambda: predictions_of(
                 model,
                 new,
@@ -164,7 +164,10 @@ def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer]]:
             ),
         }
         check = check_of(model, job.criteria).naming(inputs.names)
-        return check, {topic: answers[topic]().naming(names) for topic in topics}
+        further = {topic: answers[topic]().naming(names) for topic in topics}
+    for doubt in dict.fromkeys(doubt for each in further.values() for doubt in each.warnings):
+        warn(doubt)
+    return check, further
 
 
 def _unpack(task: PackedJob, folder: Path) -> Job:
