@@ -29,7 +29,7 @@ def from_r(name: str, target: str, **options: Any) -> Callable[[np.random.Genera
     return draw
 
 
-SETS = {
+SETS: dict[str, Callable[[np.random.Generator], XY]] = {
     "Sonar": from_r("mlbench::Sonar", "Class"),
     "Ionosphere": from_r("mlbench::Ionosphere", "Class"),
     "Pima": from_r("MASS::Pima.te", "type"),

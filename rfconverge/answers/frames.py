@@ -25,7 +25,7 @@ MOST_ROWS = 20  # Of a printed table: it fits a terminal.
 _STABILITIES = {"kept": "share of the top kept", "icc": "ICC", "kappa": "Fleiss' kappa"}
 _FORMS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("value", "importance"), partial(number, form=".4g")),
-    **dict.fromkeys(("sd", "bias", "se"), partial(number, form=".2g")),
+    **dict.fromkeys(("sd", "sd_upper", "bias", "se"), partial(number, form=".2g")),
     **dict.fromkeys(("share", "flip", "in_top", "probability"), partial(number, form=".0%")),
     **dict.fromkeys(
         ("trees", "trees_needed"), lambda size: number(size, ".1e" if size > 1e8 else ",.0f")
@@ -122,7 +122,7 @@ class FrameAnswer(Answer):
             rows=[list(row) for row in zip(*cells, strict=True)],
             legend=[(name, meaning) for name, meaning in self.legend.items() if name in shown],
             footnote=more * (len(shown) < len(self.frame)),
-            optional=("se", "ranks"),
+            optional=("sd_upper", "se", "ranks"),
         )
 
 

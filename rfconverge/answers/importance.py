@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.phrases import pluralize, round_up
+from rfconverge._util.phrases import round_up
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer

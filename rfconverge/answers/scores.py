@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from rfconverge._util.phrases import format_list, pluralize, round_up
-from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import effect_on_verdict, flaw_of
 from rfconverge.answers.frames import FrameAnswer, sizes_to_plot
 from rfconverge.answers.positive import positive_code
@@ -38,14 +37,11 @@ class Scores(FrameAnswer):
     question: ClassVar[str] = "How far does the seed move the scores?"
     legend: ClassVar[Mapping[str, str]] = {
         "sd": "an estimate of how far another seed moves the score on these rows",
-        "bias": "an estimate of how far forests of this size lie from an infinite one",
-        "se": "how far other rows would move it, which more trees do not lessen",
+        "sd_upper": "a 95% upper limit for sd",
         "trees_needed": "the trees that bring sd and bias together within the tolerance",
+        "bias": "an estimate of how far such forests lie from an infinite one",
+        "se": "how far other rows would move it, which more trees do not lessen",
     }
-
-    def table(self) -> Table:
-        columns = ["source", "score", "trees", "value", "sd", "bias", "se", "trees_needed"]
-        return self._table(self.rows()[columns])
 
 
 class Named(NamedTuple):

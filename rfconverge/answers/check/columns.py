@@ -59,7 +59,7 @@ COLUMNS = (
     Column(
         "flips",
         lambda e, t: e.flips(t),
-        "an estimate of the share of predictions that another seed changes",
+        "an estimate of the share of new predictions that another seed changes",
     ),
     Column("trees_needed", lambda e, t: _count(e.trees_needed)),
     Column("converged", Error.converged),
