@@ -5,7 +5,6 @@ from typing import Annotated
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
-from rfconverge.errors import InputError
 from rfconverge.render.formats import Format, render
 from rfconverge.tables.options import Reading
 
@@ -18,6 +17,9 @@ def repeat(
     out: Annotated[str, flags.option("The folder for the runs and the tables.", "DIR")],
     holdout: flags.Holdout = None,
     seed: Annotated[int | None, flags.option("Decides every run's R seed.", "N")] = None,
+    resplit: Annotated[
+        bool, flags.option("Draw --split anew for each run.", None, "--resplit")
+    ] = False,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     form: flags.Form = Format.table,
@@ -39,17 +41,19 @@ def repeat(
     from rfconverge.workflows.inputs import Inputs
     from rfconverge.workflows.repeat import study
     from rfconverge.workflows.repeat.result import words
+    from rfconverge.workflows.repeat.splits import Split, seeds_for_split
 
-    if "split" in fitting and fitting.setdefault("split_seed", seed) is None:
-        raise InputError("All runs share one split, so --split needs --seed or --split-seed.")
+    seeds = seeds_for_split(fitting, study.seed_for(out, seed), resplit=resplit)
+    fitting |= seeds
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
-    workers, seeding = Workers(jobs, scheduler), {"seed": study.seed_for(out, seed)}
-    _, experiment = prepare_files(inputs, fitting, Criteria.of(criteria), Questions(), **seeding)
-    result = study.run_repeats(experiment, runs, workers, out)
+    workers, judging = Workers(jobs, scheduler), Criteria.of(criteria)
+    read, experiment = prepare_files(inputs, fitting, judging, Questions(), seed=seeds["seed"])
+    split = Split(read.table, fitting, resplit) if "split" in fitting else None
+    result = study.run_repeats(experiment, runs, workers, out, split)
     if form is Format.table:
         output.show(words(result))
     else:
         about = {name: getattr(result, name) for name in ("notes", "settings", "seed", "versions")}
         output.show(render(Answer(frame=result.summary, details=about), form))
     output.show_notes(result.notes, form)
-    output.tell_drawn_seed(result.settings["seed"], {} if seed is None else seeding)
+    output.tell_drawn_seed(result.settings["seed"], {} if seed is None else seeds)

@@ -18,7 +18,7 @@ from rfconverge.tables.options import OtherRows, Reading
 from rfconverge.tables.table import Table, table_of
 from rfconverge.workflows.options import FileFitting
 from rfconverge.workflows.splitting import split
-from rfconverge.workflows.training_table import read_training_table
+from rfconverge.workflows.training_table import TrainingTable, read_training_table
 
 Result = TypeVar("Result")
 
@@ -28,6 +28,31 @@ class Data(NamedTuple):
     holdout: XY | None
     new: pd.DataFrame | None
     fitting: dict[str, object]  # The arguments of `fit`, with columns in place of their names.
+    table: TrainingTable  # Before any split.
+
+
+def data_for_fit(
+    table: TrainingTable,
+    holdout: XY | None,
+    new: pd.DataFrame | None,
+    fitting: Mapping[str, object],
+    faults: Faults,
+) -> Data:
+    """After the steps of a script that `FileFitting` has."""
+    options, training = FileFitting.of(fitting), table
+    done_here = "formula", "split", "split_by", "split_seed", "xtest"
+    given = {name: value for name, value in fitting.items() if name not in done_here}
+    if options.split is not None:
+        training, holdout, given["seed"] = split(table, options, faults)
+    if options.xtest:
+        if holdout is None:
+            raise InputError(
+                "--xtest passes the hold-out rows to R. Give --holdout or --split too."
+            )
+        answers = holdout[1] if options.formula is None else pd.concat(holdout, axis="columns")
+        given["xtest"], given["ytest"] = holdout[0], answers
+    train = training.xy if options.formula is None else (options.formula, training.frame)
+    return Data(train, holdout, new, given | training.by_row, table)
 
 
 @dataclass(frozen=True)
@@ -59,23 +84,10 @@ class Inputs:
         """For options as in `FileFitting`."""
         options = FileFitting.of(fitting)
         self._refuse_clashes(options)
-        done_here = "formula", "split", "split_by", "split_seed", "xtest"
-        given = {name: value for name, value in fitting.items() if name not in done_here}
         assert self.data is not None
         training = read_training_table(self.data, self.target, self.reading, options, faults)
         holdout, new = self._other_rows(training.xy, training.predictors, faults)
-        training = training.without(faults.dropped)
-        if options.split is not None:
-            training, holdout, given["seed"] = split(training, options, faults)
-        if options.xtest:
-            if holdout is None:
-                raise InputError(
-                    "--xtest passes the hold-out rows to R. Give --holdout or --split too."
-                )
-            answers = holdout[1] if options.formula is None else pd.concat(holdout, axis="columns")
-            given["xtest"], given["ytest"] = holdout[0], answers
-        train = training.xy if options.formula is None else (options.formula, training.frame)
-        return Data(train, holdout, new, given | training.by_row)
+        return data_for_fit(training.without(faults.dropped), holdout, new, fitting, faults)
 
     def read_for_model(self, faults: Faults) -> tuple[XY | None, XY | None, pd.DataFrame | None]:
         """The training rows, the hold-out rows and the rows to predict."""

@@ -247,3 +247,59 @@ def test_runs_that_lack_a_column_are_kept_and_a_note_says_so(iris, tmp_path):
     pd.testing.assert_frame_equal(found.runs, expected)
     assert found.summary.bias.isna().all()
     assert "1 run without 'bias'" in found.notes[-1]
+
+
+def test_with_resplit_each_run_is_the_script_under_its_seed(narrow_sonar):
+    X, y = narrow_sonar
+    weights = np.arange(1.0, len(y) + 1)
+    found = rfc.repeat(X, y, split=0.7, resplit=True, weights=weights, **SMALL)
+    errors = plain_r(
+        """
+        y <- factor(y)
+        sapply(seeds, function(seed) {
+          set.seed(seed)
+          train <- sample(nrow(x), 0.7 * nrow(x))
+          forest <- randomForest(x[train, ], y[train], ntree = 31, weights = weights[train])
+          mean(predict(forest, x[-train, ]) != y[-train])
+        })""",
+        seeds=found.runs["seed"].unique().astype(float),
+        x=X.to_numpy(),
+        y=y.cat.codes.to_numpy(float),
+        weights=weights,
+    )
+    held_out = found.runs[found.runs["class"] == "(all)"].query("source == 'holdout'")
+    np.testing.assert_allclose(held_out["error"], errors)
+    assert found.summary["true_sd"].iloc[-1] == pytest.approx(errors.std(ddof=1))
+    assert found.summary["true_flips"].isna().all()
+    assert "Each run has its own split" in " ".join(repr(found).split())
+
+
+@pytest.mark.parametrize("resplit", [False, True])
+def test_a_folder_knows_its_kind_of_split(narrow_sonar, tmp_path, resplit):
+    table, out = narrow_sonar[0].assign(Class=narrow_sonar[1]), tmp_path / "out"
+    table.to_csv(tmp_path / "data.csv", index=False)
+    command = ["repeat", tmp_path / "data.csv", "--formula", "Class ~ .", "--out", out]
+    command += ["--split", 0.7, "--ntree", 31, "--runs", 2, "--format", "json"]
+    shown = json.loads(cli(*command, "--seed", 1, *["--resplit"] * resplit).stdout)
+    assert shown["settings"]["resplit"] is resplit
+    assert ("counts the split and" if resplit else "add --resplit") in shown["notes"][0]
+    other = cli(*command, *["--resplit"] * (not resplit))
+    assert (other.returncode, "resplit was" in " ".join(other.stderr.split())) == (2, True)
+    before, options = written(out), {"split": 0.7, "resplit": resplit, "ntree": 31, "runs": 3}
+    carried_on = rfc.repeat("Class ~ .", table, out=out, **options)
+    assert before.items() < written(out).items()
+    anew = rfc.repeat("Class ~ .", table, seed=1, jobs=1 + resplit, **options)
+    pd.testing.assert_frame_equal(carried_on.runs, anew.runs)
+
+
+def test_splits_that_cannot_be_made(narrow_sonar):
+    X, y = narrow_sonar
+    for options, words in [
+        ({"resplit": True}, "needs the size of the split"),
+        ({"split": 0.7, "holdout": (X, y)}, "no holdout"),
+    ]:
+        with pytest.raises(rfc.InputError, match=words):
+            rfc.repeat(X, y, **SMALL | options)
+    rare = ["odd", *y[1:]]
+    with pytest.raises(rfc.InputError, match="createDataPartition"):
+        rfc.repeat(X, rare, split=0.8, resplit=True, **SMALL | {"runs": 30})

@@ -51,6 +51,7 @@ def gather_runs(
         summary=_label(summary_of(runs, _flips(folder, keys, len(classes))), classes),
         seed=settings["seed"],
         notes=(
+            *_split_notes(settings),
             *_notes_of_runs(folder, keys, notes, verdicts),
             *_version_notes(versions),
             *_column_notes(+lacking),
@@ -83,6 +84,21 @@ def _notes_of_runs(
     first = next((at for at, word in enumerate(verdicts) if word), 0)
     for note in folder.columns(keys[first])["notes"]["note"]:
         yield note if counts[note] == len(keys) else f"In run {first + 1}: {note}"
+
+
+def _split_notes(settings: Json) -> Iterator[str]:
+    if settings.get("resplit"):
+        yield (
+            "true_sd counts the split and the trees; sd, gap and bound count the trees alone, "
+            "which is the part that more trees lessen. No two runs hold out the same rows, so "
+            "true_flips is NaN."
+        )
+    elif "split" in settings:
+        yield (
+            "All runs share one split, so true_sd counts the trees alone. A script under another "
+            "seed also splits anew, which usually moves a hold-out figure several times as far. To "
+            "count that too, add --resplit (resplit=True)."
+        )
 
 
 def _version_notes(versions: Mapping[str, set[str]]) -> Iterator[str]:

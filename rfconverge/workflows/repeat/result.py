@@ -111,5 +111,11 @@ def _headline(result: Repeats) -> str:
     return text.wrap(
         f"{settings['runs']:,} runs of {pluralize(settings['ntree'], 'tree')}, from seed "
         f"{result.seed}; {converged:,} converged (by {settings['by']}, to within "
-        f"{settings['tolerance'] * 100:g}%){more}."
+        f"{settings['tolerance'] * 100:g}%){more}. {_randomness(settings)}"
     )
+
+
+def _randomness(settings: Json) -> str:
+    if settings.get("resplit"):
+        return "Each run has its own split, so both the split's and the trees' randomness count."
+    return "All runs have the same rows, so only the trees' randomness counts."

@@ -9,9 +9,9 @@ import pandas as pd
 from typing_extensions import Unpack
 
 from rfconverge._util import files
-from rfconverge._util.arguments import GivenRows, job_count, whole_number
+from rfconverge._util.arguments import GivenRows, job_count, true_or_false, whole_number
 from rfconverge._util.options import options_in_signature
-from rfconverge._util.types import Number
+from rfconverge._util.types import Logical, Number
 from rfconverge.answers.criteria import CheckOptions, Criteria
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import grow_under_cap, safe_cap
@@ -27,6 +27,7 @@ from rfconverge.stats.tally import Tally
 from rfconverge.workflows.experiment import Experiment, prepare
 from rfconverge.workflows.repeat.folder import FILES, gather_runs, write_tables
 from rfconverge.workflows.repeat.result import Repeats
+from rfconverge.workflows.repeat.splits import Split, seeds_for_split, table_of_rows
 
 _STUDY = "repeat"
 _ARRAYS = (*BY_ROW, "xtest", "ytest")
@@ -45,6 +46,9 @@ def repeat(
     runs: Number,
     ntree: Number = 500,
     seed: Number | None = None,
+    split: Number | None = None,
+    split_by: str | None = None,
+    resplit: Logical = False,
     scheduler: str | None = None,
     out: files.PathLike | None = None,
     **options: Unpack[RepeatOptions],
@@ -64,6 +68,13 @@ def repeat(
     seed : int, optional
         Decides each run's own R seed, whatever the number of runs or workers. Without one, that
         of `out` is taken, or else one is drawn.
+    split : float, optional
+        In place of `holdout`: train on this part or number of the rows, and hold out the rest.
+        All runs share the split that `seed` draws, so only the trees' randomness is counted.
+    split_by : str, optional
+        How R draws it: "sample", "sample2", "runif", "createDataPartition" or "sample.split".
+    resplit : bool
+        Draw the split anew for each run, as a script does under another seed.
     jobs : int
         Worker processes, or -1 for one on each core. At 1 an enclosing `joblib.parallel_config`
         is heeded: its `n_jobs`, or the workers of its Dask backend.
@@ -96,8 +107,15 @@ def repeat(
     if isinstance(seed, Stream):
         raise InputError("Each run of repeat has a seed of its own. Give a number, not a Stream.")
     train = rows_given(X, y, given)
-    given |= {"ntree": ntree, "seed": seed_for(out, seed)}
-    return run_repeats(prepare(train, holdout, given, criteria), runs, workers, out)
+    resplit, splitting = true_or_false("resplit", resplit), {"split": split, "split_by": split_by}
+    given |= {"ntree": ntree, **seeds_for_split(splitting, seed_for(out, seed), resplit=resplit)}
+    if split is None and split_by is None:
+        return run_repeats(prepare(train, holdout, given, criteria), runs, workers, out)
+    if split is None or holdout is not None:
+        raise InputError("split makes the hold-out set. Give it, as in split=0.7, and no holdout.")
+    formula = {"formula": train[0]} if isinstance(train[0], str) else {}
+    drawn = Split(table_of_rows(train, given), given | splitting | formula, resplit)
+    return run_repeats(drawn.experiment(criteria), runs, workers, out, drawn)
 
 
 def seed_for(out: files.PathLike | None, given: Number | None) -> object:
@@ -105,14 +123,21 @@ def seed_for(out: files.PathLike | None, given: Number | None) -> object:
 
 
 def run_repeats(
-    experiment: Experiment, runs: Number, workers: Workers, out: files.PathLike | None
+    experiment: Experiment,
+    runs: Number,
+    workers: Workers,
+    out: files.PathLike | None,
+    split: Split | None = None,
 ) -> Repeats:
     runs = whole_number("runs", runs, least=2, most=1_000_000)
     plan, criteria = experiment.plan, experiment.criteria
     settings = plan.settings() | criteria.settings(is_regression=not plan.coding.classes)
-    shared = experiment, safe_cap(plan, 1, min(workers.count_here, runs))
+    redrawn = split if split and split.is_redrawn else None
+    shared = experiment, redrawn, safe_cap(plan, 1, min(workers.count_here, runs))
     seeds = {f"run-{run}": each for run, each in enumerate(run_seeds(plan.random.seed, runs), 1)}
     identity, defaults = settings | _digests(experiment), vars(Fitting()) | vars(Criteria())
+    identity |= redrawn.settings if redrawn else {}  # A shared split shows in the digests.
+    settings |= split.settings if split else {}
     with store.open_folder(out, _STUDY, identity, writes=FILES, defaults=defaults) as folder:
         folder.run_missing(_one_run, shared, seeds, workers, "Runs")
         result = gather_runs(folder, list(seeds), plan.coding.classes, settings)
@@ -142,9 +167,12 @@ def run_seeds(seed: int, runs: int) -> list[int]:
     return list(seeds)
 
 
-def _one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
-    experiment, node_cap = shared
-    plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
+def _one_run(shared: tuple[Experiment, Split | None, int | None], seed: int) -> Frames:
+    experiment, split, node_cap = shared
+    if split is None:
+        plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
+    else:
+        plan = (experiment := split.redrawn(experiment, seed)).plan
     _, model, check = experiment.judge(grow_under_cap(plan, node_cap))
     figures = check.frame.copy()
     tallies = [tally for tally in model.tallies if tally.source in set(figures["source"])]
@@ -155,7 +183,7 @@ def _one_run(shared: tuple[Experiment, int | None], seed: int) -> Frames:
         "figures": figures,
         # One class's path after another, in the order of the figures.
         "paths": pd.DataFrame({"error": np.hstack(list(map(error_path, tallies))).T.ravel()}),
-        "holdout": _predictions(tallies[-1]),
+        "holdout": _predictions(tallies[-1]) if split is None else pd.DataFrame(),
         "verdict": pd.DataFrame({"word": [check.verdict]}),
         "notes": pd.DataFrame({"note": check.notes}),
         "versions": pd.DataFrame([check.origin.versions]),
