@@ -53,11 +53,10 @@ def test_the_cut_parts_the_top_from_the_rest(variables):
     assert names(drawn(rfc.plot_importance, by_name)) == ["V2", "V11"]
 
 
-def test_a_threshold_takes_the_place_of_the_cut(variables):
-    frame = variables.copy()
-    frame.attrs["threshold"] = 3.0
-    (line,) = dashed(drawn(rfc.plot_importance, frame))
-    assert list(line.get_xdata()) == [3, 3]
+@pytest.mark.parametrize("threshold", [3, 1000])
+def test_a_threshold_takes_the_place_of_the_cut(sonar_forest, threshold):
+    (line,) = dashed(drawn(rfc.plot_importance, rfc.importance(sonar_forest, threshold=threshold)))
+    assert list(line.get_xdata()) == [threshold] * 2
 
 
 def test_the_score_left_in_the_frame_is_drawn(sonar_forest):
