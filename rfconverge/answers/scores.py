@@ -215,7 +215,8 @@ def _cannot_tell(known: list[Named], trees: int) -> str:
 def _headline(score: Named) -> str:
     figure, trees, needed = score.figure, score.figure.trees, score.figure.trees_needed
     if math.isnan(distance := figure.criterion(trees)):
-        return f"Cannot tell how far another seed moves {score.name}: some seeds make it NaN."
+        cause = "some seeds make it NaN" if trees > figure.fewest_trees else "grow more trees first"
+        return f"Cannot tell how far another seed moves {score.name}: {cause}."
     if trees < figure.fewest_trees:
         return (
             f"Too few: with {pluralize(trees, 'tree')}, the rows get too few votes to be judged. "

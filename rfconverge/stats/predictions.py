@@ -22,7 +22,7 @@ _ROWS_FOR_A_SHARE = 20_000  # They give it to 0.1 of a point, where it is near 1
 
 
 class RowSpread(NamedTuple):
-    """Of today's forest."""
+    """Of the forest at hand."""
 
     winners: Array  # Positions among the classes; 0 in a regression.
     values: Array  # The winner's share, or the mean prediction.
@@ -83,10 +83,10 @@ def _second_moments(
 
 
 def flip_chance(leads: Array, size: float) -> Array:
-    """That another seed predicts otherwise than this one, both at `size` times today's trees."""
+    """That another seed predicts otherwise than this one, both at `size` times its trees."""
     against_each = np.interp(leads, *_flip_table(size), right=0)
     nearest = against_each[:, 0]
-    # The winner's own noise is common to all its contests, so further rivals add less.
+    # The winner's own noise is common to all its margins, so further rivals add less.
     return np.asarray(
         nearest + (1 - nearest) * (1 - (1 - 2 / 3 * against_each[:, 1:]).prod(axis=1))
     )
@@ -99,7 +99,7 @@ def _flip_table(size: float) -> tuple[Array, Array]:
 
 
 def _against_one(leads: Array, size: float) -> Array:
-    """Given today's lead, both forests' leads are normal; a larger forest keeps today's trees."""
+    """Given the lead, both forests' leads are normal; a larger forest keeps the first trees."""
     ours, theirs = abs(1 - 1 / size), 1 + 1 / size
     if ours < 1e-9:
         return np.asarray(ndtr(-leads / math.sqrt(2)))
@@ -110,7 +110,7 @@ def _against_one(leads: Array, size: float) -> Array:
 
 
 def unsettled_chance(leads: Array, size: float, tolerance: float) -> Array:
-    """That this forest, at `size` times today's trees, finds a row's flip beyond the tolerance."""
+    """That this forest, at `size` times its trees, finds a row's flip beyond the tolerance."""
     reach = max(-math.sqrt(2) * float(ndtri(tolerance)), 0)
     means, sd = leads[:, 0] * math.sqrt(size), math.sqrt(abs(size - 1))
     return np.asarray(ndtr((reach - means) / sd) - ndtr((-reach - means) / sd))

@@ -10,6 +10,8 @@ from rfconverge.errors import InputError
 from rfconverge.stats.error_rate import miss_chances
 from rfconverge.stats.tally import Array, Tally, per_vote, spans
 
+MOST_CELLS = 2**25  # Of resamples x rows x classes: 128 MB.
+
 
 def generator_of(rng: Rng) -> np.random.Generator:
     try:
@@ -97,13 +99,14 @@ def resampled_errors(tally: Tally, weights: Array) -> Array:
 
 
 def tree_noise(
-    tally: Tally, rows: Array, groups: int, seeds: int, rng: np.random.Generator
+    tally: Tally, groups: int, seeds: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """How other seeds would move the shares, to first order: classes x groups x seeds x rows.
 
     Within a group they add up to 0, so that a score's mean over them shows its bias alone. Single
     precision halves time and memory; they come in a unit of their own, lest they underflow.
     """
+    rows = np.flatnonzero(tally.voters)
     shares, voters = shares_of(tally)[rows], tally.voters[rows]
     unit = float(np.abs(shares).max() or 1) if tally.is_regression else 1.0
     noise = np.zeros((shares.shape[1], groups, seeds, len(rows)), np.float32)
@@ -120,13 +123,11 @@ def tree_noise(
                 _add_product(noise[code].reshape(len(weights), -1), weights[:, trees], moves)
         if tally.classes:
             noise[0] = -noise[1:].sum(axis=0)
-    elif tally.classes:  # Without single trees, as if each row had voters of its own.
+    else:  # Without single trees, as if each row had voters of its own.
         votes = rng.multinomial(
             voters, shares / shares.sum(axis=1, keepdims=True), (groups, seeds, len(rows))
         )
         noise[:] = np.moveaxis(_centred(votes / voters[:, None]), -1, 0)
-    else:
-        noise[:] = np.nan
     return noise, unit
 
 

@@ -31,6 +31,7 @@ def _on_rows(seen: Scored, rows: Array) -> Scored:
     """One forest on several samples of rows, as if each were another forest."""
     return replace(
         seen,
+        is_resampled=True,
         truth=seen.truth[rows],
         shares=seen.shares[:, 0].take(rows, axis=1),
         voters=seen.voters[rows],

@@ -14,16 +14,16 @@ class Moments(NamedTuple):
     """Of a score at one forest size."""
 
     trees: float
-    sd: float
-    upper_factor: float  # From `sd` to its upper limit.
-    mean_bias: float
-    rms_bias: float  # Over the infinite forests that the votes allow.
+    sd: float = math.nan
+    upper_factor: float = math.nan  # From `sd` to its upper limit.
+    mean_bias: float = math.nan
+    rms_bias: float = math.nan  # Over the infinite forests that the votes allow.
+    extremes: tuple[float, float] = (math.nan, math.nan)  # Of the draws.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScoreFigure(Figure[float]):
     moments: Sequence[Moments]  # By size.
-    limits: tuple[float, float]  # All that the score was seen to take.
     se: float  # From having only these rows.
     path: list[tuple[int, float]]  # The score of the first trees alone, at a few sizes.
 
@@ -52,21 +52,25 @@ class ScoreFigure(Figure[float]):
         if trees == self.trees:
             return self.observed
         shift = self._mean_bias(trees) - self._mean_bias(self.trees)
-        return min(max(self.observed + shift, self.limits[0]), self.limits[1])
+        # What no forest was seen to take may be impossible, as an AUC above 1 is.
+        taken = [self.observed, *(value for each in self.moments for value in each.extremes)]
+        return min(max(self.observed + shift, min(taken)), max(taken))
 
     def criterion(self, trees: float) -> float:
         """The typical distance from an infinite forest's value."""
         return math.hypot(self.sd(trees), self.bias(trees))
 
     def _mean_bias(self, trees: float) -> float:
-        inverses = [0, *(1 / each.trees for each in reversed(self.moments))]
-        return float(
-            np.interp(1 / trees, inverses, [0, *(m.mean_bias for m in self.moments[::-1])])
-        )
+        """Linear in 1 / t between the sizes, and from the last of them to 0."""
+        inverses = [-1 / each.trees for each in self.moments]
+        biases = [each.mean_bias for each in self.moments]
+        return float(np.interp(-1 / trees, [*inverses, 0], [*biases, 0]))
 
     def _between(self, values: list[float], trees: float, fastest: float) -> float:
         """Exact for t^(-fastest). Beyond the last size, the last rate goes on."""
         sizes = [each.trees for each in self.moments]
+        if trees < sizes[0]:  # Without single trees, no smaller forest can be put together.
+            return math.nan
         if trees <= sizes[-1]:
             scale = [-(size ** (-fastest / 2)) for size in (trees, *sizes)]
             return float(np.interp(scale[0], scale[1:], np.sqrt(values)) ** 2)

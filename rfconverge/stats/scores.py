@@ -1,7 +1,8 @@
 """The scores, each a function of shares and labels with one value for each of some forests."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,6 +31,10 @@ class Scored:
     cutoff: Array
     positive: int | None = None  # None for the mean over the classes.
     winners: Array | None = None  # Shaped like `shares`, where the forests recorded their own.
+    is_resampled: bool = False
+
+    def of_other_forests(self, shares: Array, voters: Array) -> "Scored":
+        return replace(self, shares=shares, voters=voters, winners=None, is_resampled=True)
 
     @cached_property
     def is_true(self) -> Array:
@@ -171,15 +176,24 @@ def users_score(function: Callable[[Array, Array], float], rows: Scored) -> Arra
         shares /= shares.sum(axis=0)  # In double precision, for a function that checks their sum.
     predicted = shares[-1] if len(shares) <= 2 else np.moveaxis(shares, 0, -1)
     truths = np.broadcast_to(rows.truth, shares.shape[1:])
-    try:
-        return np.array(
-            [float(function(y.copy(), each)) for y, each in zip(truths, predicted, strict=True)]
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The score {getattr(function, '__name__', function)} failed ({error}). It is called "
-            "as f(y, predicted), with vote shares and not labels, and must return one number."
-        ) from error
+
+    def value(y: Array, each: Array) -> float:
+        try:
+            return float(function(y.copy(), each.copy()))
+        except (TypeError, ValueError, ZeroDivisionError) as error:
+            if rows.is_resampled:  # As when it lacks a class.
+                return np.nan
+            raise InputError(
+                f"The score {getattr(function, '__name__', function)} failed ({error}). It is "
+                "called as f(y, predicted), with vote shares and not labels, and must return one "
+                "number."
+            ) from error
+
+    with warnings.catch_warnings():
+        if rows.is_resampled:
+            warnings.simplefilter("ignore")
+        values = np.array(list(map(value, truths, predicted)))
+    return np.where(np.isinf(values) & rows.is_resampled, np.nan, values)
 
 
 def _ratio(counted: Array, among: Array, otherwise: float = np.nan) -> Array:

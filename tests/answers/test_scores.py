@@ -208,3 +208,19 @@ def test_se_is_the_binomial_one_and_never_0(sonar, sonar_forest):
     perfect = rfc.scores(rfc.Votes(np.tile(y[:, None], 30), y), ["accuracy", "sensitivity", "auc"])
     assert perfect.value.tolist() == [1, 1, 1]
     assert perfect.se.tolist() == pytest.approx([1 / 40, 1 / 20, 1 / 40])
+
+
+def test_a_function_may_fail_on_a_resample_that_lacks_a_class():
+    def hit_rate(y, share):
+        return int(np.sum(share[y == 1] > 0.5)) / int(np.sum(y == 1))
+
+    y = np.arange(30) < 2
+    votes = rfc.Votes(np.random.default_rng(0).random((30, 100)) < 0.3 + 0.25 * y[:, None], y)
+    ours, users = rfc.scores(votes, ["sensitivity", hit_rate]).sd
+    assert users == pytest.approx(ours) != 0
+
+
+def test_one_tree_shows_no_spread():
+    frame = rfc.scores(rfc.Votes([[0], [1], [1], [0]], [0, 1, 0, 1]), ["error", "auc"])
+    assert frame[["sd", "bias", "trees_needed"]].isna().all(axis=None)
+    assert "Cannot tell" in frame.attrs["headline"]
