@@ -68,7 +68,7 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
     for grown, first in ((t, f * TREES) for t in (50, TREES) for f in range(SINGLE_FORESTS)):
         votes = pool.votes(source, slice(first, first + grown))
         asked = [50, 200] if grown == 50 else [100, 500, 2000]
-        frame = rfc.scores(votes, [*names, own_function], trees=asked)
+        frame = rfc.scores(votes, [*names, own_function], trees=asked, tolerance=0.99)
         for row, at in zip(
             frame.itertuples(), np.tile(range(len(scores)), len(asked)), strict=True
         ):
@@ -80,7 +80,7 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
                     "score": row.score,
                     "miss": abs(row.sd / true_sd - 1),
                     "covers": row.sd_upper >= true_sd,
-                    **verdicts(np.hypot(row.sd, row.bias) / true),
+                    **verdicts(np.hypot(row.sd, row.bias) / true, row.trees >= row.trees_needed),
                 }
         # A tolerance that four times the trees would just meet; then the advice is followed.
         for at, name in enumerate([*names, own_function]):
@@ -92,10 +92,10 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
                 yield {"grown": grown, "advice": true / tolerance}
 
 
-def verdicts(ratio: float) -> Row:
+def verdicts(ratio: float, has_votes: bool) -> Row:
     """The verdict is "Enough" if the estimate, which is `ratio` times the truth, is within it."""
-    wrongly_enough = [ratio * times <= 1 for times in TOO_FAR]
-    wrongly_few = [ratio * times > 1 for times in WELL_WITHIN]
+    wrongly_enough = [has_votes and ratio * times <= 1 for times in TOO_FAR]
+    wrongly_few = [not has_votes or ratio * times > 1 for times in WELL_WITHIN]
     return {
         "enough": np.mean(wrongly_enough),
         "enough at 1.5": wrongly_enough[0],
@@ -128,6 +128,11 @@ def importance_rows(pool: Pool, kind: str, rng: np.random.Generator) -> Iterator
     sizes = np.array([30, 60, 120, 240, 500, 1000, 1500, 2000, 3500, 5000, 7000, POOL // 2])
     reruns = {size: importance_reruns(pool, kind, size, rng) for size in sizes}
     names, own = pool.new_rows[0].columns, reruns[TREES].reshape(2 * PAIRS, -1)
+    true_sds = {
+        "impurity": pool.impurity.toarray().std(axis=0) / TREES**0.5,
+        "permutation": np.sqrt((pool.permutation_sd**2).mean(axis=0)),
+        "scaled": own.std(axis=0),
+    }[kind]
     for top in (top for top in TOPS if top < 0.6 * len(names)):
         kept = np.array([(in_top(a, top) * in_top(b, top)).sum() for a, b in reruns.values()])
         kept = kept / top / PAIRS
@@ -140,7 +145,7 @@ def importance_rows(pool: Pool, kind: str, rng: np.random.Generator) -> Iterator
             ratio = max(more_than / true, 1) if more_than else max(needed, sizes[0]) / true
             low, high = rows["rank_low"].to_numpy(), rows["rank_high"].to_numpy()
             with np.errstate(divide="ignore", invalid="ignore"):
-                misses = np.abs(rows["sd"].to_numpy() / own.std(axis=0) - 1)
+                misses = np.abs(rows["sd"].to_numpy() / true_sds - 1)
             yield {
                 "kind": kind,
                 "sd miss": np.nanmedian(misses),

@@ -18,8 +18,8 @@ from rfconverge.models.model import Model
 from rfconverge.models.new_rows import sliceable, votes_in_parts
 from rfconverge.models.reader import Classes
 from rfconverge.stats import ranking, sizing
-from rfconverge.stats.confidence import rms
-from rfconverge.stats.predictions import PredictedClasses, PredictedValues, magnitude, row_spread
+from rfconverge.stats.confidence import magnitude, rms
+from rfconverge.stats.predictions import PredictedClasses, PredictedValues, row_spread
 from rfconverge.stats.resampling import shares_of
 from rfconverge.stats.tally import Array, Tally
 

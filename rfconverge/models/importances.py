@@ -6,6 +6,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest.importance import recorded_importance, tree_gains
 from rfconverge.forest.trees import Trees
 from rfconverge.models.reader import Sample
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.importance import Importances, from_trees
 from rfconverge.stats.tally import Array
 
@@ -17,6 +18,9 @@ def forest_importances(
     found = recorded_importance(trees)
     names, has_permutation = list(found["names"]), found["permutation"] is not None
     if kind != "impurity" and has_permutation:
+        if not 1e-150 < magnitude(found["permutation"]) < 1e150:  # R's squares of it are lost.
+            remedy = "grow the forest on a target in units nearer to 1"
+            return without_sds("permutation", names, found["permutation"], remedy)
         return Importances("permutation", names, found["permutation"], found["sd"])
     if kind == "permutation":
         raise lacks_permutation(f"grow it with {flag}, which gives other trees")

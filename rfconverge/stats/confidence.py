@@ -23,7 +23,11 @@ def clopper_pearson_upper(successes: int, trials: int) -> float:
     return float(betaincinv(successes + 1, trials - successes, CONFIDENCE))
 
 
+def magnitude(values: Array) -> float:
+    """A unit in which their squares neither vanish nor overflow."""
+    return float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) or 1.0
+
+
 def rms(values: Array) -> float:
-    """Without squares that could underflow, whatever the response's units."""
-    largest = float(np.abs(values).max())
-    return largest * math.sqrt(np.mean((values / largest) ** 2)) if largest else 0.0
+    unit = magnitude(values)
+    return unit * math.sqrt(np.mean((values / unit) ** 2))

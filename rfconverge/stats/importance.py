@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.tally import Array, Notes, spans
 
 
@@ -35,8 +36,9 @@ def from_trees(
     if rescale and values is not None:
         factors = np.divide(values, means, out=np.ones(len(means)), where=means > 0)
         of_trees, means = sparse.csr_array(of_trees.multiply(factors)), means * factors
-    squares = np.ravel(of_trees.power(2).mean(axis=0))
-    sds = np.sqrt(np.maximum(squares - means**2, 0) / (trees - 1 or np.nan))
+    unit = magnitude(means)
+    squares = np.ravel((of_trees / unit).power(2).mean(axis=0))
+    sds = unit * np.sqrt(np.maximum(squares - (means / unit) ** 2, 0) / (trees - 1 or np.nan))
     return Importances(kind, names, means if values is None else values, sds, of_trees)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from rfconverge.stats import sizing
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.figure import Figure
 from rfconverge.stats.hashing import hash_rows
@@ -28,11 +29,6 @@ class RowSpread(NamedTuple):
     values: Array  # The winner's share, or the mean prediction.
     sds: Array
     leads: Array  # Rows x the nearest rivals, in standard errors.
-
-
-def magnitude(values: Array) -> float:
-    """A unit in which their squares neither vanish nor overflow."""
-    return float(np.nanmax(np.abs(values), initial=0)) or 1.0
 
 
 def row_spread(tally: Tally) -> RowSpread:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rfconverge._util.types import Rng
 from rfconverge.errors import InputError
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.error_rate import miss_chances
 from rfconverge.stats.tally import Array, Tally, per_vote, spans
 
@@ -108,7 +109,7 @@ def tree_noise(
     """
     rows = np.flatnonzero(tally.voters)
     shares, voters = shares_of(tally)[rows], tally.voters[rows]
-    unit = float(np.abs(shares).max() or 1) if tally.is_regression else 1.0
+    unit = magnitude(shares) if tally.is_regression else 1.0
     noise = np.zeros((shares.shape[1], groups, seeds, len(rows)), np.float32)
     if tally.blocks is not None:
         weights = _centred(

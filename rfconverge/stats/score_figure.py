@@ -30,7 +30,7 @@ class ScoreFigure(Figure[float]):
     @property
     def is_smooth(self) -> bool:
         """Then it settles as t^(-1/2), and one forest tells of any size."""
-        return self.sd(100 * self.trees) <= math.pow(100, -0.45) * self.sd(self.trees)
+        return self.sd(100 * self.trees) < math.pow(100, -0.45) * self.sd(self.trees)
 
     def sd(self, trees: float) -> float:
         # A smooth score settles as t^(-1/2), and one of hard labels as t^(-1/4).

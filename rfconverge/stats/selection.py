@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from rfconverge.stats import deconvolution
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.figure import Figure
 from rfconverge.stats.ranking import draw_count, in_top, ranks_of
 from rfconverge.stats.tally import Array
@@ -104,8 +105,7 @@ class Selection(Figure[Array]):
 
     @cached_property
     def _unit(self) -> float:
-        """Lest squares underflow."""
-        return float(np.abs(self.means).max() or 1)
+        return magnitude(self.means)
 
     @cached_property
     def _simulation(self) -> _Simulation:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfconverge.stats.confidence import Z_95
-from rfconverge.stats.predictions import magnitude
+from rfconverge.stats.confidence import Z_95, magnitude
 from rfconverge.stats.resampling import shares_of, tree_outputs
 from rfconverge.stats.tally import Array, Tally
 

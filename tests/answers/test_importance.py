@@ -174,3 +174,14 @@ def test_a_constant_column_is_surely_not_above_0(iris, kind):
     frame = rfc.importance(forest, kind=kind, threshold=0)
     assert frame.in_top.round(1).tolist() == [1, 1, 1, 1, 0]
     assert frame.attrs["trees_needed"] < 500
+
+
+def test_the_unit_of_a_regression_changes_no_advice(boston):
+    X, y = boston[0][:150], boston[1][:150]
+    tiny = rfc.fit(X, y * 2.0**-490, ntree=50, seed=1, importance=True)
+    usual = rfc.fit(X, y, ntree=50, seed=1, importance=True)
+    found, expected = (rfc.importance(each, kind="impurity", top=5) for each in (tiny, usual))
+    assert found.attrs["headline"] == expected.attrs["headline"]
+    np.testing.assert_allclose(found.sd * 2.0**980, expected.sd)
+    with pytest.warns(rfc.RfconvergeWarning, match="units nearer to 1"):  # R's own sd is 0.
+        assert rfc.importance(tiny).attrs["trees_needed"] is None

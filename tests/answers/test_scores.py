@@ -224,3 +224,10 @@ def test_one_tree_shows_no_spread():
     frame = rfc.scores(rfc.Votes([[0], [1], [1], [0]], [0, 1, 0, 1]), ["error", "auc"])
     assert frame[["sd", "bias", "trees_needed"]].isna().all(axis=None)
     assert "Cannot tell" in frame.attrs["headline"]
+
+
+def test_an_extreme_cutoff_takes_more_votes_before_labels_are_judged(pools):
+    votes = pools("two classes").votes(slice(50), "oob")
+    votes = rfc.Votes(votes.predictions, votes.y, inbag=votes.inbag, cutoff=[0.92, 0.08])
+    specificity, brier = rfc.scores(votes, ["specificity", "brier"], tolerance=0.5).trees_needed
+    assert specificity > 150 > 50 > brier

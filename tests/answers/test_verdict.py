@@ -155,14 +155,10 @@ def test_the_gap_of_all_rows_is_no_more_than_the_classes_mean():
     assert pickle.loads(pickle.dumps(report)).to_frame().equals(frame)
 
 
-@pytest.mark.parametrize("scale", [1e-150, 1e-40, 1e-31, 1e28, 1e40, 1e150])
-def test_a_regression_s_unit_changes_no_verdict_or_is_refused(pools, scale):
+@pytest.mark.parametrize("scale", [1e-150, 1e-40, 1e40, 1e150])
+def test_a_regression_s_unit_changes_no_verdict(pools, scale):
     votes = pools("regression").votes(slice(60), "holdout")
     scaled = rfc.Votes(votes.predictions * scale, votes.y * scale, task="regression")
-    if not 1e-32 < scale < 1e29:
-        with pytest.raises(rfc.InputError, match="Multiply them by 1e"):
-            rfc.check(scaled)
-        return
     plain, found = (rfc.check(each).to_frame().iloc[0] for each in (votes, scaled))
     assert (found.trees_needed, found.converged) == (plain.trees_needed, False)
     for name in ("sd", "sd_upper", "gap", "bias"):

@@ -1,10 +1,7 @@
 """From a model to the answer on its error."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
-
-import numpy as np
 
 from rfconverge._util.json import document_of
 from rfconverge.answers.answer import Answer, Table
@@ -17,15 +14,13 @@ from rfconverge.answers.check.verdict import Verdict, verdict_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.doubts import alarm_on, doubts_on, effect_on_verdict, flaw_of
 from rfconverge.answers.provenance import origin_of
-from rfconverge.errors import InputError, RError
+from rfconverge.errors import RError
 from rfconverge.models.model import Model
 from rfconverge.models.origin import Origin
 from rfconverge.r import install, session
 from rfconverge.stats.population.error import Error
-from rfconverge.stats.predictions import magnitude
-from rfconverge.stats.tally import Notes, Tally, with_votes
+from rfconverge.stats.tally import Notes, with_votes
 
-_MOST_POWER = 30  # Of ten, in a target: sd_upper takes eighth powers, and floats end at 1e308.
 _BANDS = (
     "Each band reaches that figure of the table to either side of the error predicted for that "
     "many trees. "
@@ -64,7 +59,6 @@ class Check(Answer):
 
 def check_of(model: Model, criteria: Criteria) -> Check:
     tallies = with_votes(model.tallies)
-    _refuse_extreme_scale(tallies)
     grave, mild = doubts_on(model, effect_on_verdict(tallies))
     alarm, first = alarm_on(model)
     notes, errors = [*first, *grave], []
@@ -104,17 +98,6 @@ def judge(
         criteria=criteria,
         grounds=verdict,
     )
-
-
-def _refuse_extreme_scale(tallies: list[Tally]) -> None:
-    for tally in tallies:
-        size = magnitude(np.append(tally.truth, tally.aggregate)) if tally.is_regression else 1
-        if abs(power := round(math.log10(size))) > _MOST_POWER:
-            raise InputError(
-                f"The target's values, up to {size:.2g}, are too far from 1 for the spread of a "
-                f"squared error to be computed. Multiply them by 1e{-power}, and grow the forest "
-                "again: the verdict does not depend on the unit."
-            )
 
 
 def _installed_grid(notes: list[str]) -> str:

@@ -192,14 +192,11 @@ class SquaredError(Error):
         return self.spread.gap(trees)
 
     def bias(self, trees: float) -> float:
-        return (
-            self.bias_on_these_rows(trees)
-            if self.test_size is None
-            else self.spread.new_bias / trees
-        )
+        of_one_tree = self.spread.bias if self.test_size is None else self.spread.new_bias
+        return self.spread.unit * of_one_tree / trees
 
     def sd_on_these_rows(self, trees: float) -> float:
         return self.spread.sd(trees, None)
 
     def bias_on_these_rows(self, trees: float) -> float:
-        return self.spread.bias / trees
+        return self.spread.unit * self.spread.bias / trees

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfconverge.stats.confidence import wilson_upper
+from rfconverge.stats.confidence import magnitude, wilson_upper
 from rfconverge.stats.population.gap import population_rows
 from rfconverge.stats.tally import Array, Tally
 
@@ -21,12 +21,13 @@ class SquaredErrorSpread:
     new_bias: float = math.nan
     limits: "SquaredErrorSpread | None" = None  # The same, each at its 95% upper limit.
     population: float = math.nan
+    unit: float = 1.0  # Of the squared error. In its own, the limits' fourth powers could be lost.
 
     def sd(self, trees: float, test_size: float | None) -> float:
         if test_size is None:
-            return math.sqrt(self.variance / trees)
+            return self.unit * math.sqrt(self.variance / trees)
         shared = self.shared_variance * (1 - 1 / test_size)
-        return math.sqrt((shared + self.row_variance / test_size) / trees)
+        return self.unit * math.sqrt((shared + self.row_variance / test_size) / trees)
 
     def sd_upper(self, trees: float, test_size: float | None) -> float:
         limits = self.limits or SquaredErrorSpread()
@@ -34,7 +35,7 @@ class SquaredErrorSpread:
 
     def gap(self, trees: float) -> float:
         limits = self.limits or SquaredErrorSpread()
-        return math.hypot(self.sd_upper(trees, math.inf), limits.new_bias / trees)
+        return math.hypot(self.sd_upper(trees, math.inf), self.unit * limits.new_bias / trees)
 
 
 def squared_error_spread(tally: Tally, rows: Array) -> SquaredErrorSpread:
@@ -42,8 +43,9 @@ def squared_error_spread(tally: Tally, rows: Array) -> SquaredErrorSpread:
     voters, t, m = tally.voters[rows], tally.trees, len(rows)
     if tally.blocks is None or voters.max(initial=0) < 2:
         return SquaredErrorSpread()
-    slopes = 2 * (tally.aggregate[rows] - tally.truth[rows])
-    influences, squares, agreements = _influences(tally, rows, slopes / voters / m)
+    unit = magnitude(tally.aggregate[rows])
+    slopes = 2 * (tally.aggregate[rows] - tally.truth[rows]) / unit
+    influences, squares, agreements = _influences(tally, rows, slopes / voters / m, unit)
     between_trees = squares / np.maximum(voters - 1, 1)
     total = float(influences @ influences)
     with_others = agreements - squares * (slopes / voters / m) ** 2
@@ -58,12 +60,14 @@ def squared_error_spread(tally: Tally, rows: Array) -> SquaredErrorSpread:
         shared_variance=t * max(shared, total * math.sqrt(2 / t)),
         row_variance=float(row_variances.mean()),
         new_bias=float(between_trees.mean()),
+        unit=unit**2,
     )
     limits = SquaredErrorSpread(
         variance=_upper(spread.variance, t * error),
         shared_variance=_upper(spread.shared_variance, t * error),
         row_variance=_upper(spread.row_variance, _error(row_variances)),
         new_bias=_upper(spread.new_bias, _error(between_trees)),
+        unit=unit**2,
     )
     return replace(spread, limits=limits, population=population_rows(m))
 
@@ -77,14 +81,16 @@ def _error(values: Array) -> float:
     return float(values.std()) / math.sqrt(len(values))
 
 
-def _influences(tally: Tally, rows: Array, weights: Array) -> tuple[Array, Array, Array]:
+def _influences(
+    tally: Tally, rows: Array, weights: Array, unit: float
+) -> tuple[Array, Array, Array]:
     """How far each tree moves the error; each row's sum of squares between trees; and each row's
     part in the sum of the squared influences."""
     assert tally.blocks is not None
     means, influences = tally.aggregate[rows, None], []
     squares, parts = np.zeros((2, len(rows)))
     for predictions, is_vote in tally.blocks(rows):
-        deviations = (predictions - means) * is_vote
+        deviations = (predictions - means) * is_vote / unit
         influences.append(weights @ deviations)
         squares += np.einsum("ij,ij->i", deviations, deviations)
         parts += weights * (deviations @ influences[-1])
