@@ -37,7 +37,8 @@ SETS: dict[str, Callable[[np.random.Generator], XY]] = {
     "Satellite": from_r("mlbench::Satellite", "classes"),
     "Boston": from_r("MASS::Boston", "medv"),
     "Ozone": from_r("datasets::airquality", "Ozone"),
-    "markers": partial(wide(1000), 180),
+    "1,000 markers": partial(wide(1000), 180),
+    "2,000 markers": partial(wide(2000), 200),
 }
 
 

@@ -15,7 +15,7 @@ from rfconverge.stats.population.bound import BoundEstimate, Shares
 from rfconverge.stats.population.correlation import Correlation
 from rfconverge.stats.population.error import Error, ErrorRate, SquaredError
 from rfconverge.stats.population.flips import NewRows, ObservedRows
-from rfconverge.stats.population.gap import LocalDensity
+from rfconverge.stats.population.local_density import LocalDensity
 from rfconverge.stats.population.squared_error import SquaredErrorSpread
 from rfconverge.stats.population.tied_rows import TiedRows
 

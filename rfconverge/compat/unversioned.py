@@ -4,7 +4,13 @@ Those name inner modules and classes, and hold each object's bare `__dict__`. On
 here, whatever class an object comes back as.
 """
 
+import math
 from typing import Any
+
+from rfconverge.stats.margins import Margins
+from rfconverge.stats.population.bound import nth_smallest
+from rfconverge.stats.population.density import gaussian
+from rfconverge.stats.population.flips import FLIP_WIDTH
 
 
 def votes_state(old: dict[str, Any]) -> dict[str, Any]:
@@ -52,11 +58,19 @@ def _estimates(old: Any) -> Any:
 
 
 def _rows(old: Any) -> Any:
-    from rfconverge.stats.margins import Margins
-    from rfconverge.stats.population.flips import margin_density
-
     parts = "rows", "shares", "thresholds", "votes", "voters"
     margins = Margins(*(vars(old.contest)[name] for name in parts))
     if "trees" in vars(old):
         return _part("observed rows", old, margins=margins.values, voters=margins.voters)
-    return _part("new rows", {"density": vars(old).get("density") or margin_density(margins)})
+    return _part("new rows", {"density": vars(old).get("density") or _density(margins)})
+
+
+def _density(margins: Margins) -> float:
+    """The log-linear estimate at 0, which those reports worked out on demand."""
+    widest = math.asin(math.sqrt(margins.distance_to_unanimity)) / math.pi
+    finest = FLIP_WIDTH / math.sqrt(margins.voters.mean())
+    width = max(finest, min(nth_smallest(abs(margins.values), 100), widest))
+    weights = gaussian(margins.values, width)
+    centre = float(weights @ margins.values / weights.sum())
+    height = float(weights.mean()) * math.exp(-0.5 * (centre / width) ** 2)
+    return height + 1 / (math.pi * len(margins))

@@ -9,6 +9,8 @@ import numpy as np
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.tally import Array, Tally
 
+_WIDEST_KERNEL = 0.25  # An eighth of the votes, at 1/2. Farther rows say little of the threshold.
+
 
 @dataclass(frozen=True, eq=False)
 class Margins:
@@ -33,6 +35,17 @@ class Margins:
         angles = np.arcsin(np.sqrt(self.shares)) - np.arcsin(np.sqrt(self.thresholds))
         return np.asarray(2 * angles * np.sqrt(self.votes / self.voters))
 
+    @property
+    def vote_sizes(self) -> Array:
+        """How far one vote moves a margin near the threshold, times the voters."""
+        a = self.thresholds
+        return np.asarray(1 / np.sqrt(a * (1 - a) * self.votes / self.voters))
+
+    @property
+    def skews(self) -> Array:
+        """Votes at a cutoff are skewed, which acts on the bias as this much slope in log g."""
+        return np.asarray((0.5 - self.thresholds) * self.vote_sizes)
+
     @cached_property
     def distance_to_unanimity(self) -> float:
         """How near a threshold comes to a unanimous vote: 1/2 without a cutoff."""
@@ -40,8 +53,12 @@ class Margins:
 
     @property
     def widest_kernel(self) -> float:
-        """The sd of the widest kernel on the margins that keeps clear of the unanimous rows."""
-        return math.asin(math.sqrt(self.distance_to_unanimity)) / math.pi
+        """The sd of the widest kernel on the margins that keeps clear of the unanimous rows.
+
+        Were all rows unanimous, they would weigh less than one row on the threshold.
+        """
+        reach = 2 * math.asin(math.sqrt(self.distance_to_unanimity))
+        return min(reach / math.sqrt(2 * math.log(len(self) + 1)), _WIDEST_KERNEL)
 
 
 def true_margins(tally: Tally, rows: Array) -> Margins:

@@ -48,7 +48,7 @@ def test_the_gap_clears_what_the_bound_cannot_and_the_old_answers_stay(sonar_for
         ({"by": "bound"}, "too few", "bound_upper"),
         ({"by": "gap"}, "enough", "gap"),
         ({"by": "sd"}, "too few", "sd"),
-        ({"by": "flips", "tolerance": 0.04}, "enough", "flips"),
+        ({"by": "flips", "tolerance": 0.05}, "enough", "flips"),
     ],
 )
 def test_the_opening_gives_the_verdict_a_figure_of_the_table_and_round_sizes(

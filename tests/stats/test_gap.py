@@ -102,3 +102,31 @@ def test_real_forests_on_a_population(name, rng):
     forests = (rfc.fit(x[:300], y[:300], ntree=100, seed=seed) for seed in range(2, 10))
     gaps = [rfc.check(forest).to_frame().gap for forest in forests]
     assert_covers_and_is_sharp(gaps, np.sqrt(np.mean(distances**2, axis=0)))
+
+
+@pytest.mark.parametrize("trees", [500, 513])
+@pytest.mark.no_r
+def test_the_gap_where_whole_votes_hit_a_cutoff_and_where_they_miss_it(trees, rng):
+    cutoff, population = [0.92, 0.08], two_classes(20_000, rng, law=(2, 8))
+    reruns = winners(population.rerun_counts(trees, 30, rng), rng, cutoff)
+    infinite = winners(population.chances[None], rng, cutoff)
+    distances = class_errors(reruns, population.y) - class_errors(infinite, population.y)
+    forests = (
+        two_classes(1200, rng, law=(2, 8)).votes(trees, rng, in_bag=0.63, cutoff=cutoff)
+        for _ in range(10)
+    )
+    gaps = [rfc.check(votes).to_frame().gap[0] for votes in forests]
+    assert_covers_and_is_sharp(gaps, np.sqrt(np.mean(distances[:, 0] ** 2)), 0.9, most=3)
+
+
+def test_a_rare_class_under_an_extreme_cutoff():
+    """On 20,000 new rows, the true gap of such a forest is 0.4 to 0.75% in its worst class."""
+    gaps = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(600, 6))
+        y = x[:, 0] ** 2 + x[:, 1] + rng.normal(size=600)
+        forest = rfc.fit(x, y > np.quantile(y, 0.92), ntree=200, seed=seed, cutoff=[0.92, 0.08])
+        gaps.append(rfc.check(forest).to_frame().gap.max())
+    assert 0.0075 < min(gaps) <= max(gaps) < 3 * 0.0075
+    assert np.median(gaps) < 3 * 0.0045

@@ -1,6 +1,7 @@
 """The estimates beyond the paper, against reruns of simulated ensembles."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -210,3 +211,25 @@ def test_a_regression_is_judged_by_sd_relative_to_its_error(rng):
     assert row[["bound", "bound_upper", "flips", "density"]].isna().all()
     with pytest.raises(rfc.InputError, match="by='sd'"):
         rfc.check(rfc.Votes(predictions, forest.y), by="bound")
+
+
+@pytest.mark.parametrize("lean", [0, 0.05], ids=["balanced", "leaning to one class"])
+@pytest.mark.parametrize("at", [100, 500, 2000])
+def test_flips_and_sd_where_all_shares_lie_within_their_noise_of_one_half(lean, at, rng):
+    """As on wide data. Without the noise taken out, the flips on new rows are half the truth."""
+
+    def wide(n):
+        y = np.arange(n) % 2
+        second = 0.5 + lean + 0.01 * (2 * y - 1) + 0.03 * stats.norm.ppf((np.arange(n) + 0.5) / n)
+        return Ensemble(np.column_stack([1 - second, second]), y)
+
+    def overall(column, in_bag, **options):
+        votes = partial(wide(120).votes, 500, rng, in_bag=in_bag)
+        return mean_of(column, votes, at, forests=12, **options)[-1]
+
+    predicted = winners(wide(120).rerun_counts(at, 300, rng), rng)
+    flips, sd = np.mean(predicted[1:] != predicted[:-1]), rerun_sd(wide(120), at, rng)[-1]
+    assert overall("flips", 0.63) == pytest.approx(flips, rel=0.15)
+    assert overall("flips", None) == pytest.approx(flips, rel=0.15)
+    assert overall("sd", 0.63, test_size=120) == pytest.approx(sd, rel=0.15)
+    assert overall("sd", 0.63) == pytest.approx(rerun_sd(wide(120), at, rng, 0.63)[-1], rel=0.1)

@@ -12,12 +12,18 @@ from rfconverge.labels import ALL
 from rfconverge.stats import sizing
 from rfconverge.stats.error_rate import TallySummary, losses
 from rfconverge.stats.margins import Margins, leading_margins, true_margins
-from rfconverge.stats.population.bias import row_biases
+from rfconverge.stats.population.bias import cutoff_rounding, row_biases
 from rfconverge.stats.population.bound import class_shares, overall_bound
 from rfconverge.stats.population.correlation import Correlation, correlations
 from rfconverge.stats.population.error import Error, ErrorRate, SquaredError
-from rfconverge.stats.population.flips import NewRows, ObservedRows, margin_density
-from rfconverge.stats.population.gap import local_density, population_rows
+from rfconverge.stats.population.flips import (
+    NewRows,
+    ObservedRows,
+    margin_density,
+    new_rows,
+    observed_rows,
+)
+from rfconverge.stats.population.gap import population_rows
 from rfconverge.stats.population.squared_error import squared_error_spread
 from rfconverge.stats.population.tied_rows import (
     TELLING_CORRELATION,
@@ -74,8 +80,9 @@ def _error_rates(
     may_be_tied = any(each.value > TELLING_CORRELATION for each in measured)
     patterns = vote_patterns(tally, everyone) if may_be_tied else None
 
-    def of_rows(margins: Margins, correlation: Correlation) -> ErrorRate:
+    def of_rows(margins: Margins, classes: list[Margins], correlation: Correlation) -> ErrorRate:
         n, bias, has_trees = len(margins), biases[margins.rows], tally.blocks is not None
+        rows = observed_rows(classes, tally.trees)
         known = replace(
             unknown,
             observed=float(misses[margins.rows].mean()),
@@ -88,14 +95,15 @@ def _error_rates(
         )
         return ErrorRate(
             **vars(known),
-            rows=ObservedRows(margins.values, margins.voters, tally.trees),
-            new=NewRows(margin_density(margins)),
-            leading=_predicted_rows(tally, leading_margins(tally, margins)),
+            rows=rows,
+            new=rows.population,
+            leading=_predicted_rows(tally, classes),
             biases=(tally.trees * float(np.mean(bias / margins.voters)), float(bias.mean())),
             measured=correlation if has_trees else None,
-            local=local_density(margins) if has_trees and n > 1 else None,
+            local=margin_density(margins, for_limits=True) if has_trees and n > 1 else None,
             bias_error=float(bias.std()) / math.sqrt(n),
             population=population_rows(len(everyone), n / len(everyone)),
+            rounding=cutoff_rounding(margins, tally.trees),
         )
 
     def of_class(label: Hashable, margins: Margins, correlation: Correlation) -> Error:
@@ -103,17 +111,17 @@ def _error_rates(
             return replace(unknown, label=label)
         shares = class_shares(tally, margins)
         bound = class_bound(shares, tally.trees, criteria)
-        return replace(of_rows(margins, correlation), label=label, shares=shares, bound=bound)
+        error = of_rows(margins, [margins], correlation)
+        return replace(error, label=label, shares=shares, bound=bound)
 
     classes = list(map(of_class, tally.classes, by_class, measured))
-    whole = of_rows(everyone, measured[-1])
+    whole = of_rows(everyone, [each for each in by_class if len(each)], measured[-1])
     bound = overall_bound([each.bound for each in classes], [each.n for each in classes])
     parts = tuple((each.n / whole.n, each) for each in classes if each.n and len(whole.tied.masses))
     return [*classes, replace(whole, bound=bound, parts=parts)]
 
 
-def _predicted_rows(tally: Tally, margins: Margins) -> NewRows | ObservedRows:
+def _predicted_rows(tally: Tally, by_class: list[Margins]) -> NewRows | ObservedRows:
     """Out-of-bag predictions are nobody's concern: they stand for those on new rows."""
-    if tally.source == "oob":
-        return NewRows(margin_density(margins))
-    return ObservedRows(margins.values, margins.voters, tally.trees)
+    leading = [leading_margins(tally, margins) for margins in by_class]
+    return new_rows(leading) if tally.source == "oob" else observed_rows(leading, tally.trees)

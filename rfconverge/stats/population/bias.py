@@ -25,15 +25,22 @@ def row_biases(tally: Tally, margins: Margins) -> Array:
     return biases
 
 
+def cutoff_rounding(margins: Margins, trees: int) -> tuple[float, float]:
+    """How far whole votes move the threshold, times the trees: at this size, and at the worst.
+
+    A share above 0.08 takes 10 votes of 113, which puts the threshold at 9.5 in place of 9.04.
+    """
+    fractions = np.round(margins.thresholds * trees, 6) % 1
+    offsets = np.abs(fractions - 0.5) * (fractions > 0), 0.5 * (margins.thresholds != 0.5)
+    weights = gaussian(margins.values, margins.widest_kernel)
+    here, worst = np.average(offsets * margins.vote_sizes, axis=1, weights=weights).tolist()
+    return here, worst
+
+
 def _lemma_1(margins: Margins) -> Array:
     """f'(1/2) / 8t, which is g'(0) / 2t; under a cutoff the votes' skew adds a term."""
     values, width = margins.values, margins.widest_kernel
-    return np.asarray(gaussian(values, width) * (values / width**2 + _skew(margins)) / 2)
-
-
-def _skew(margins: Margins) -> Array:
-    a = margins.thresholds
-    return np.asarray((0.5 - a) / np.sqrt(a * (1 - a) * margins.votes / margins.voters))
+    return np.asarray(gaussian(values, width) * (values / width**2 + margins.skews) / 2)
 
 
 def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
@@ -57,5 +64,5 @@ def _against_all_rivals(tally: Tally, rows: Array, widest: float) -> Array:
 def _chance_to_win(margins: Margins, noises: Array) -> Array:
     """Noises x nodes x rows. Half of a margin's noise is the row's own class's, for any rival."""
     noise = noises[:, None, None]
-    lead = margins.values / noise - _skew(margins) * noise / 2
+    lead = margins.values / noise - margins.skews * noise / 2
     return np.asarray(ndtr(math.sqrt(2) * lead + _NODES[:, None]))

@@ -14,7 +14,8 @@ from rfconverge.stats.figure import Figure
 from rfconverge.stats.population.bound import BoundEstimate, Shares
 from rfconverge.stats.population.correlation import Correlation
 from rfconverge.stats.population.flips import NewRows, ObservedRows, variance
-from rfconverge.stats.population.gap import LocalDensity, correlation_upper
+from rfconverge.stats.population.gap import correlation_upper
+from rfconverge.stats.population.local_density import LocalDensity
 from rfconverge.stats.population.squared_error import SquaredErrorSpread
 from rfconverge.stats.population.tied_rows import TiedRows
 
@@ -104,6 +105,7 @@ class ErrorRate(Error):
     local: LocalDensity | None = None
     bias_error: float = math.nan  # The standard error of one tree's bias on new rows.
     population: float = math.nan
+    rounding: tuple[float, float] = (0.0, 0.0)  # Of a cutoff: at this size, and at any other.
     # With tied rows, whose margins are rough: the classes by weight, which cap the whole's gap.
     parts: tuple[tuple[float, Error], ...] = ()
 
@@ -134,7 +136,7 @@ class ErrorRate(Error):
     def gap(self, trees: float) -> float:
         if self.local is None:
             return math.nan
-        # The first follows a narrow peak, and the second counts every rival and a cutoff's skew.
+        # The first follows a narrow peak, and the second counts every rival.
         biases = (
             self.local.bias(max(trees, self.fewest_trees / 2)),
             (self._bias(abs(self.biases[1]), trees), self._bias(self.bias_error, trees)),
@@ -142,6 +144,7 @@ class ErrorRate(Error):
         # The rows that flip in one population also shift its mean error, either way.
         shift = math.sqrt((math.sqrt(2) - 1) * self.new.flips(trees) / (2 * self.population))
         bias = max(value + Z_95 * math.hypot(error, shift) for value, error in biases)
+        bias += self.new.at_zero(1 / trees) * self.rounding[int(trees != self.trees)] / trees
         sd = math.sqrt(self._variance_upper(trees, self.population))
         of_parts = sum(weight * each.gap(trees) for weight, each in self.parts) or 1.0
         return min(math.hypot(sd, bias, self.tied.gap(trees)), of_parts, 1.0)
@@ -149,7 +152,8 @@ class ErrorRate(Error):
     def _variance_upper(self, trees: float, n_rows: float, flips: float | None = None) -> float:
         assert self.local is not None
         assert self.measured is not None
-        density, limit = (max(each, self.new.density) for each in self.local.at_zero(1 / trees))
+        least = self.new.at_zero(1 / trees)
+        density, limit = (max(each, least) for each in self.local.at_zero(1 / trees))
         doubt = (limit / density) ** 2
         correlation = correlation_upper(self.measured, self.rows.trees, self.local.undecided, doubt)
         return variance(density, flips or NewRows(limit).flips(trees), correlation, trees, n_rows)
@@ -174,7 +178,7 @@ class ErrorRate(Error):
     def _sd(self, trees: float, correlation: float, test_size: float | None) -> float:
         flips = (self.rows if test_size is None else self.new).flips(trees)
         n_rows = test_size or len(self.rows.margins)
-        smooth = math.sqrt(variance(self.new.density, flips, correlation, trees, n_rows))
+        smooth = math.sqrt(variance(self.new.at_zero(1 / trees), flips, correlation, trees, n_rows))
         return max(smooth, self.tied.sd(trees))
 
 

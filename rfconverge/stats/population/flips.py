@@ -5,6 +5,7 @@ a cutoff, g is half the paper's f.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from rfconverge.stats.confidence import Z_95
 from rfconverge.stats.margins import Margins
 from rfconverge.stats.population.bound import nth_smallest
 from rfconverge.stats.population.density import gaussian
+from rfconverge.stats.population.local_density import LocalDensity, local_density
 from rfconverge.stats.tally import Array
 
 # A row z standard errors from its threshold flips with a chance of 2 Phi(z) Phi(-z), which is
@@ -35,6 +37,25 @@ def variance(
     return shared + flips / (2 * n_rows)
 
 
+@dataclass(frozen=True)
+class NewRows:
+    """Other rows from the same population, on which every tree votes."""
+
+    density: float  # The part of g that is flat.
+    by_class: tuple[LocalDensity, ...] = ()  # The rest.
+
+    def at_zero(self, noise: float = 0, observed_noise: float = 0) -> float:
+        """g, with a variance added to the true margins: `noise`, and that many times the votes'."""
+        n_rows = sum(each.n_rows for each in self.by_class)
+        return self.density + sum(
+            each.smoothed(noise + observed_noise * each.noise)[0] * each.n_rows / n_rows
+            for each in self.by_class
+        )
+
+    def flips(self, trees: float) -> float:
+        return min(2 * self.at_zero(FLIP_WIDTH**2 / trees) / math.sqrt(math.pi * trees), 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class ObservedRows:
     """The rows at hand, each with its own number of votes."""
@@ -42,11 +63,14 @@ class ObservedRows:
     margins: Array
     voters: Array
     trees: int
+    population: NewRows = NewRows(1.0)  # Only its shape counts.
 
     def flips(self, trees: float) -> float:
         if trees >= self.trees:  # Margins are known only as finely as today's votes show them.
-            return self._observed_flips * math.sqrt(self.trees / trees)
-        return self._flips(self.voters * (trees / self.trees))
+            flips = self._observed_flips * math.sqrt(self.trees / trees)
+        else:
+            flips = self._flips(self.voters * (trees / self.trees))
+        return min(flips * self._noise_correction(trees), 1.0)
 
     def flips_upper(self, trees: float) -> float:
         """At 95%: today's votes misplace each row by a standard error."""
@@ -55,6 +79,12 @@ class ObservedRows:
         # One row may lie on the threshold itself, where no number of trees settles it.
         stuck = float(flip_chances(np.maximum(leads - Z_95, 0)).max())
         return self.flips(trees) + (Z_95 * float(np.linalg.norm(chances)) + stuck) / len(leads)
+
+    def _noise_correction(self, trees: float) -> float:
+        """The votes' noise spreads the margins out, which lowers a peak and raises a flank."""
+        bump = FLIP_WIDTH**2 * self.trees / trees
+        seen = self.population.at_zero(observed_noise=1 + max(bump, FLIP_WIDTH**2))
+        return self.population.at_zero(observed_noise=bump) / seen
 
     @cached_property
     def _observed_flips(self) -> float:
@@ -66,35 +96,26 @@ class ObservedRows:
         return min(2 * float(np.mean(weights / roots)) / math.sqrt(math.pi), 1.0)
 
 
-@dataclass(frozen=True)
-class NewRows:
-    """Other rows from the same population, on which every tree votes."""
-
-    density: float
-
-    def flips(self, trees: float) -> float:
-        return min(2 * self.density / math.sqrt(math.pi * trees), 1.0)
+def observed_rows(by_class: Sequence[Margins], trees: int) -> ObservedRows:
+    margins = np.concatenate([each.values for each in by_class])
+    voters = np.concatenate([each.voters for each in by_class])
+    return ObservedRows(margins, voters, trees, new_rows(by_class))
 
 
-def margin_density(margins: Margins) -> float:
-    """g in the population."""
-    return _log_linear_density(margins.values, kernel_width(margins)) + _least_density(len(margins))
+def new_rows(by_class: Sequence[Margins]) -> NewRows:
+    """Class by class, for each has a peak of its own."""
+    least = _least_density(sum(map(len, by_class)))
+    return NewRows(least, tuple(map(margin_density, by_class)))
 
 
-def kernel_width(margins: Margins) -> float:
-    """One that takes in about the hundred rows nearest to the threshold."""
-    finest = FLIP_WIDTH / math.sqrt(margins.voters.mean())
+def margin_density(margins: Margins, *, for_limits: bool = False) -> LocalDensity:
+    """With a kernel that takes in about the hundred rows nearest to the threshold."""
+    noise = 1 / float(margins.voters.mean())
     wanted = nth_smallest(np.abs(margins.values), _ROWS_WANTED)
-    return max(finest, min(wanted, margins.widest_kernel))
+    width = max(FLIP_WIDTH * math.sqrt(noise), min(wanted, margins.widest_kernel))
+    return local_density(margins, width, noise, for_limits=for_limits)
 
 
 def _least_density(n_rows: int) -> float:
     """One more row, anywhere between the unanimous votes: an empty window proves no zero."""
     return 1 / (math.pi * n_rows)
-
-
-def _log_linear_density(margins: Array, width: float) -> float:
-    """A local likelihood estimate at 0, which a steep flank does not push up as it does a sum."""
-    weights = gaussian(margins, width)
-    centre = float(weights @ margins / weights.sum())
-    return float(weights.mean()) * math.exp(-0.5 * (centre / width) ** 2)
