@@ -21,10 +21,11 @@ def alarm_on(model: Model) -> tuple[str, Notes]:
             "again.",
         )
     if model.doubts.is_guessing:
-        alarm = "The forest is no better than guessing, and more trees will not mend that."
+        alarm = "The forest is no better than guessing, as far as these rows show."
         return alarm, (
             f"{alarm} What it predicts for rows that it has not seen goes with their answers no "
-            "more than by chance, so the figures and sizes only tell how steady its guesses are. "
+            "more than by chance, so the figures and sizes only tell how steady its guesses are, "
+            "and more trees will hardly mend that. "
             "Check that the target is the right column and lines up with the rows. If so, it takes "
             "better predictors, or more rows to find a faint signal.",
         )

@@ -133,6 +133,8 @@ def _verdict(trees: int, needed: int | None, more_than: int | None) -> str:
 
 
 def _cell(name: str, value: object) -> str:
+    if isinstance(value, str):
+        return printable(value)
     return "-" if pd.isna(value) else _FORMS.get(name, lambda v: printable(str(v)))(value)
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.phrases import round_up
+from rfconverge._util.phrases import pluralize, round_up
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer
@@ -29,8 +29,9 @@ _UNSCALED = (
     "kind='scaled' (--kind scaled)."
 )
 _WHOLE_TOP = (
-    "A top that holds every variable proves nothing, so their whole order is judged. If only the "
-    "first few matter, name a smaller top (top=, --top)."
+    "A top that holds all variables, or nearly all, is kept by chance and proves nothing. So their "
+    "whole order is judged, or which are left out. If only the first few matter, name a smaller "
+    "top (top=, --top)."
 )
 _GROWS = "A scaled importance grows as the square root of the number of trees, and never settles."
 
@@ -89,7 +90,7 @@ def importance_of(
             "stability": stability,
         },
         notes=(
-            *[_WHOLE_TOP] * (figure.judges_order and figure.top > 1),
+            *[_WHOLE_TOP] * (_is_kept_by_chance(figure, wanted) and figure.top > 1),
             *_on_scaling(figure, is_permutation=is_permutation),
             *found.notes,
             *model.fit_notes,
@@ -154,12 +155,19 @@ def _stability(figure: Selection, trees: int) -> dict[str, float]:
     }
 
 
+def _is_kept_by_chance(figure: Selection, wanted: float) -> bool:
+    """Two tops of nearly all variables have that much in common whatever the trees say."""
+    return figure.threshold is None and figure.top >= wanted * len(figure.observed)
+
+
 def _trees_to_keep(figure: Selection, wanted: float) -> int | None:
     """None beyond what one forest can tell."""
     farthest = sizing.REACH * figure.trees
 
+    agreement = figure.same if _is_kept_by_chance(figure, wanted) else figure.kept
+
     def is_enough(trees: float) -> bool:
-        return trees > farthest or figure.kept(trees) >= wanted
+        return trees > farthest or agreement(trees) >= wanted
 
     needed = sizing.trees_needed(is_enough, figure.trees, precision=sizing.ROUGHLY)
     return int(needed) if needed <= farthest else None
@@ -173,28 +181,34 @@ def _headline(figure: Selection, needed: int | None, wanted: float) -> str:
     if needed is None:
         return f"{finding}; it takes more than {sizing.REACH * trees:,} trees to {aim}."
     if needed <= trees:
-        return f"{finding}; {trees:,} trees are enough for that."
+        grows = figure.is_scaled and figure.threshold is not None
+        but = ", but more trees would select more, as a scaled importance grows with them" * grows
+        return f"{finding}; {trees:,} trees are enough for that{but}."
     return f"{finding}; about {round_up(needed):,} trees would {aim}."
 
 
 def _finding(figure: Selection, wanted: float, *, falls_short: bool) -> tuple[str, str]:
     """What another seed keeps, and what more trees should achieve."""
-    count, share, threshold = figure.top, figure.kept(figure.trees), figure.threshold
-    if figure.judges_order:
-        which = f"this order of all {count:,} variables" if count > 1 else "this one variable first"
-        return f"About {share:.0%} of other seeds keep {which}", f"make that {wanted:.0%}"
+    count, threshold, total = figure.top, figure.threshold, len(figure.observed)
+    if _is_kept_by_chance(figure, wanted):
+        what = f"leave out the same {total - count:,} of these {total:,} variables"
+        if figure.judges_order:
+            what = f"keep this order of all {total:,} variables" if total > 1 else "rank it first"
+        share = math.floor(100 * figure.same(figure.trees))
+        return f"About {share}% of other seeds {what}", f"make that {wanted:.0%}"
     if not count:
         others = figure.selected(figure.trees).sum(axis=1).mean()
         finding = f"No variable is above {threshold:g}, and another seed selects about {others:.1f}"
         return finding, "settle that"
-    kept, goal = count * share, count * wanted
-    # Whole numbers could show a shortfall as none.
-    digits = int(count < 5 or (falls_short and round(kept) >= round(goal)))
-    which = f"top {count:,}" if threshold is None else f"{count:,} above {threshold:g}"
-    return (
-        f"Another seed keeps about {kept:,.{digits}f} of these {which}",
-        f"keep {goal:,.{digits}f}",
-    )
+    kept, goal = count * figure.kept(figure.trees), count * wanted
+    # Whole numbers could show a shortfall as none, or the reverse, or a list as quite firm.
+    misleads = round(kept) >= round(goal) if falls_short else not goal <= round(kept) < count
+    digits = int(count < 5 or misleads)
+    kept = min(kept, goal - 0.1) if falls_short and digits else kept
+    which = f"these top {count:,}"
+    if threshold is not None:
+        which = f"the {pluralize(count, 'variable')} above {threshold:g}"
+    return f"Another seed keeps about {kept:,.{digits}f} of {which}", f"keep {goal:,.{digits}f}"
 
 
 def _on_scaling(figure: Selection, *, is_permutation: bool) -> Iterator[str]:

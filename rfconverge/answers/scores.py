@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from rfconverge._util.phrases import format_list, pluralize, round_up
+from rfconverge._util.types import Json
+from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import effect_on_verdict, flaw_of
 from rfconverge.answers.frames import FrameAnswer, sizes_to_plot
 from rfconverge.answers.positive import positive_code
@@ -25,12 +27,12 @@ from rfconverge.models.model import Model
 from rfconverge.stats.engine import score_figures
 from rfconverge.stats.score_figure import ScoreFigure
 from rfconverge.stats.scores import score_named, users_score
-from rfconverge.stats.sizing import REACH
+from rfconverge.stats.sizing import MOST_TREES, REACH, fewest_trees
 from rfconverge.stats.tally import SOURCE_WORDS, Source, Tally, with_votes
 
 ScoreName = str | Callable[..., float]
 _IN_UNITS_OF_Y = ("error", "rmse", "mae")
-_NO_TREES = "single trees' votes are not at hand"
+_OF_SHARES = ("auc", "brier", "log_loss")  # The others are of hard labels.
 
 
 class Scores(FrameAnswer):
@@ -42,6 +44,13 @@ class Scores(FrameAnswer):
         "bias": "an estimate of how far such forests lie from an infinite one",
         "se": "how far other rows would move it, which more trees do not lessen",
     }
+
+    def table(self) -> Table:
+        rows, curves = self.rows(), cast(list[Json], self.for_plots["curves"])
+        farthest = np.resize([each["farthest"] for each in curves], len(rows))
+        sizes = zip(rows["trees_needed"].astype(float), farthest, strict=True)
+        needed = [f">{most:,}" if size > most else size for size, most in sizes]
+        return self._table(rows.assign(trees_needed=needed))
 
 
 class Named(NamedTuple):
@@ -60,11 +69,18 @@ def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: f
     known = [each for each in found if not math.isnan(each.figure.observed)]
     slowest = max((each for each in known if not each.figure.flaw), key=_slowness, default=None)
     size = math.nan if slowest is None else slowest.figure.trees_needed
+    headline = _cannot_tell(known, trees) if slowest is None else _headline(slowest)
+    if size <= trees and len(known) < len(found):  # What is unknown is never settled.
+        size, unknown = math.nan, next(each for each in found if each not in known)
+        headline = (
+            f"Cannot tell: the {SOURCE_WORDS[unknown.source]} {unknown.name} is NaN, though the "
+            "other scores are within the tolerance. The notes say why."
+        )
     positive, remark = _positive_in_words(asked, model.classes)
     return Scores.about(
         model,
         pd.DataFrame([_row(each, size) for size in sizes or [trees] for each in found]),
-        _cannot_tell(known, trees) if slowest is None else _headline(slowest),
+        headline,
         {
             "trees": trees,
             "trees_needed": None if math.isnan(size) else int(size),
@@ -102,7 +118,7 @@ def figures_of(
     sizes: Sequence[int] = (),
     tolerance: float = math.nan,
 ) -> Iterator[Named]:
-    chosen, flaw = chosen_scores(asked, tally.classes), flaw or _NO_TREES * (tally.blocks is None)
+    chosen, flaw = chosen_scores(asked, tally.classes), flaw or _obstacle(tally)
     functions = [
         partial(users_score, each)
         if callable(each)
@@ -116,7 +132,21 @@ def figures_of(
         by_default = tally.is_regression and each in _IN_UNITS_OF_Y
         is_relative = by_default if asked.relative is None else asked.relative
         limit = tolerance * (abs(figure.observed) if is_relative else 1)
-        yield Named(tally.source, name, replace(figure, tolerance=limit, flaw=flaw))
+        figure = replace(figure, tolerance=limit, flaw=flaw)
+        if tally.classes and not callable(each) and each not in _OF_SHARES:
+            figure = replace(figure, fewest_trees=_fewest_under_cutoff(tally))
+        yield Named(tally.source, name, figure)
+
+
+def _obstacle(tally: Tally) -> str:
+    if tally.is_regression and len(tally.truth) > 1 and not np.ptp(tally.truth):
+        return "the target is the same in every row"
+    return "single trees' votes are not at hand" * (tally.blocks is None)
+
+
+def _fewest_under_cutoff(tally: Tally) -> float:
+    least, most = tally.cutoff.min(), tally.cutoff.max()
+    return fewest_trees(tally.voters[tally.voters > 0], tally.trees, least / (least + most))
 
 
 def _names(chosen: Sequence[ScoreName]) -> list[str]:
@@ -141,6 +171,11 @@ def _positive_in_words(
     return {"positive": label}, f"The positive class is {format_list([label])}."
 
 
+def _farthest(figure: ScoreFigure) -> int:
+    """The largest size that this forest can tell of."""
+    return MOST_TREES if figure.is_smooth else max(REACH * figure.trees, int(figure.fewest_trees))
+
+
 def _slowness(score: Named) -> tuple[float, float]:
     figure = score.figure
     return np.nan_to_num(figure.trees_needed, nan=math.inf), figure.criterion(figure.trees)
@@ -163,7 +198,7 @@ def _row(score: Named, trees: int) -> dict[str, object]:
 
 def _curve(score: Named) -> dict[str, object]:
     figure = score.figure
-    sizes = sizes_to_plot(figure.trees, figure.trees_needed)
+    sizes = sizes_to_plot(figure.trees, min(figure.trees_needed, _farthest(figure)))
     sizes = sizes[sizes >= figure.moments[0].trees].tolist()
     return {
         "source": score.source,
@@ -172,6 +207,7 @@ def _curve(score: Named) -> dict[str, object]:
         "value": [figure.value(size) for size in sizes],
         "sd": [figure.sd(size) for size in sizes],
         "path": figure.path,
+        "farthest": _farthest(figure),
         "trees_needed": figure.trees_needed,
     }
 
@@ -188,7 +224,9 @@ def _warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
             )
         own = [each for each in found if each.source == tally.source]
         if undefined := [each.name for each in own if math.isnan(each.figure.observed)]:
-            yield f"The {source} {format_list(undefined)} is NaN: it takes two different answers."
+            is_one = len(np.unique(tally.truth[tally.voters > 0])) < 2
+            cause = "it takes two different answers" if is_one else "it is undefined on these rows"
+            yield f"The {source} {format_list(undefined)} is NaN: {cause}."
 
 
 def _moves(score: Named) -> str:
@@ -220,7 +258,7 @@ def _headline(score: Named) -> str:
     if trees < figure.fewest_trees:
         return (
             f"Too few: with {pluralize(trees, 'tree')}, the rows get too few votes to be judged. "
-            f"As a first guess, grow about {round_up(np.fmax(needed, figure.fewest_trees)):,}."
+            f"Grow {round_up(max(figure.fewest_trees, 100)):,} or more, and ask again."
         )
     finding = (
         f"with {pluralize(trees, 'tree')}, {_moves(score)}, and with its bias it lies about "
@@ -229,7 +267,7 @@ def _headline(score: Named) -> str:
     if needed <= trees:
         return f"Enough: {finding}, within the tolerance of {figure.tolerance:.2g}."
     size = "no number of" if math.isnan(needed) else f"about {round_up(needed):,}"
-    if needed > REACH * trees and not figure.is_smooth:
+    if needed > _farthest(figure):
         aim = f"to bring that to {figure.tolerance:.2g}"
-        return f"Too few: {finding}; it takes more than {REACH * trees:,} trees {aim}."
+        return f"Too few: {finding}; it takes more than {_farthest(figure):,} trees {aim}."
     return f"Too few: {finding}; {size} trees would bring that to {figure.tolerance:.2g}."

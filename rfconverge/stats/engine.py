@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,10 +27,6 @@ def score_figures(
         tally = tally.in_memory()  # Larger ones are read anew for each pass.
     seen = _observed(tally, positive)
     values, fewest = values_of(scores, seen)[:, 0], fewest_trees(seen.voters, tally.trees)
-    least, most = tally.cutoff.min(initial=1), tally.cutoff.max(initial=0)
-    for_labels = fewest_trees(
-        seen.voters, tally.trees, least / (least + most) if tally.classes else 0.5
-    )
     paths = {} if tally.blocks is None else score_paths(tally, seen, scores)
     ses = standard_errors(scores, seen, np.random.default_rng(0))
     by_size: list[list[Moments]] = []
@@ -39,7 +34,7 @@ def score_figures(
         by_size += _read_off_moments(tally, seen, scores, values, fewest, sizes)
     by_size += _simulated_moments(tally, seen, scores, fewest)
     for at, value in enumerate(values.tolist()):
-        figure = ScoreFigure(
+        yield ScoreFigure(
             observed=value,
             trees=tally.trees,
             fewest_trees=fewest,
@@ -47,8 +42,6 @@ def score_figures(
             se=float(ses[at]),
             path=[*((size, float(each[at])) for size, each in paths.items()), (tally.trees, value)],
         )
-        # A smooth score does not care on which side of the threshold a row falls.
-        yield figure if figure.is_smooth else replace(figure, fewest_trees=for_labels)
 
 
 def _observed(tally: Tally, positive: int | None) -> Scored:

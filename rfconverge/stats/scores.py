@@ -158,7 +158,9 @@ def mae(rows: Scored) -> Array:
 
 
 def r2(rows: Scored) -> Array:
-    return np.asarray(1 - _ratio(mse(rows), rows.truth.var(axis=-1)))
+    return np.asarray(
+        1 - _ratio(mse(rows), rows.truth.var(axis=-1) * (np.ptp(rows.truth, axis=-1) > 0))
+    )
 
 
 def score_named(name: str, *, is_regression: bool) -> Score:

@@ -86,15 +86,20 @@ class Selection(Figure[Array]):
         return np.asarray(draws > threshold)
 
     def kept(self, trees: float) -> float:
-        """The share of the selection that two seeds have in common; or the chance of one order."""
-        if self.judges_order:
-            is_same = ranks_of(self.draws(trees)) == ranks_of(self.draws(trees, 2))
-            return float(is_same.all(axis=1).mean())
+        """The share of the selection that two seeds have in common."""
         one, other = self.selected(trees), self.selected(trees, 2)
         count = float(one.sum() + other.sum()) / 2
         # An empty selection counts as one item, which is kept if it stays empty.
         empty = float(np.sum(~one.any(axis=1) & ~other.any(axis=1)))
         return (float((one * other).sum()) + empty) / (count + empty)
+
+    def same(self, trees: float) -> float:
+        """The chance that two seeds select the very same variables, or give the same order."""
+        one, other = (
+            ranks_of(self.draws(trees, seed)) if self.judges_order else self.selected(trees, seed)
+            for seed in (1, 2)
+        )
+        return float((one == other).all(axis=1).mean())
 
     def _rivals(self) -> Array:
         """For each variable the nearest across the cut; or for the order, its neighbours."""

@@ -16,7 +16,7 @@ from rfconverge.votes import tally_of
 
 from support import plain_r
 
-GUESSING = "The forest is no better than guessing, and more trees will not mend that."
+GUESSING = "The forest is no better than guessing, as far as these rows show."
 
 
 def doubts(source, train=None, holdout=None):

@@ -185,3 +185,13 @@ def test_the_unit_of_a_regression_changes_no_advice(boston):
     np.testing.assert_allclose(found.sd * 2.0**980, expected.sd)
     with pytest.warns(rfc.RfconvergeWarning, match="units nearer to 1"):  # R's own sd is 0.
         assert rfc.importance(tiny).attrs["trees_needed"] is None
+
+
+def test_a_top_of_all_but_one_is_not_passed_by_arithmetic():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 11))
+    forest = rfc.fit(X, X[:, 0] > 0, ntree=30, seed=1)
+    about = rfc.importance(forest).attrs
+    assert about["stability"][0]["kept"] >= 0.9
+    assert (about["trees_needed"] or np.inf) > 30
+    assert "leave out the same 1 of these 11" in about["headline"]

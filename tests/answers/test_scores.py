@@ -231,3 +231,18 @@ def test_an_extreme_cutoff_takes_more_votes_before_labels_are_judged(pools):
     votes = rfc.Votes(votes.predictions, votes.y, inbag=votes.inbag, cutoff=[0.92, 0.08])
     specificity, brier = rfc.scores(votes, ["specificity", "brier"], tolerance=0.5).trees_needed
     assert specificity > 150 > 50 > brier
+
+
+def test_a_score_that_is_nan_leaves_the_whole_unsettled(sonar_forest, sonar):
+    X, y = sonar
+    with pytest.warns(rfc.RfconvergeWarning, match="two different answers"):
+        frame = rfc.scores(sonar_forest.votes((X[:9] * 1.01, y[:9])), tolerance=0.5)
+    assert frame.attrs["trees_needed"] is None
+    assert frame.attrs["headline"].startswith("Cannot tell: the hold-out")
+
+
+def test_rounding_in_a_constant_target_is_not_judged():
+    predictions = 0.1 + 1e-17 * np.random.default_rng(0).normal(size=(30, 40))
+    with pytest.warns(rfc.RfconvergeWarning, match="'r2' is NaN"):
+        frame = rfc.scores(rfc.Votes(predictions, np.full(30, 0.1), task="regression"))
+    assert "the target is the same in every row" in frame.attrs["headline"]

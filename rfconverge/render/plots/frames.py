@@ -63,7 +63,11 @@ def plot_scores(
     style.entitle(ax, f"{SOURCE_WORDS[curve['source']].capitalize()} {style.plain(curve['score'])}")
     ax.margins(y=0.3)
     return _against_trees(
-        ax, sizes, frame.attrs["trees"], curve["trees_needed"], style.plain(curve["score"])
+        ax,
+        sizes,
+        frame.attrs["trees"],
+        _size_to_mark(curve["trees_needed"], curve),
+        style.plain(curve["score"]),
     )
 
 
@@ -182,8 +186,7 @@ def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         each = np.sort(rows["trees_needed"].fillna(np.inf))
         shares = 1 - np.searchsorted(each, sizes, side="right") / len(each)
         needed, title = None, f"{title}, of {pluralize(len(rows), 'row')}"
-    elif needed and needed > curve.get("farthest", needed):
-        needed = None
+    needed = _size_to_mark(needed, curve)
     ax = style.tidy(axes_for_user(ax, HEIGHT))
     ax.plot(
         sizes,
@@ -222,6 +225,11 @@ def _first_size(rows: pd.DataFrame) -> pd.DataFrame:
 def _is_filtered(rows: pd.DataFrame) -> bool:
     """For the rows of one size."""
     return len(rows) not in (rows.attrs.get("row_counts") or [len(rows)])
+
+
+def _size_to_mark(needed: float | None, curve: Json) -> float | None:
+    """None beyond what the forest can tell."""
+    return None if needed and needed > curve.get("farthest", needed) else needed
 
 
 def _against_trees(ax: Axes, sizes: Array, grown: int, needed: float | None, name: str) -> Axes:
