@@ -182,7 +182,7 @@ def users_score(function: Callable[[Array, Array], float], rows: Scored) -> Arra
     def value(y: Array, each: Array) -> float:
         try:
             return float(function(y.copy(), each.copy()))
-        except (TypeError, ValueError, ZeroDivisionError) as error:
+        except (TypeError, ValueError, ArithmeticError, LookupError) as error:
             if rows.is_resampled:  # As when it lacks a class.
                 return np.nan
             raise InputError(

@@ -214,10 +214,13 @@ def test_a_function_may_fail_on_a_resample_that_lacks_a_class():
     def hit_rate(y, share):
         return int(np.sum(share[y == 1] > 0.5)) / int(np.sum(y == 1))
 
+    def from_a_table(y, share):
+        return np.sum(share[y == 1] > 0.5) / np.bincount(y)[1]
+
     y = np.arange(30) < 2
     votes = rfc.Votes(np.random.default_rng(0).random((30, 100)) < 0.3 + 0.25 * y[:, None], y)
-    ours, users = rfc.scores(votes, ["sensitivity", hit_rate]).sd
-    assert users == pytest.approx(ours) != 0
+    ours, divided, indexed = rfc.scores(votes, ["sensitivity", hit_rate, from_a_table]).sd
+    assert divided == indexed == pytest.approx(ours) != 0
 
 
 def test_one_tree_shows_no_spread():
