@@ -33,6 +33,8 @@ _WHOLE_TOP = (
     "whole order is judged, or which are left out. If only the first few matter, name a smaller "
     "top (top=, --top)."
 )
+_SHORT_TOP = "The top is cut to the variables above 0, for those next in line all tie at 0."
+_TOP = 10  # What papers commonly list.
 _GROWS = "A scaled importance grows as the square root of the number of trees, and never settles."
 
 
@@ -76,6 +78,7 @@ def importance_of(
     needed = None if figure.flaw else _trees_to_keep(figure, wanted)
     stability = [_stability(figure, t) for t in dict.fromkeys([trees, *sizes]) if not figure.flaw]
     kind, is_permutation = "scaled" if is_scaled else found.kind, found.kind == "permutation"
+    is_cut_short = asked.threshold is None and figure.top < min(asked.top or _TOP, len(found.names))
     return Importance.about(
         model,
         pd.concat([_frame(figure, found.names, t) for t in sizes or [trees]], ignore_index=True),
@@ -91,6 +94,7 @@ def importance_of(
         },
         notes=(
             *[_WHOLE_TOP] * (_is_kept_by_chance(figure, wanted) and figure.top > 1),
+            *[_SHORT_TOP] * is_cut_short,
             *_on_scaling(figure, is_permutation=is_permutation),
             *found.notes,
             *model.fit_notes,
@@ -106,7 +110,10 @@ def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> S
     if is_scaled := asked.kind == "scaled":  # As in R, an sd of 0 divides nothing.
         sds = np.where(found.sds < np.finfo(float).eps, 1, found.sds)
         values = values / sds if found.scaled is None else found.scaled
-    top = asked.top or 10 if asked.threshold is None else int(np.sum(values > asked.threshold))
+    if asked.threshold is None:
+        top = _top_without_unused(found, asked.top or _TOP, trees)
+    else:
+        top = int(np.sum(values > asked.threshold))
     return Selection(
         observed=values,
         trees=trees,
@@ -119,6 +126,14 @@ def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> S
         threshold=asked.threshold,
         is_scaled=is_scaled,
     )
+
+
+def _top_without_unused(found: Importances, top: int, trees: int) -> int:
+    """Variables that no tree uses tie at 0, and no number of trees settles a cut among them."""
+    useful = int(np.sum(found.values > 0))
+    unused = int(np.sum((found.values == 0) & (found.sds == 0)))
+    had_chances = trees >= len(found.values)
+    return useful if had_chances and 0 < useful < top < useful + unused else top
 
 
 def _frame(figure: Selection, names: Sequence[Hashable], trees: int) -> pd.DataFrame:

@@ -176,6 +176,14 @@ def test_a_constant_column_is_surely_not_above_0(iris, kind):
     assert frame.attrs["trees_needed"] < 500
 
 
+def test_no_trees_are_asked_for_to_part_constant_columns(iris):
+    X = iris[0].assign(**{f"same{j}": 1 for j in range(20)})
+    frame = rfc.importance(RandomForestClassifier(60, random_state=0).fit(X, iris[1]))
+    assert frame.attrs["top"] == 4
+    assert frame.attrs["trees_needed"] <= 60
+    assert any("tie at 0" in note for note in frame.attrs["notes"])
+
+
 def test_the_unit_of_a_regression_changes_no_advice(boston):
     X, y = boston[0][:150], boston[1][:150]
     tiny = rfc.fit(X, y * 2.0**-490, ntree=50, seed=1, importance=True)
