@@ -235,11 +235,9 @@ def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviatio
 
 def _doubts(name: str, model: Model, source: Source) -> tuple[list[str], list[str]]:
     grave, mild = doubts_on(model, _LEAK_EFFECT if source == "oob" else None)
-    named, others = (
-        f"Forest {name}: {{}}".format,
-        (*alarm_on(model)[1], *model.holdout_notes, *mild),
-    )
-    return list(map(named, grave)), list(map(named, others))
+    mild = (*alarm_on(model)[1], *model.holdout_notes, *mild)
+    opening = f"Forest {name}: "
+    return [opening + note for note in grave], [opening + note for note in mild]
 
 
 def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:

@@ -23,7 +23,8 @@ def score_figures(
     tally: Tally, scores: Sequence[Score], positive: int | None, sizes: Sequence[int] = ()
 ) -> Iterator[ScoreFigure]:
     """Rows without a vote are left out, as in R. `sizes` are any that will be asked for."""
-    if len(tally.truth) * tally.trees * (1 if tally.classes else 8) <= 4 * MOST_CELLS:
+    bytes_per_vote = 1 if tally.classes else 8
+    if len(tally.truth) * tally.trees * bytes_per_vote <= 4 * MOST_CELLS:  # As many as the noise.
         tally = tally.in_memory()  # Larger ones are read anew for each pass.
     seen = _observed(tally, positive)
     values, fewest = values_of(scores, seen)[:, 0], fewest_trees(seen.voters, tally.trees)

@@ -7,10 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rfconverge.stats.tally import Array, Source, Tally, per_vote, spans
-
-# Spans this much smaller than usual stay in the processor's cache.
-_CACHE_FACTOR = 16
+from rfconverge.stats.tally import CACHE_FACTOR, Array, Source, Tally, per_vote, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +83,7 @@ def error_path(tally: Tally) -> Array:
     totals, voters = np.zeros((max(n_classes, 1), 1, n_rows)), np.zeros((1, n_rows))
     codes, path = np.arange(n_classes)[:, None, None], []
     for predictions, is_vote in tally.blocks(np.arange(n_rows)):
-        for trees in spans(predictions.shape[1], _CACHE_FACTOR * totals[:, 0].size):
+        for trees in spans(predictions.shape[1], CACHE_FACTOR * totals[:, 0].size):
             block, votes = predictions[:, trees].T, is_vote[:, trees].T
             totals = _carried_on(totals, (block == codes if n_classes else block[None]) * votes)
             voters = _carried_on(voters, votes)

@@ -11,9 +11,10 @@ import numpy as np
 
 from rfconverge.stats.resampling import MOST_CELLS, tree_noise
 from rfconverge.stats.scores import Score, Scored, values_of
-from rfconverge.stats.tally import Array, Tally, spans
+from rfconverge.stats.tally import CACHE_FACTOR, Array, Tally, spans
 
-_INFINITE_FORESTS, _SEEDS = 40, 10  # For each of them. 400 draws give an sd to 4% or better.
+_SEEDS = 10  # For each infinite forest: enough to tell its bias from its spread.
+_INFINITE_FORESTS = 40  # The 400 draws give an sd to 4% or better.
 
 
 class OtherSeeds:
@@ -31,7 +32,7 @@ class OtherSeeds:
     def at(self, trees: float, count: int) -> Array:
         """Scores x that many infinite forests x seeds."""
         scale, values = self._unit * math.sqrt(self._trees / trees), []
-        for part in spans(count, 16 * _SEEDS * self._seen.shares.size):  # To stay in the cache.
+        for part in spans(count, CACHE_FACTOR * _SEEDS * self._seen.shares.size):
             noise = np.multiply(self._noise[:, part], scale, dtype=self._infinite.dtype)
             values.append(self._values(self._infinite[:, part, None] + noise, trees))
         return np.hstack(values).reshape(len(self._scores), count, _SEEDS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfconverge.stats.confidence import rms
 from rfconverge.stats.scores import Score, Scored, values_of
-from rfconverge.stats.tally import Array, spans
+from rfconverge.stats.tally import CACHE_FACTOR, Array, spans
 
 _ROW_RESAMPLES = 200  # They give a standard error to 5%.
 
@@ -19,7 +19,7 @@ def standard_errors(scores: Sequence[Score], seen: Scored, rng: np.random.Genera
     rarest = n if is_regression else int(np.unique(seen.truth, return_counts=True)[1].min())
     # Enough for the mean of a skewed loss to be normal, and for 100 rows of the rarest class.
     drawn = rng.integers(n, size=(_ROW_RESAMPLES, min(max(2000, 100 * n // rarest), n)))
-    parts = spans(len(drawn), 16 * drawn.shape[1] * len(seen.shares))
+    parts = spans(len(drawn), CACHE_FACTOR * drawn.shape[1] * len(seen.shares))
     draws = np.hstack([values_of(scores, _on_rows(seen, drawn[part])) for part in parts])
     known = (each[~np.isnan(each)] for each in draws)
     ses = np.array([rms(each - each.mean()) if len(each) else math.nan for each in known])

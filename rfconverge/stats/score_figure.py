@@ -30,6 +30,7 @@ class ScoreFigure(Figure[float]):
     @property
     def is_smooth(self) -> bool:
         """Then it settles as t^(-1/2), and one forest tells of any size."""
+        # The exponent allows for the Monte Carlo error of the rate, and is still far from 1/4.
         return self.sd(100 * self.trees) < math.pow(100, -0.45) * self.sd(self.trees)
 
     def sd(self, trees: float) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfconverge.errors import InputError
-from rfconverge.stats.tally import Array
+from rfconverge.stats.tally import Array, per_vote
 
 
 class Counts(NamedTuple):
@@ -199,8 +199,7 @@ def users_score(function: Callable[[Array, Array], float], rows: Scored) -> Arra
 
 
 def _ratio(counted: Array, among: Array, otherwise: float = np.nan) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(among > 0, counted / among, otherwise)
+    return np.where(among > 0, per_vote(counted, among), otherwise)
 
 
 def _frequencies(rows: Scored) -> tuple[Array, Array]:

@@ -20,6 +20,8 @@ Block = tuple[Array, Array]
 
 # The most cells to work on at once, so that memory does not grow with the forest.
 BLOCK_CELLS = 2**21
+# Spans this much smaller than usual stay in the processor's cache.
+CACHE_FACTOR = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,7 +139,8 @@ def grow_until_enough(grower: Grower, max_trees: Number, goal: Questions) -> tup
                 "reached": reached,
                 **({"goal": progress.words} if has_goal else {}),
             }
-            ending, at = _ending(progress, sizes, max_trees, reached=reached), bool(found.alarm)
+            ending = _ending(progress, sizes, max_trees, reached=reached)
+            at = 1 if found.alarm else 0  # An alarm stays the first note.
             notes = (*found.notes[:at], ending, *found.notes[at:])
             return trial.forest, replace(
                 found, notes=notes, origin=replace(found.origin, settings=settings)

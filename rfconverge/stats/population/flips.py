@@ -66,14 +66,14 @@ class ObservedRows:
     population: NewRows = NewRows(1.0)  # Only its shape counts.
 
     def flips(self, trees: float) -> float:
-        if trees >= self.trees:  # Margins are known only as finely as today's votes show them.
+        if trees >= self.trees:  # Margins are known only as finely as the votes at hand show them.
             flips = self._observed_flips * math.sqrt(self.trees / trees)
         else:
             flips = self._flips(self.voters * (trees / self.trees))
         return min(flips * self._noise_correction(trees), 1.0)
 
     def flips_upper(self, trees: float) -> float:
-        """At 95%: today's votes misplace each row by a standard error."""
+        """At 95%: the votes at hand misplace each row by a standard error."""
         leads = np.abs(self.margins) * np.sqrt(self.voters * min(trees / self.trees, 1))
         chances = flip_chances(leads) * min(self.trees / trees, 1) ** 0.25
         # One row may lie on the threshold itself, where no number of trees settles it.

@@ -26,7 +26,7 @@ class LocalDensity:
     height: float
     slope: float
     curvature: float
-    noise: float  # The variance that today's votes add to a margin.
+    noise: float  # The variance that the votes at hand add to a margin.
     width: float
     n_rows: int
     skew: float = 0.0  # As in `Margins`.
