@@ -72,8 +72,8 @@ def grow(
         Stop once hypot(`sd`, `bias`) of each score, as in `scores`, is within the tolerance.
     top, threshold, kind : optional
         Stop once another seed changes no more than the part `tolerance` of the selected variables,
-        as in `importance`. With `score` or `top`, the report's own verdict is on the error, at
-        the default tolerance.
+        as in `importance`. With `score`, `top` or `threshold`, the report's own verdict is on the
+        error, at the default tolerance.
     estimator : scikit-learn forest, optional
         Grow a copy of it with `warm_start`, and not R's forest; R is then not needed. It may be
         the last step of a Pipeline, and `seed` is its `random_state`.
@@ -159,7 +159,9 @@ def _refuse_unclear(goal: Questions, grower: Grower) -> None:
     if len(named := [name for name, value in given.items() if value is not None]) > 1:
         raise InputError(f"grow has one tolerance, so give only one of {' and '.join(named)}.")
     if goal.kind is not None and not goal.selects:
-        raise InputError("kind is that of the importance, so it needs top, as in top=10.")
+        raise InputError(
+            "kind is that of the importance, so it needs top or threshold, as in top=10."
+        )
     if goal.score is None and (goal.positive is not None or goal.relative is not None):
         raise InputError("positive and relative are for a score, as in score='sensitivity'.")
 
