@@ -155,6 +155,7 @@ def importance_rows(pool: Pool, kind: str, rng: np.random.Generator) -> Iterator
                 "within 3": 1 / 3 <= ratio <= 3,
                 "off by 10": not 1 / 10 <= ratio <= 10,
                 "more than": bool(more_than),
+                "truly more": float(true > more_than) if more_than else np.nan,
                 "kept as advised": np.nan
                 if more_than
                 else np.interp(np.log(max(needed, TREES)), np.log(sizes), kept),
@@ -176,7 +177,7 @@ def rows_of(name: str, seed: int, cache: Path | None) -> list[pd.DataFrame]:
     warnings.simplefilter("ignore", rfc.RfconvergeWarning)
     pool, rng = pools.cached(name, seed, cache), np.random.default_rng(seed)
     scores = [row for source in ("oob", "holdout") for row in score_rows(pool, source, rng)]
-    kinds = "impurity", "permutation", "scaled"
+    kinds, rng = ("impurity", "permutation", "scaled"), np.random.default_rng(seed)
     tops = [row for kind in kinds for row in importance_rows(pool, kind, rng)]
     flips = pd.concat(flip_rows(pool, rng)) if pool.n_classes else pd.DataFrame()
     frames = pd.DataFrame(scores), pd.DataFrame(tops), flips
@@ -192,7 +193,9 @@ def tables(scores: pd.DataFrame, tops: pd.DataFrame, flips: pd.DataFrame) -> Ite
     yield scores[scores["trees"] == scores["grown"]].groupby(["problem", "grown"]).agg(how)
     yield advice.groupby("grown")["advice"].describe(percentiles=[0.05, 0.5, 0.95])
     how = dict.fromkeys(("sd miss", "kept off", "at ten times", "kept as advised"), "median")
-    how |= dict.fromkeys(("ranks cover", "within 3", "off by 10", "more than"), "mean")
+    how |= dict.fromkeys(
+        ("ranks cover", "within 3", "off by 10", "more than", "truly more"), "mean"
+    )
     for keys in (["wide", "kind"], ["wide"], lambda _: "all"):
         yield tops.groupby(keys).agg(how)
     yield tops.groupby("more than").agg(how)

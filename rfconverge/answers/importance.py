@@ -194,7 +194,7 @@ def _headline(figure: Selection, needed: int | None, wanted: float) -> str:
     trees = figure.trees
     finding, aim = _finding(figure, wanted, falls_short=(needed or math.inf) > trees)
     if needed is None:
-        return f"{finding}; it takes more than {sizing.REACH * trees:,} trees to {aim}."
+        return f"{finding}; it may take more than {sizing.REACH * trees:,} trees to {aim}."
     if needed <= trees:
         grows = figure.is_scaled and figure.threshold is not None
         but = ", but more trees would select more, as a scaled importance grows with them" * grows

@@ -177,9 +177,10 @@ def _towards(goal: Questions, trial: Trial, tolerance: float) -> _Progress:
         if goal.selects
         else scores_of(trial.model, goal, (), tolerance)
     )
-    return _Progress(
-        answer.trees_needed, _LEAST_MARGIN, answer.verdict == "unknown", answer.headline
-    )
+    # A scaled importance grows with the trees, so a selection that is still empty is no result.
+    is_early = goal.kind == "scaled" and not answer.summary["top"]
+    needed = None if is_early else answer.trees_needed
+    return _Progress(needed, _LEAST_MARGIN, answer.verdict == "unknown", answer.headline)
 
 
 def _is_hopeless(trial: Trial) -> bool:
@@ -216,7 +217,8 @@ def _ending(progress: _Progress, sizes: list[int], max_trees: int, *, reached: b
     if reached:
         return f"The tolerance stopped the growth, at {pluralize(sizes[-1], 'tree')}. {path}"
     if progress.needed is None and (progress.is_hopeless or not progress.words):
-        return f"The growth stopped because trees_needed is NaN; the other notes say why. {path}"
+        cause = f". {progress.words}" if progress.words else "; the other notes say why."
+        return f"The growth stopped because trees_needed is NaN{cause} {path}"
     return (
         f"The cap of {pluralize(max_trees, 'tree')} stopped the growth before the tolerance was "
         f"reached. Raise max_trees (--max-trees). {path}"

@@ -54,3 +54,10 @@ def test_it_does_not_grow_on_where_more_trees_cannot_help(sonar):
 def test_bad_options_are_named(options, words, sonar):
     with pytest.raises(rfc.InputError, match=words):
         rfc.grow(*sonar, tolerance=0.01, **options)
+
+
+def test_it_does_not_stop_before_a_scaled_importance_reaches_the_threshold(narrow_sonar):
+    options = {"kind": "scaled", "threshold": 12, "tolerance": 0.5, "max_trees": 250}
+    forest, report = rfc.grow(*narrow_sonar, seed=1, **options)
+    assert forest.ntree == 250
+    assert report.settings["sizes_grown"] == [50, 250]
