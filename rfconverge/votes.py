@@ -13,7 +13,7 @@ from rfconverge import labels
 from rfconverge._util.arguments import TASKS, one_of, whole_number
 from rfconverge._util.frames import as_pandas
 from rfconverge._util.phrases import format_list, pluralize
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
 from rfconverge.compat import unversioned
 from rfconverge.errors import InputError, warn
 from rfconverge.stats.tally import Array, Source, Tally, aggregate_of, array_blocks, spans
@@ -200,7 +200,7 @@ class Votes(Versioned, module="rfconverge"):
         trees = pd.RangeIndex(1, self.trees + 1, name="tree")
         return pd.DataFrame(cells, index=self._index, columns=trees, copy=True)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> State:
         tally = {name: value for name, value in vars(self._tally).items() if name != "blocks"}
         return {
             "predictions": self.predictions,
@@ -210,7 +210,7 @@ class Votes(Versioned, module="rfconverge"):
         }
 
     @staticmethod
-    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
+    def _fields(state: State, version: int) -> State:
         state = state if version else unversioned.votes_state(state)
         cells, inbag = state["predictions"], state["inbag"]
         blocks = None if cells is None else partial(array_blocks, cells, inbag)

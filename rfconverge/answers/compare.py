@@ -23,8 +23,7 @@ from rfconverge.answers.scores import figures_of
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats import two_forests
-from rfconverge.stats.resampling import shares_of
-from rfconverge.stats.tally import SOURCE_WORDS, Array, Block, Notes, Source, Tally
+from rfconverge.stats.tally import SOURCE_WORDS, Array, Block, Notes, Source, Tally, shares_of
 from rfconverge.stats.two_forests import Deviations, Layout, Test
 
 _LEVEL = 0.05  # The usual level of a test.

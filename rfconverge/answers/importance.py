@@ -15,7 +15,7 @@ from rfconverge.answers.questions import Questions
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats import ranking, sizing
-from rfconverge.stats.confidence import Z_95, rms
+from rfconverge.stats.confidence import Z_95
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.selection import Selection
 from rfconverge.stats.tally import Array
@@ -161,11 +161,11 @@ def _frame(figure: Selection, names: Sequence[Hashable], trees: int) -> pd.DataF
 
 def _stability(figure: Selection, trees: int) -> dict[str, float]:
     kept, share = figure.kept(trees), figure.top / len(figure.observed)
-    agreement, unit = 1 - 2 * share * (1 - kept), rms(figure.observed) or 1
+    agreement = 1 - 2 * share * (1 - kept)
     return {
         "trees": trees,
         "kept": kept,
-        "icc": ranking.icc(figure.observed / unit, figure.sds / unit, trees / figure.trees),
+        "icc": ranking.icc(figure.observed, figure.sds, trees / figure.trees),
         "kappa": ranking.fleiss_kappa(agreement, np.array([share, 1 - share])),
     }
 

@@ -20,8 +20,7 @@ from rfconverge.models.reader import Classes
 from rfconverge.stats import ranking, sizing
 from rfconverge.stats.confidence import magnitude, rms
 from rfconverge.stats.predictions import PredictedClasses, PredictedValues, row_spread
-from rfconverge.stats.resampling import shares_of
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally, shares_of
 
 _LEFT_UNSETTLED = 0.01  # Some rows lie so near the threshold that they would ask for any number.
 _NO_SD = "A regression's sd takes two or more single trees' predictions for each row, so it is NaN."
@@ -201,8 +200,7 @@ def _stability(figure: PredictedValues, trees: int, top: int | None) -> dict[str
         flips, shares = float(figure.criterion(trees).mean()), np.bincount(figure.winners) / count
         found |= {"flips": flips, "kappa": ranking.fleiss_kappa(1 - flips, shares)}
     else:
-        unit = magnitude(figure.observed)
-        found["icc"] = ranking.icc(figure.observed / unit, figure.sds / unit, trees / figure.trees)
+        found["icc"] = ranking.icc(figure.observed, figure.sds, trees / figure.trees)
     if top is not None:
         in_top = figure.in_top(top, trees)
         found["kept"] = float(np.nansum(in_top**2) / (np.nansum(in_top) or np.nan))

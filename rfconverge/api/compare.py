@@ -2,13 +2,13 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.arguments import GivenRows
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
 from rfconverge._util.types import Rng
 from rfconverge.answers.compare import Compared, Side, comparison_of, judge
 from rfconverge.answers.differences import Difference
@@ -162,7 +162,7 @@ class Comparison(Versioned, module="rfconverge"):
 
         return overview(self._answer, path)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> State:
         answer = self._answer
         return {
             "p_value": self.p_value,
@@ -177,7 +177,7 @@ class Comparison(Versioned, module="rfconverge"):
         }
 
     @staticmethod
-    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
+    def _fields(state: State, version: int) -> State:
         test = Test(state["ratio"], state["p_value"], state["_null_ratios"])
         sides = Side(*state["_a"]), Side(*state["_b"])
         found = tuple(Difference(*each) for each in state["_differences"])

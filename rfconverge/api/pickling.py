@@ -7,6 +7,7 @@ new version, with a migration.
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+from rfconverge._util.pickling import State
 from rfconverge.answers.check.check import Check, judge
 from rfconverge.answers.criteria import Criteria
 from rfconverge.models.origin import Origin
@@ -38,12 +39,12 @@ _PARTS: dict[str, Any] = {
 _NAMES = {kind: name for name, kind in _PARTS.items()}
 
 
-def state_of(check: Check) -> dict[str, Any]:
+def state_of(check: Check) -> State:
     names = "errors", "criteria", "notes", "origin", "alarm"
     return {name: _flatten(getattr(check, name)) for name in names}
 
 
-def check_from(state: dict[str, Any]) -> Check:
+def check_from(state: State) -> Check:
     return judge(**{name: _rebuild(part) for name, part in state.items()})
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from rfconverge._util import files
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
 from rfconverge._util.types import Number
 from rfconverge.answers.check.check import Check
 from rfconverge.answers.check.columns import frame_of
@@ -190,11 +190,11 @@ class Report(Versioned, module="rfconverge"):
 
         return vote_shares(self._answer, ax, source)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> State:
         return pickling.state_of(self._answer)
 
     @staticmethod
-    def _fields(state: dict[str, Any], version: int) -> dict[str, Any]:
+    def _fields(state: State, version: int) -> State:
         return {"_answer": pickling.check_from(reports.migrated(state, version))}
 
     def __repr__(self) -> str:

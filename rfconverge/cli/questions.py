@@ -106,7 +106,7 @@ def predictions(
     ] = None,
     positive: Annotated[str | None, flags.question("positive")] = None,
     unsettled: Annotated[
-        bool, flags.option("List only the unsettled rows.", None, "--unsettled")
+        bool, flags.switch("List only the unsettled rows.", "--unsettled")
     ] = False,
     tolerance: Annotated[
         str, flags.option("For a row's chance to flip (default: 0.05).", "X")

@@ -17,9 +17,7 @@ def repeat(
     out: Annotated[str, flags.option("The folder for the runs and the tables.", "DIR")],
     holdout: flags.Holdout = None,
     seed: Annotated[int | None, flags.option("Decides every run's R seed.", "N")] = None,
-    resplit: Annotated[
-        bool, flags.option("Draw --split anew for each run.", None, "--resplit")
-    ] = False,
+    resplit: Annotated[bool, flags.switch("Draw --split anew for each run.", "--resplit")] = False,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     form: flags.Form = Format.table,

@@ -1,10 +1,7 @@
 """A pickled `Report` of an earlier format, brought to the present one."""
 
-from typing import Any
-
+from rfconverge._util.pickling import State
 from rfconverge.compat import unversioned
-
-State = dict[str, Any]
 
 
 def migrated(state: State, version: int) -> State:

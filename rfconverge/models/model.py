@@ -66,7 +66,7 @@ class Model:
         with suppress(InputError):
             tallies = self._unscreened()
             if self._copies is None and tallies:
-                doubts = replace(doubts, copies=copies_among_votes(tallies[0]) or Copies())
+                doubts = replace(doubts, copies=copies_among_votes(tallies[0]))
             if not (doubts.copies.are_many or doubts.target_copies):
                 sound = [each for each in tallies if each.source != "oob" or not doubts.leak]
                 doubts = replace(doubts, is_guessing=is_guessing(sound))

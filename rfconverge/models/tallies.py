@@ -62,13 +62,6 @@ def mixed_leaf_notes(tallies: Iterable[Tally]) -> Notes:
     return (_MIXED_LEAVES,) if any(np.any(each != each.round()) for each in votes) else ()
 
 
-def averages(tally: Tally) -> Array:
-    """Each row's shares, or its mean prediction; NaN for a row without votes."""
-    if tally.is_regression:
-        return tally.aggregate
-    return per_vote(tally.aggregate, tally.voters[:, None])
-
-
 def error_of(tally: Tally) -> float:
     has_votes = tally.voters > 0
     return float(losses(tally)[has_votes].mean()) if has_votes.any() else math.nan

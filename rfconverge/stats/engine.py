@@ -8,13 +8,13 @@ import numpy as np
 from rfconverge.stats.confidence import rms, wilson_upper
 from rfconverge.stats.error_rate import leaders
 from rfconverge.stats.other_seeds import OtherSeeds
-from rfconverge.stats.resampling import MOST_CELLS, shares_of
+from rfconverge.stats.resampling import MOST_CELLS
 from rfconverge.stats.row_bootstrap import standard_errors
 from rfconverge.stats.score_figure import Moments, ScoreFigure
 from rfconverge.stats.scores import Score, Scored, values_of
 from rfconverge.stats.sizing import fewest_trees
 from rfconverge.stats.smaller_forests import resampled_scores, score_paths
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally, shares_of
 
 _STEP = 5  # Between the sizes that are simulated; the rest are interpolated.
 

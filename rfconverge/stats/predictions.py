@@ -14,8 +14,8 @@ from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.figure import Figure
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.ranking import top_chances
-from rfconverge.stats.resampling import shares_of, tree_outputs
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.stats.resampling import tree_outputs
+from rfconverge.stats.tally import Array, Tally, per_vote, shares_of
 
 _RIVALS = 3  # Weaker ones hardly ever win.
 _FARTHEST_LEAD = 8  # In standard errors: beyond it no row flips.

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.tally import Array, spans
 
 _NEVER = 6  # Standard deviations.
@@ -42,8 +43,9 @@ def icc(values: Array, sds: Array, size: float) -> float:
     """The intraclass correlation between seeds: the part of the variance that is no noise."""
     if len(values) < 2:
         return math.nan
-    noise = float(np.mean(sds**2))
-    signal = max(float(values.var(ddof=1)) - noise, 0.0)
+    unit = magnitude(values)
+    noise = float(np.mean((sds / unit) ** 2))
+    signal = max(float((values / unit).var(ddof=1)) - noise, 0.0)
     return signal / (signal + noise / size) if signal + noise else math.nan
 
 

@@ -9,7 +9,7 @@ from rfconverge._util.types import Rng
 from rfconverge.errors import InputError
 from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.error_rate import miss_chances
-from rfconverge.stats.tally import Array, Tally, per_vote, spans
+from rfconverge.stats.tally import Array, Tally, per_vote, shares_of, spans
 
 MOST_CELLS = 2**25  # Of resamples x rows x classes: 128 MB.
 
@@ -41,13 +41,6 @@ def balanced_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> 
         phases = np.outer(waves, 2 * rng.permutation(trees) + 1) % (4 * trees)
         parts.append(np.sqrt(2) * np.cos(np.arange(4 * trees) * np.pi / (2 * trees))[phases])
     return rng.permutation(np.vstack(parts))
-
-
-def shares_of(tally: Tally) -> Array:
-    """Rows x classes, or the mean predictions as one column; NaN for a row without votes."""
-    if tally.is_regression:
-        return tally.aggregate[:, None]
-    return per_vote(tally.aggregate, tally.voters[:, None])
 
 
 def tree_outputs(tally: Tally, rows: Array) -> Iterator[tuple[slice, Array, Array]]:

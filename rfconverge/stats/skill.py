@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfconverge.stats.confidence import Z_95, magnitude
-from rfconverge.stats.resampling import shares_of, tree_outputs
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.resampling import tree_outputs
+from rfconverge.stats.tally import Array, Tally, shares_of
 
 # That of ranks with two equal classes at an AUC of 0.7, which is commonly the least that is of use.
 _USEFUL_CORRELATION = 0.2 * math.sqrt(3)

@@ -101,6 +101,18 @@ def aggregate_of(predictions: Array, inbag: Array | None, n_classes: int) -> tup
     return (totals if n_classes else per_vote(totals[:, 0], voters)), voters
 
 
+def averages(tally: Tally) -> Array:
+    """Each row's shares, or its mean prediction; NaN for a row without votes."""
+    if tally.is_regression:
+        return tally.aggregate
+    return per_vote(tally.aggregate, tally.voters[:, None])
+
+
+def shares_of(tally: Tally) -> Array:
+    """`averages` as rows x classes, where a regression has one column."""
+    return averages(tally)[:, None] if tally.is_regression else averages(tally)
+
+
 def per_vote(totals: Array, voters: Array) -> Array:
     """Totals over the number of votes; NaN where there is none."""
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import bdtrc
 
 from rfconverge.stats.hashing import hash_rows
-from rfconverge.stats.resampling import shares_of, tree_outputs, votes_for
-from rfconverge.stats.tally import Array, Tally, per_vote
+from rfconverge.stats.resampling import tree_outputs, votes_for
+from rfconverge.stats.tally import Array, Tally, per_vote, shares_of
 
 PERMUTATIONS = 1999  # With the forests as they are, p is a multiple of 1 / 2,000.
 # With many trees, blocks of them are permuted.

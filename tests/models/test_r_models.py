@@ -12,8 +12,9 @@ from models.reading import all_notes
 
 import rfconverge as rfc
 from rfconverge.models import open_model
-from rfconverge.models.tallies import averages, error_of
+from rfconverge.models.tallies import error_of
 from rfconverge.r import session
+from rfconverge.stats.tally import averages
 
 from support import cli, plain_r, run_cli
 

@@ -23,7 +23,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import rfconverge as rfc
-from rfconverge.models.tallies import averages, error_of, tally_of_probabilities
+from rfconverge.models.tallies import error_of, tally_of_probabilities
+from rfconverge.stats.tally import averages
 
 from support import run_python
 

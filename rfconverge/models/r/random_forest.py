@@ -13,11 +13,11 @@ from rfconverge.models.importances import forest_importances
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag, Sample
-from rfconverge.models.tallies import averages, error_of
+from rfconverge.models.tallies import error_of
 from rfconverge.r.session import call
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Notes, Tally, per_vote
+from rfconverge.stats.tally import Array, Notes, Tally, averages, per_vote
 from rfconverge.votes import tally_of_arrays
 
 

@@ -12,9 +12,9 @@ from rfconverge.models.r.ranger_importance import ranger_importances
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag
-from rfconverge.models.tallies import averages, tally_of_probabilities
+from rfconverge.models.tallies import tally_of_probabilities
 from rfconverge.stats.importance import Importances
-from rfconverge.stats.tally import Array, Notes, Tally, spans
+from rfconverge.stats.tally import Array, Notes, Tally, averages, spans
 from rfconverge.votes import tally_of_arrays
 
 

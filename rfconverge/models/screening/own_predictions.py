@@ -5,8 +5,8 @@ import numpy as np
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
 from rfconverge.models.reader import Prediction
-from rfconverge.models.tallies import averages
 from rfconverge.stats.error_rate import strengths
+from rfconverge.stats.tally import averages
 
 _ROUNDING = 1e-6  # Trees that work in single precision stay within it.
 

@@ -19,7 +19,6 @@ def screen_training_rows(reader: Reader, train: Sample | None) -> tuple[str, Not
     x = _dense(train.x)
     suspects = list(suspect_copies(x, train.truth, reader.classes))
     share = near_copy_share(x, train.truth, reader.classes)
-    # The rows come first, since the out-of-bag votes can cost more than the answer that is wanted.
     if not (suspects or share) or not reader.leaves_rows_out():
         return "", ()
     if (leak := find_leak(suspects, reader.out_of_bag.tally)) or not share:

@@ -8,9 +8,8 @@ from rfconverge.models import matching
 from rfconverge.models.matching import MismatchError
 from rfconverge.models.reader import Matrix, Sample
 from rfconverge.models.sklearn.ensemble import Ensemble, explaining_errors
-from rfconverge.models.tallies import averages
 from rfconverge.r.install import version_tuple
-from rfconverge.stats.tally import Array, Notes, Tally
+from rfconverge.stats.tally import Array, Notes, Tally, averages
 
 # A row escapes all of this many bootstrap samples once in 500 million.
 _TREES_CHECKED = 20
