@@ -4,14 +4,22 @@ Code that finds a fault adds it to a `Faults`, and goes on as it would under the
 """
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError
 
 Fix = Mapping[str, Any]  # Options by name. A list adds to what was given.
 _MOST_SHOWN = 20  # About a screenful.
+_COSTS = {
+    "drop": "leaves out {}",
+    "max_missing": "leaves out each column with more than {:.0%} missing",
+    "na_values": "reads {} as missing in every column",
+    "na=omit": "leaves out each row with a missing value, also among hold-out or new rows",
+    "na=roughfix": "fills each gap in a predictor, and leaves out any row without a target",
+}
 
 
 class Fault(InputError):
@@ -21,7 +29,7 @@ class Fault(InputError):
         self.problems = [problems] if isinstance(problems, str) else list(problems)
         self.fix = dict(fix or {})
         arguments = ", ".join(f"{name}={value!r}" for name, value in self.fix.items())
-        ending = f"\nThese arguments get past that:\n{arguments}" if self.fix else ""
+        ending = f"{self.cost}\nThese arguments get past that:\n{arguments}" if self.fix else ""
         super().__init__(self.listing + ending)
 
     @property
@@ -31,6 +39,16 @@ class Fault(InputError):
         rest = len(self.problems) - _MOST_SHOWN
         lines = [*self.problems[:_MOST_SHOWN], *[f"And {rest:,} more."] * (rest > 0)]
         return "\n- ".join([f"There are {len(self.problems):,} faults.", *lines])
+
+    @property
+    def cost(self) -> str:
+        """A line on what the fix drops or makes up, which may be more than the problems name."""
+        costs = [
+            cost.format(format_list(value) if isinstance(value, list) else value)
+            for name, value in self.fix.items()
+            if (cost := _COSTS.get(f"na={value}" if name == "na" else name))
+        ]
+        return f"\nThe fix below {'; it '.join(costs)}." if costs else ""
 
     def __reduce__(self) -> tuple[object, ...]:
         return Fault, (self.problems, self.fix)  # Workers send their errors by pickle.
@@ -44,6 +62,8 @@ class Faults:
         self.fix: Fix = {}
         self.kept: frozenset[str] = frozenset()  # By the user, so `max_missing` spares them.
         self.decimal: str | None = None  # The mark that a file has shown, and a fix must not deny.
+        self.labels: dict[str, Container[str]] = {}  # By column. No fix may erase one unsaid.
+        self.value_labels: dict[str, dict[float | str, str]] = {}  # Of codes, by folded column.
         self._silence = silence
 
     def add(self, *found: Fault | None) -> bool:

@@ -7,7 +7,7 @@ from rfconverge._util.faults import Fault, Fix
 from rfconverge.answers.criteria import Criteria
 
 # The flags of check and scores that predictions lacks, and whether each takes a value.
-_NOT_FOR_PREDICTIONS = {"strict": False, "score": True} | {
+_NOT_FOR_PREDICTIONS = {"strict": False, "score": True, "holdout-target": True} | {
     name.replace("_", "-"): each.flag is not bool for name, each in Criteria.table().items()
 }
 
@@ -26,7 +26,7 @@ def advice(fault: Fault, arguments: Sequence[str]) -> str:
     them = "that" if len(fault.problems) == 1 else "them all"
     command = " ".join(map(_quoted, ["rfconverge", *words]))
     piped = ", given the same standard input" * ("-" in words)
-    return f"{fault.listing}\nThis command gets past {them}{piped}:\n{command}"
+    return f"{fault.listing}{fault.cost}\nThis command gets past {them}{piped}:\n{command}"
 
 
 def _for_predictions(words: Sequence[str]) -> Iterator[str]:

@@ -16,9 +16,10 @@ from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.stats.tally import Array
 from rfconverge.tables.grid import Cells, Grid
-from rfconverge.tables.names import flag
+from rfconverge.tables.names import flag, fold
 from rfconverge.tables.spelling import PADDED, is_number, marks_of, means_missing, spell, value_of
 from rfconverge.tables.table import Table
+from rfconverge.tables.value_labels import with_labels
 
 # "kept" is a guess that raises no suspicion; the last two are what a hold-out column has to be.
 Kind = Literal["guess", "kept", "text", "number", "truth"]
@@ -77,6 +78,11 @@ class _TextColumn:
         return bool(self.numbers) or self.kind == "number" or MISSING.issuperset(self.words)
 
     @property
+    def holds_labels(self) -> bool:
+        is_numeric = self.kind == "number" or 2 * self.counts[self.numbers].sum() > len(self.codes)
+        return self.kind == "text" or not (is_numeric or len(self.numbers) > _FEW or self.truths)
+
+    @property
     def title(self) -> str:
         return f"Column {self.name!r} of {self.table.source}"
 
@@ -88,6 +94,9 @@ class _TextColumn:
 def typed_frame(table: Table, kinds: dict[int, Kind]) -> pd.DataFrame:
     """The columns at the positions in `kinds`, in that order, but for any that a fix drops."""
     cells, written = _cells(table, kinds)
+    known = {at: each.categories for at, each in cells.items() if isinstance(each, pd.Categorical)}
+    known |= {at: each.words for at, each in written.items() if each.holds_labels}
+    table.faults.labels = {table.names[at]: known[at] for at in known} | table.faults.labels
     if any(found := [_stray_values(column) for column in written.values()]):
         table = table.past(found)
         kinds = _fixed_kinds(table, kinds)
@@ -108,7 +117,9 @@ def typed_frame(table: Table, kinds: dict[int, Kind]) -> pd.DataFrame:
         columns[table.names[at]] = values
     if _shows_mark(table.grid, decimal, numeric.values(), columns.values()):
         table.faults.decimal = decimal
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    frame.index = table.index
+    return frame
 
 
 def _shows_mark(
@@ -130,7 +141,8 @@ def _cells(table: Table, kinds: dict[int, Kind]) -> tuple[dict[int, Cells], dict
     """The columns' rows of data, and the words of those that have no type yet."""
     grid = table.grid
     cells = {at: grid.columns[table.origins[at]] for at in kinds}
-    lost = [at for at, kind in kinds.items() if kind == "text" and cells[at].dtype != object]
+    cells = {at: with_labels(table, at, column, kinds[at]) for at, column in cells.items()}
+    lost = [at for at, kind in kinds.items() if kind == "text" and cells[at].dtype.kind != "O"]
     if lost and grid.verbatim:
         cells |= zip(lost, grid.verbatim([table.origins[at] for at in lost]), strict=True)
     if len(table.used) < len(grid.rows):
@@ -164,10 +176,13 @@ def _stray_values(column: _TextColumn) -> Fault | None:
         return None
     strays = column.besides(column.numbers)
     if column.kind == "number":
-        return Fault(
+        return _stray_fault(
             f"{column.title} has {column.example(strays[0])}, but holds numbers in the training "
-            "data. Correct the cell, or give --na-values if it marks a missing value.",
-            _as_missing(column, strays) or {"drop": [column.name]},
+            "data. Correct the cell, give --na-values if it marks a missing value, or leave the "
+            f"column out with {flag('drop', column.name)}.",
+            column,
+            strays,
+            "drop",
         )
     return (
         _mixture(column, column.numbers, "numbers")
@@ -176,8 +191,15 @@ def _stray_values(column: _TextColumn) -> Fault | None:
     )
 
 
-def _as_missing(column: _TextColumn, strays: list[int]) -> dict[str, list[str]]:
-    return {"na_values": [column.words[at] for at in strays]} if len(strays) <= _FEW_MARKS else {}
+def _stray_fault(problem: str, column: _TextColumn, strays: list[int], otherwise: str) -> Fault:
+    """na_values holds for every column and file, so it is not offered if it would erase a class."""
+    if len(strays) > _FEW_MARKS:
+        return Fault(problem, {otherwise: [column.name]})
+    words, table = [column.words[at] for at in strays], column.table
+    others = {name: each for name, each in table.faults.labels.items() if name != column.name}
+    if hit := [name for name, labels in others.items() if any(word in labels for word in words)]:
+        problem += f" That --na-values would also erase a label in {format_list(hit)}."
+    return Fault(problem, {"na_values": words} if table.needed.isdisjoint(map(fold, hit)) else {})
 
 
 def _mixture(column: _TextColumn, usual: list[int], what: str) -> Fault | None:
@@ -192,11 +214,13 @@ def _mixture(column: _TextColumn, usual: list[int], what: str) -> Fault | None:
     )
     marker = flag("na-values", column.words[strays[0]][:40])
     if rare or measured:
-        return Fault(
+        return _stray_fault(
             f"{problem} Correct the file, or give {marker} if that marks a missing value, "
             f"{flag('text', column.name)} if the column holds categories, or "
             f"{flag('drop', column.name)}.",
-            _as_missing(column, strays) or {"text": [column.name]},
+            column,
+            strays,
+            "text",
         )
     if many >= few:
         warn(

@@ -20,7 +20,7 @@ from rfconverge.errors import InputError
 from rfconverge.r.session import call
 from rfconverge.tables.limits import check_bytes
 
-Format = Literal["text", "xlsx", "parquet", "r", "dta", "sav", "sas7bdat", "xport", "arff"]
+Format = Literal["text", "xlsx", "parquet", "r", "dta", "sav", "por", "sas7bdat", "xport", "arff"]
 
 # RuntimeError is zipfile's word for a password or an unknown method.
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
@@ -39,6 +39,7 @@ _FORMATS: dict[bytes, Format] = {
     rb"RD[XAB][23]\n|[XB]\n[\x00-\x03]\x00\x00|A\n[23]\n\d{6}\n\d{6}\n": "r",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00-\x1f]": "dta",
     rb"\$FL[23]": "sav",
+    rb"(?s).{200,480}SPSSPORT[A-Z]8/": "por",
     rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB": "xport",
     rb"(?i)(\xef\xbb\xbf)?(%[^\n]{0,9999}\n|\s){0,9999}@relation\s": "arff",

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import dropwhile, islice
 
 import numpy as np
@@ -23,7 +23,9 @@ _LINE = re.compile(r"[^\n]*\n")
 _QUOTED = re.compile(r'"(?<![^\s,;|]")[^"\n]*(?:""[^"\n]*)*"(?![^\s,;|])')
 
 
-def text_grid(source: str, text: str, reading: Reading, faults: Faults) -> Grid:
+def text_grid(
+    source: str, text: str, reading: Reading, faults: Faults, expected: Collection[str]
+) -> Grid:
     text = _whole_lines(source, text)
     hint = re.match(r'"?sep=([^\w"\n])"?[^\w\n]*\n', text, re.IGNORECASE)  # Excel's convention.
     skipped = max(reading.skip or 0, bool(hint))
@@ -32,7 +34,7 @@ def text_grid(source: str, text: str, reading: Reading, faults: Faults) -> Grid:
     limits.check_shape(source, 1, text.count(sep, 0, text.find("\n")) if sep != " " else 1)
     try:
         head = _head(text, sep)
-        layout = layout_of(source, head, reading.header, faults, titles=reading.skip is None)
+        layout = layout_of(source, head, reading, faults, expected)
         body, rows = _rectangle(source, text, sep, layout, skipped)
     except csv.Error as error:
         raise InputError(
@@ -55,6 +57,7 @@ def text_grid(source: str, text: str, reading: Reading, faults: Faults) -> Grid:
         verbatim=parser.verbatim,
         written=parser.rows,
         doubt=layout.doubt,
+        top=skipped + layout.start + 1,
     )
 
 

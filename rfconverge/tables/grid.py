@@ -1,7 +1,7 @@
 """What every format is read into before its cells are given a meaning."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -30,6 +30,8 @@ class Grid:
     # "spreadsheet" counts from the top of the file, header and all; "data" from the first data row.
     counting: str = "spreadsheet"
     doubt: str = ""  # A warning that the header may be data, unless the user names a column by it.
+    top: int = 1  # The number of the row below the header, be it empty.
+    value_labels: dict[int, dict[float | str, str]] = field(default_factory=dict)  # By column.
 
     @property
     def has_types(self) -> bool:

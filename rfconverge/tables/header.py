@@ -2,12 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise
 
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
+from rfconverge.tables.names import fold
+from rfconverge.tables.options import Reading
 from rfconverge.tables.spelling import (
     is_date,
     is_number,
@@ -35,9 +38,9 @@ class Layout:
 
 
 def layout_of(
-    source: str, head: list[Row], header: bool | None, faults: Faults, *, titles: bool
+    source: str, head: list[Row], reading: Reading, faults: Faults, expected: Collection[str]
 ) -> Layout:
-    """The layout of rows of trimmed cells. With `titles`, rows above the table are passed over."""
+    """The layout of rows of trimmed cells. `expected` are folded names of columns."""
     filled = [at for at, row in enumerate(head) if any(row)]
     if not filled:
         raise InputError(f"{source} is empty. Give a file that holds a table.")
@@ -46,7 +49,9 @@ def layout_of(
     width = usual_width(below_comments)
     lower = [row for row in below_comments[1:] if len(row) == width]
     numeric = _numeric_columns(lower[-max(_HEAD_CELLS // width, 9) :])
-    top = _top(rows, width, numeric) if titles else 0
+    top, header = _top(rows, width, numeric) if reading.skip is None else 0, reading.header
+    if reading.skip is None and header is not False and expected:
+        top = _row_that_names(expected, rows, top, numeric)
     first, body = _uncomment(rows[top], width), rows[top + 1 :]
     ruled = bool(numeric and body) and all(means_missing(c) or _RULE.fullmatch(c) for c in body[0])
     body = body[ruled:]
@@ -57,10 +62,12 @@ def layout_of(
             faults.add(_unclear_header(source, first, width))
             header = True
         elif header and body and _second_header(body[0], numeric):
+            skip = (reading.skip or 0) + filled[top + 1 + ruled]
+            title = f"If the first is a title, give --skip {skip}; if"
             raise InputError(
                 f"{source} has two rows of words above its numbers: {format_list(first, 3)} and "
-                f"{format_list(body[0], 3)}. If the first is a title, give --skip "
-                f"{filled[top + 1 + ruled]}; if the second holds units, delete it."
+                f"{format_list(body[0], 3)}. {'If' if _count_named(first, expected) else title} "
+                "the second holds units, delete it."
             )
         if not header:
             warn(
@@ -167,9 +174,44 @@ def _top(rows: list[Row], width: int, numeric: list[int]) -> int:
         if lone or 2 * _count_filled(row) < used:
             continue
         unlike = comment or _count_filled(row) < _count_filled(below) or len(row) != len(below)
-        if not (unlike and _names_numbers(below, numeric) and not any(map(is_number, below))):
-            return at
+        if not (unlike and _only_names(below, numeric)):
+            return _below_notes(rows, at, numeric)
     return 0
+
+
+def _only_names(row: Row, numeric: list[int]) -> bool:
+    return _names_numbers(row, numeric) and not any(map(is_number, row))
+
+
+def _below_notes(rows: list[Row], top: int, numeric: list[int]) -> int:
+    """Notes such as "N:,208" leave cells empty. The header is the first full row, if it names."""
+    widest = max(map(_count_filled, rows))
+    at = next((at for at in range(top, len(rows)) if _count_filled(rows[at]) == widest), top)
+    are_notes = all(is_word(row[0]) for row in rows[top:at])
+    return at if are_notes and _only_names(rows[at], numeric) else top
+
+
+def _count_named(row: Row, expected: Collection[str]) -> int:
+    return sum(fold(cell.removeprefix("# ")) in expected for cell in row)
+
+
+def _row_that_names(
+    expected: Collection[str], rows: list[Row], top: int, numeric: list[int]
+) -> int:
+    """A note or a row of data may hold the target's name too, so the row must look the part."""
+
+    def could_be_header(at: int) -> bool:
+        if numeric:
+            return _names_numbers(rows[at], numeric)
+        is_fuller = _count_filled(rows[at]) > max(map(_count_filled, rows[:at]), default=0)
+        return is_fuller and not _count_named(rows[top], expected)
+
+    fits = {
+        at: (named, _count_filled(row))
+        for at, row in enumerate(rows)
+        if (at == top or could_be_header(at)) and (named := _count_named(row, expected))
+    }
+    return max(fits, key=fits.__getitem__, default=top)
 
 
 def _is_header(first: Row, body: list[Row], numeric: list[int]) -> bool | None:

@@ -80,6 +80,12 @@ class ReadOptions(TypedDict, total=False):
     holdout_sheet: Annotated[
         str | Number | None, Option("That of the other rows", check=name_or_number, metavar="NAME")
     ]
+    holdout_target: Annotated[
+        str | Number | None,
+        Option(
+            "The hold-out set's target, if named otherwise", check=name_or_number, metavar="COL"
+        ),
+    ]
     na_values: Annotated[
         _Several,
         _repeatable("One more spelling of a missing value", check=_spellings, metavar="TEXT"),
@@ -108,6 +114,7 @@ class Reading(Options, table=ReadOptions):
     skip: int | None
     sheet: ColumnKey | None
     holdout_sheet: ColumnKey | None
+    holdout_target: ColumnKey | None
     na_values: tuple[str, ...] | None
     row_names: bool | None
     text: ColumnKeys

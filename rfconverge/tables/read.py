@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -58,8 +59,8 @@ def read_table(path: PathLike, **options: Unpack[ReadOptions]) -> pd.DataFrame:
         Columns to leave out.
     max_missing : float, optional
         Leave out the columns in which more than this share is missing, with a warning.
-    holdout_sheet : str or int, optional
-        Only for commands, as the sheet of the hold-out set.
+    holdout_sheet, holdout_target : str or int, optional
+        Only for commands, as the sheet of the hold-out set and its column of answers.
 
     Returns
     -------
@@ -85,7 +86,8 @@ def read_table(path: PathLike, **options: Unpack[ReadOptions]) -> pd.DataFrame:
         _check_names(table, kinds)
         if table.grid.doubt:
             warn(table.grid.doubt)
-        return without_sparse(typed_frame(table, kinds), reading.max_missing, table.kept)
+        frame = typed_frame(table, kinds).reset_index(drop=True)
+        return without_sparse(frame, reading.max_missing, table.kept)
 
 
 def training_columns(table: Table, target: ColumnKey) -> XY:
@@ -129,6 +131,8 @@ def labelled_rows(table: Table, target: ColumnKey) -> XY:
 
 def holdout_rows(table: Table, X: pd.DataFrame, y: pd.Series) -> XY:
     """With the columns, names and types of X and y. Past the fault of no answers, they are None."""
+    if table.reading.holdout_target is not None:
+        table = _with_answers_named(table, X, y.name)
     present = set(map(fold, table.names))
     if fold(y.name) not in present and present >= set(map(fold, X.columns)):
         table.faults.add(_without_answers(table, y.name))
@@ -141,11 +145,24 @@ def holdout_rows(table: Table, X: pd.DataFrame, y: pd.Series) -> XY:
     return X, answers
 
 
+def _with_answers_named(table: Table, X: pd.DataFrame, target: str) -> Table:
+    """Another column that has the target's name makes way."""
+    at = table.position(table.reading.holdout_target or "")
+    if table.names[at] in X:
+        raise InputError(
+            f"--holdout-target names {table.names[at]!r}, which is a predictor. Name the column of "
+            f"{table.source} that holds the true answers."
+        )
+    names = [f"{name} (unused)" if name == target else name for name in table.names]
+    names[at] = target
+    return replace(table, names=names)
+
+
 def _without_answers(table: Table, target: str) -> Fault:
     return Fault(
         f"{table.source} has no answers in a column {target!r}, and a hold-out set needs them. "
-        "Give a file that has them. For rows without answers, `rfconverge predictions` tells "
-        "which predictions another seed would change.",
+        "If they are in another column, name it with --holdout-target. For rows without answers, "
+        "`rfconverge predictions` tells which predictions another seed would change.",
         {"command": "predictions"},
     )
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -17,6 +17,7 @@ from rfconverge._util.missing_values import MISSING
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError, warn
 from rfconverge.stats.tally import Array
+from rfconverge.tables.arff import arff_grid
 from rfconverge.tables.content import content_of, format_of, source_name
 from rfconverge.tables.decoding import decode
 from rfconverge.tables.delimited import text_grid
@@ -27,7 +28,7 @@ from rfconverge.tables.options import ColumnKey, Reading
 from rfconverge.tables.parquet import parquet_grid
 from rfconverge.tables.rdata import rdata_grid
 from rfconverge.tables.spelling import is_word
-from rfconverge.tables.stat_packages import arff_grid, readstat_grid
+from rfconverge.tables.stat_packages import readstat_grid
 
 # What pandas and readr call the nameless first column, once a file is read and saved again.
 _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__")
@@ -51,6 +52,12 @@ class Table:
     @property
     def source(self) -> str:
         return self.grid.source
+
+    @property
+    def index(self) -> pd.Index:
+        """Each row's place below the header, from 0. Rows that were passed over count too."""
+        places = self.grid.rows[self.used] - self.grid.top
+        return pd.RangeIndex(len(places)) if places[-1] == len(places) - 1 else pd.Index(places)
 
     def header_of(self, at: int) -> str | None:
         """A column's name in the file, which may be empty or shared with another column."""
@@ -80,11 +87,18 @@ class Table:
 
 
 def table_of(
-    path: PathLike, reading: Reading, faults: Faults | None = None, *, strict: bool = True
+    path: PathLike,
+    reading: Reading,
+    faults: Faults | None = None,
+    *,
+    strict: bool = True,
+    expected: Iterable[object] = (),
 ) -> Table:
-    """Unless `strict`, options that were meant for another file are passed over."""
+    """Unless `strict`, options that were meant for another file are passed over. The row that has
+    `expected` names, such as the target's, is the header."""
     faults = faults or Faults()
-    grid = _grid(source_name(path), content_of(path), reading, faults, strict=strict)
+    words = {fold(name) for name in expected if isinstance(name, str) and is_word(name)}
+    grid = _grid(source_name(path), content_of(path), reading, faults, words, strict=strict)
     reading = reading.with_fix(faults.fix)
     if grid.names is not None:
         grid = replace(grid, names=[_tidy(name) for name in grid.names])
@@ -104,23 +118,36 @@ def table_of(
     return _without_footer(table)
 
 
-def _grid(source: str, content: bytes, reading: Reading, faults: Faults, *, strict: bool) -> Grid:
+def _grid(
+    source: str,
+    content: bytes,
+    reading: Reading,
+    faults: Faults,
+    expected: Collection[str],
+    *,
+    strict: bool,
+) -> Grid:
     kind = format_of(source, content)
     if strict and reading.sheet is not None and kind not in ("xlsx", "r"):
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
     if kind == "text":
-        grid = text_grid(source, decode(source, content, reading.encoding), reading, faults)
-        return _split_again(grid, reading, faults)
+        grid = text_grid(
+            source, decode(source, content, reading.encoding), reading, faults, expected
+        )
+        return _split_again(grid, reading, faults, expected)
     if kind == "xlsx":
         from rfconverge.tables.workbook import workbook_grid
 
-        return _split_again(workbook_grid(source, content, reading, faults), reading, faults)
+        grid = workbook_grid(source, content, reading, faults, expected)
+        return _split_again(grid, reading, faults, expected)
     if kind in ("parquet", "r"):
         return (parquet_grid if kind == "parquet" else rdata_grid)(source, content, reading, faults)
-    return (arff_grid if kind == "arff" else readstat_grid)(source, content, reading)
+    if kind == "arff":
+        return arff_grid(source, decode(source, content, reading.encoding), reading.row_names)
+    return readstat_grid(source, content, reading)
 
 
-def _split_again(grid: Grid, reading: Reading, faults: Faults) -> Grid:
+def _split_again(grid: Grid, reading: Reading, faults: Faults, expected: Collection[str]) -> Grid:
     """A spreadsheet that opens a CSV file with the wrong separator saves each line as one cell."""
     if len(grid.columns) > 1 or not len(grid.rows):
         return grid
@@ -128,7 +155,8 @@ def _split_again(grid: Grid, reading: Reading, faults: Faults) -> Grid:
     if not any(all(mark in line for line in lines if line) for mark in reading.sep or ",;\t"):
         return grid
     above = "\n" * (grid.rows[0] - 1 - len(grid.names or ()))
-    return text_grid(grid.source, above + "\n".join(lines), replace(reading, skip=None), faults)
+    text = above + "\n".join(lines)
+    return text_grid(grid.source, text, replace(reading, skip=None), faults, expected)
 
 
 def _tidy(name: str) -> str:

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from python_calamine import (
@@ -29,7 +29,9 @@ _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,20
 _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,12})""")
 
 
-def workbook_grid(source: str, content: bytes, reading: Reading, faults: Faults) -> Grid:
+def workbook_grid(
+    source: str, content: bytes, reading: Reading, faults: Faults, expected: Collection[str]
+) -> Grid:
     try:
         with explaining_damage(source, CalamineError):
             _check_size(source, content)
@@ -44,18 +46,14 @@ def workbook_grid(source: str, content: bytes, reading: Reading, faults: Faults)
     above = sheet.start[0] if rows and sheet.start else 0
     rows, above = rows[max((reading.skip or 0) - above, 0) :], max(reading.skip or 0, above)
     head = [[_name(cell) for cell in row] for row in rows[:HEAD_ROWS]]
-    layout = layout_of(source, head, reading.header, faults, titles=reading.skip is None)
+    layout = layout_of(source, head, reading, faults, expected)
     body = rows[layout.start :]
     columns = [
         _cells([row[at] for row in body], reading.decimal or ".") for at in range(layout.width)
     ]
-    return Grid(
-        source,
-        layout.names,
-        columns,
-        np.arange(len(body)) + above + layout.start + 1,
-        doubt=layout.doubt,
-    )
+    top = above + layout.start + 1
+    numbers = np.arange(len(body)) + top
+    return Grid(source, layout.names, columns, numbers, doubt=layout.doubt, top=top)
 
 
 def _name(cell: object) -> str:

@@ -71,6 +71,8 @@ class Inputs:
             raise InputError("Name a data file and its --target, or a saved forest with --model.")
         if self.reading.holdout_sheet is not None and self.holdout is None and self.new is None:
             object.__setattr__(self, "holdout", self.data)
+        if self.reading.holdout_target is not None and self.holdout is None:
+            raise InputError("--holdout-target names a column of --holdout. Give that file too.")
         if [self.data, self.holdout, self.new].count("-") > 1:
             raise InputError("Standard input can be read only once. Put one table in a file.")
 
@@ -94,7 +96,8 @@ class Inputs:
         self._refuse_without_target()
         if self.data is None:
             return None, *self._other_rows(None, None, faults)
-        X, y = self._labelled(table_of(self.data, self.reading, faults, strict=False))
+        table = table_of(self.data, self.reading, faults, strict=False, expected=[self.target])
+        X, y = self._labelled(table, self.target)
         holdout, new = self._other_rows((X, y), X, faults)
         return (X.drop(columns=faults.dropped, errors="ignore"), y), holdout, new
 
@@ -127,26 +130,27 @@ class Inputs:
         self, train: XY | None, predictors: pd.DataFrame | None, faults: Faults
     ) -> tuple[XY | None, pd.DataFrame | None]:
         """The hold-out set, typed as `train` is, and the rows to predict, as `predictors` are."""
-        holdout = None
+        holdout, answers = None, self.reading.holdout_target or self.target
+        names = [answers, *(() if predictors is None else predictors.columns)]
         if self.holdout:
-            table = self._other_table(self.holdout, faults)
-            holdout = read.holdout_rows(table, *train) if train else self._labelled(table)
+            table = self._other_table(self.holdout, faults, names)
+            holdout = read.holdout_rows(table, *train) if train else self._labelled(table, answers)
             if holdout[1] is None:
                 return None, holdout[0]
         if self.new is None:
             return holdout, None
-        return holdout, read.unlabelled_rows(self._other_table(self.new, faults), predictors)
+        return holdout, read.unlabelled_rows(self._other_table(self.new, faults, names), predictors)
 
-    def _other_table(self, path: PathLike, faults: Faults) -> Table:
+    def _other_table(self, path: PathLike, faults: Faults, names: list[object]) -> Table:
         options = vars(self.reading.with_fix(faults.fix))
         is_same_file = self.data in (self.holdout, self.new)  # Then it is another sheet.
         reading = OtherRows(**options | ({"sheet": None} if is_same_file else {}))
-        return table_of(path, reading, faults, strict=False)
+        return table_of(path, reading, faults, strict=False, expected=names)
 
-    def _labelled(self, table: Table) -> XY:
+    def _labelled(self, table: Table, target: str | int | None) -> XY:
         """Without --target, the answers are the only column that the model does not read."""
-        if self.target is not None:
-            return read.labelled_rows(table, self.target)
+        if target is not None:
+            return read.labelled_rows(table, target)
         frame = read.unlabelled_rows(table)
         others = self.with_model(lambda path: other_columns(path, list(frame)), table.faults)
         if len(others) != 1:

@@ -1,5 +1,6 @@
 """The parts that a training file's columns play: target, predictors, weights and strata."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -54,7 +55,8 @@ def read_training_table(
     # To drop the column of weights or strata only says that it is no predictor.
     wanted, dropped = set(map(fold, named.values())), reading.drop or ()
     unread = [column for column in dropped if fold(str(column)) not in wanted]
-    table = table_of(path, replace(reading, drop=tuple(unread)), faults).needing(*wanted)
+    reading, expected = replace(reading, drop=tuple(unread)), target_names(target, options.formula)
+    table = table_of(path, reading, faults, expected=expected).needing(*wanted)
     if options.formula is None:
         assert target is not None
         X, y = read.training_columns(table, target)
@@ -65,6 +67,12 @@ def read_training_table(
     by_row = {option: _column(option, name, found.frame) for option, name in named.items()}
     no_predictors = {fold(str(name)) for name in (*dropped, named.get("weights", ""))} & wanted
     return found._replace(by_row=by_row).without(no_predictors)
+
+
+def target_names(target: object, formula: str | None) -> list[object]:
+    """The words before a formula's ~ are enough to know the header by."""
+    words = re.findall(r"`[^`]+`|[\w.]+", (formula or "").partition("~")[0])
+    return [target, *(word.strip("`") for word in words)]
 
 
 def _formula_columns(table: Table, formula: str, subset: object) -> TrainingTable:
@@ -90,4 +98,4 @@ def _column(option: str, name: str, columns: pd.DataFrame) -> pd.Series:
             f"{option} names a column of the data, and there is no {name!r}."
             f"{suggestion(name, columns)} The columns are {format_list(columns)}."
         )
-    return columns[name if name in columns else alike[0]]
+    return columns[name if name in columns else alike[0]].reset_index(drop=True)  # By position.

@@ -296,3 +296,59 @@ def test_the_mark_offered_for_a_holdout_set_is_the_training_files(training, othe
 def test_a_file_named_like_excels_lock_file_is_not_taken_for_a_home_folder():
     passengers()[["Fare", "Survived"]].to_csv(Path.cwd() / "~$a.csv", index=False)
     assert cli("check", "~$a.csv", "--target", "Survived", *QUICK).returncode == 0
+
+
+def test_a_holdout_set_whose_target_has_another_name(halves):
+    train, test, expected = halves
+    test.rename(columns={"y": "truth"}).assign(y="hi").to_csv("both.csv", index=False)
+    test.rename(columns={"y": "truth"}).to_csv("test.csv", index=False)
+    check = "check", "train.csv", "--target=y", *QUICK, "--format=csv"
+    assert "--holdout-target" in cli(*check, "--holdout=test.csv").stderr
+    for file in ("test.csv", "both.csv"):
+        assert cli(*check, "--holdout", file, "--holdout-target=Truth").stdout == expected
+    assert "is a predictor" in cli(*check, "--holdout=test.csv", "--holdout-target=job").stderr
+    assert "Give that file too" in cli(*check, "--holdout-target=truth").stderr
+    rfc.fit(train[["x", "job"]], train["y"], ntree=15, seed=1).save("a.rds")
+    saved = "check", "--model=a.rds", "--holdout=both.csv", "--holdout-target=truth", "--format=csv"
+    errors = [pd.read_csv(io.StringIO(text))["error"] for text in (cli(*saved).stdout, expected)]
+    assert errors[0].iloc[-1] == errors[1].iloc[-1]
+
+
+@pytest.mark.parametrize("source", ["--target=y", "--formula=y ~ .", "--model=a.rds"])
+def test_predictions_are_numbered_by_the_files_rows(halves, source):
+    train = halves[0]
+    rfc.fit(train[["x", "job"]], train["y"], ntree=15, seed=1).save("a.rds")
+    Path("new.csv").write_text("Title\nx,job\n\n0.01,a\n,\nNA,NA\n0.99,b\n")
+    fitting = () if "model" in source else ("train.csv", *QUICK)
+    done = cli("predictions", source, *fitting, "--new=new.csv", "--format=csv")
+    found = pd.read_csv(io.StringIO(done.stdout))
+    assert dict(zip(found["row"], found["prediction"], strict=True)) == {2: "lo", 5: "hi"}
+
+
+def test_empty_lines_among_training_rows_change_no_forest(halves):
+    train = halves[0].assign(w=np.arange(50) % 3 + 1)
+    Path("a.csv").write_text(text := train.to_csv(index=False))
+    Path("b.csv").write_text(text.replace("\n", "\n\n", 3))
+    flags = "--target=y", "--weights=w", "--strata=job", "--sampsize=9,9", *QUICK, "--format=csv"
+    a, b = (cli("validate", file, *flags) for file in ("a.csv", "b.csv"))
+    assert (b.returncode, b.stdout) == (0, a.stdout), b.stderr
+
+
+def test_the_message_says_what_its_command_drops(halves):
+    train, test, _ = halves
+    train.assign(x=train["x"].mask(train.index == 3)).to_csv("train.csv", index=False)
+    test.assign(job=["?", *test["job"][1:]]).to_csv("test.csv", index=False)
+    check = "check", "train.csv", "--target=y", "--holdout=test.csv", *QUICK
+    assert "missing value, also among hold-out or new rows." in pasted(*check)[0]
+    test.assign(x=["p", "q", "r", *test["x"][3:]]).to_csv("test.csv", index=False)
+    assert "The fix below leaves out 'x'" in pasted(*check)[0]
+
+
+@pytest.mark.parametrize("file", ["train.csv", "test.csv"])
+@pytest.mark.parametrize(("word", "column"), [("a", "job"), ("hi", "y")])
+def test_no_command_erases_a_label_unsaid_or_a_class_at_all(halves, file, word, column):
+    rows = pd.read_csv(file)
+    rows.assign(x=[word, *rows["x"][1:]]).to_csv(file, index=False)
+    message = cli("check", "train.csv", "--target=y", "--holdout=test.csv", *QUICK).stderr
+    assert f"also erase a label in '{column}'" in message
+    assert ("This command" in message) == (column != "y")

@@ -31,7 +31,7 @@ def r_wire(data):
 
 
 def table(data):
-    if format_of("input", data) == "text":  # Libraries read the other formats.
+    if format_of("input", data) in ("text", "arff"):  # Libraries read the other formats.
         _FILE.write_bytes(data)
         assert 0 not in read_table(_FILE).shape
 
@@ -65,6 +65,7 @@ SEEDS = {
         b"sep=;\n;a;b\n1;1,5;2.000,5\n2;2,5;-\n",
         b'# note\n"a" "b"\n"1" 1 x\n"2" 2 y\n',
         "a\tb\n1\té\n2\tü\n".encode("utf-16"),
+        b"@relation r\n@attribute 'a b' real [0,2]\n@attribute y{u,v}\n@data\n1,u % c\n{1 v},{1}\n",
         b"a|b\n---|---\n1|5%\n2|6%\n3|\xe9\n",
     ],
     "numbers": [

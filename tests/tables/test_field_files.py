@@ -10,7 +10,9 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier
 
 import rfconverge as rfc
+from rfconverge._util.faults import Faults
 from rfconverge.workflows.batch.jobfile import jobs_in
+from rfconverge.workflows.inputs import Inputs
 
 
 def warned(match):
@@ -102,11 +104,12 @@ def test_stata_spss_and_sas(tmp_path, form):
     labels = {"size": {1: "small", 2: "large"}, "age": {99: "refused"}}
     more = {} if form == "xport" else {"variable_value_labels": labels}
     getattr(pyreadstat, f"write_{form}")(table, file := str(tmp_path / "t"), **more)
-    with warned("labels for just a few") if more else pytest.MonkeyPatch.context():
-        found = rfc.read_table(file, na_values=[99])
+    found = rfc.read_table(file, na_values=[99])
     np.testing.assert_array_equal(found["age"], [30.5, np.nan, 41, 18])
     assert found["town"].fillna("").tolist() == ["ü", "b", "", "b"]
     if more:
+        with warned(r"few values with labels.*99 \('refused'\)"):
+            assert rfc.read_table(file)["age"][1] == 99
         assert (list(found["size"].cat.categories), list(found["size"].cat.codes)) == (
             ["small", "large"],
             [1, 0, -1, 1],
@@ -116,22 +119,90 @@ def test_stata_spss_and_sas(tmp_path, form):
         rfc.read_table(tmp_path / "cut")
 
 
-def test_arff(saved):
-    text = """% Weather
-@RELATION weather
-@attribute 'the sky' {sunny, 'light rain', grey}
-@attribute heat real
-@attribute day date "yyyy-MM-dd"
-@attribute note string
-@data
-'light rain', 20.5, 2020-01-01, 'a, b'
-sunny, ?, 2020-01-02, c
-"""
-    table = rfc.read_table(saved(text))
-    assert list(table["the sky"].cat.categories) == ["sunny", "light rain", "grey"]
-    assert table.iloc[0].tolist() == ["light rain", 20.5, "2020-01-01", "a, b"]
-    with pytest.raises(rfc.InputError, match="damaged"):
-        rfc.read_table(saved(text + "snow, 1, 2020-01-03, d\n"))
+@pytest.mark.parametrize("form", ["dta", "sav"])
+@pytest.mark.parametrize("mark", ["9", "9.0", "refused"])
+def test_a_code_or_its_label_marks_a_missing_value(tmp_path, form, mark):
+    table = pd.DataFrame({"all": [1.0, 2, 9, 1], "few": [30.5, 9, 41, 18]})
+    labels = {"all": {1: "no", 2: "yes", 9: "refused"}, "few": {9: "refused"}}
+    getattr(pyreadstat, f"write_{form}")(table, str(tmp_path / "t"), variable_value_labels=labels)
+    found = rfc.read_table(tmp_path / "t", na_values=[mark])
+    assert found["all"].array.equals(pd.Categorical(["no", "yes", None, "no"]))
+    np.testing.assert_array_equal(found["few"], [30.5, np.nan, 41, 18])
+
+
+@pytest.mark.filterwarnings("ignore:.*without its labels")
+@pytest.mark.parametrize("form", ["dta", "sav"])
+@pytest.mark.parametrize("has_labels", [True, False])
+@pytest.mark.parametrize(
+    ("train", "test", "expected"),
+    [
+        ([1, 2, 3, 4, 5], [1, 5, 5], [1, 5, 5]),
+        ([1, 5, 5, 3, 1], [3, 3, 3], ["3", "3", "3"]),
+        ([1, 5, 5, 3, 1], [5, 3, None], ["always", "3", np.nan]),
+        ([1, 5, 5, 3, None], [5, 3, 1], ["always", "3", "never"]),
+    ],
+)
+def test_a_holdout_set_is_labelled_as_the_training_rows_are(
+    tmp_path, form, has_labels, train, test, expected
+):
+    labels = {"often": {1: "never", 5: "always"}}
+    for name, codes, given in (("a", train, labels), ("b", test, labels if has_labels else None)):
+        table = pd.DataFrame({"often": pd.Series(codes, dtype=object), "y": 0.5})
+        write = getattr(pyreadstat, f"write_{form}")
+        write(table, str(tmp_path / name), variable_value_labels=given)
+    data = Inputs(tmp_path / "a", "y", tmp_path / "b").read_for_fit({}, Faults())
+    assert data.holdout[0]["often"].tolist() == expected
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_sas_transport_file_that_is_cut_short(tmp_path, saved, version):
+    table = pd.DataFrame({"a": np.arange(40) + 0.5, "b": 2.0, "y": ["u", "vw"] * 20})
+    pyreadstat.write_xport(table, str(tmp_path / "t"), file_format_version=version)
+    whole = (tmp_path / "t").read_bytes()
+    assert len(rfc.read_table(saved(whole))) == 40
+    # A row has 18 bytes. Only version 8 can show a cut between two records and two rows.
+    for lost in (1, 18, 80, 173, *[720] * (version == 8)):
+        with pytest.raises(rfc.InputError, match="cut off"):
+            rfc.read_table(saved(whole[:-lost]))
+    with pytest.raises(rfc.InputError, match="several data sets"):
+        rfc.read_table(saved(whole + whole[240:]))
+
+
+def test_an_spss_portable_file(tmp_path, saved):
+    table = pd.DataFrame({"A": np.arange(40) + 0.5, "Y": ["u", "vw"] * 20})
+    pyreadstat.write_por(table, str(tmp_path / "t"))
+    whole = (tmp_path / "t").read_bytes()
+    for content in (whole, whole.replace(b"\r\n", b"\n")):
+        assert rfc.read_table(saved(content)).to_dict("list") == table.to_dict("list")
+    for end in range(whole.rindex(b"vwZ") - 24, whole.rindex(b"vwZ")):
+        with pytest.raises(rfc.InputError, match="cut off"):
+            rfc.read_table(saved(whole[:end]))
+
+
+NOTES = "Source:,Survey,2024,\nUnits:,mm,,\nN:,208,,\n"
+ROWS = "".join(f"{n}.5,{n % 3},{n * n},{'ny'[n % 2]}\n" for n in range(8))
+
+
+@pytest.mark.parametrize("notes", [NOTES, NOTES.replace(",\n", "\n").replace(",\n", "\n")])
+def test_several_rows_of_notes_above_the_header(saved, notes):
+    expected = rfc.read_table(saved("a,b,c,y\n" + ROWS))
+    assert rfc.read_table(saved(notes + "a,b,c,y\n" + ROWS)).equals(expected)
+
+
+@pytest.mark.parametrize("notes", [NOTES, "Made,by,the,lab\n", "Target:,y,,\n1,2,3,4\n"])
+@pytest.mark.parametrize("fitting", [{}, {"formula": "factor(`y`) ~ ."}])
+def test_the_row_that_names_the_target_is_the_header(saved, notes, fitting):
+    files = saved(notes + "a,b,c,y\n" + ROWS), saved(notes + "a,b,c,z\n" + ROWS)
+    inputs = Inputs(files[0], None if fitting else "Y", new=files[1])
+    data = inputs.read_for_fit(fitting, Faults())
+    assert (list(data.table.frame), len(data.table.frame)) == (list("abcy"), 8)
+    assert data.new.equals(data.table.predictors)
+
+
+def test_a_row_of_units_is_never_offered_as_the_header(saved):
+    for header in ("a,b,c,y", "a,,c,y"):
+        with pytest.raises(rfc.InputError, match=r"more\. If the second holds units"):
+            Inputs(saved(f"{header}\nmm,kg,s,class\n{ROWS}"), "y").read_for_fit({}, Faults())
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])

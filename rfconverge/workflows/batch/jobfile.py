@@ -23,6 +23,7 @@ from rfconverge.tables.names import positions
 from rfconverge.tables.options import ColumnKey, Reading
 from rfconverge.tables.table import table_of
 from rfconverge.workflows.batch.job import FILES, FITTING, OPTIONS, TABLE, Job, check_option
+from rfconverge.workflows.training_table import target_names
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -229,18 +230,19 @@ def _unique(name: str, taken: Mapping[str, Job]) -> str:
 
 def refuse_absent_columns(path: PathLike, jobs: Iterable[Job]) -> None:
     """A misspelt column is the job file's mistake. A file that is no table is its job's failure."""
-    wanted: dict[tuple[Path, Reading], dict[ColumnKey, str]] = {}
+    wanted: dict[tuple[Path, Reading, tuple[object, ...]], dict[ColumnKey, str]] = {}
     for job in jobs:
         if "data" in job.paths:
-            columns = wanted.setdefault((job.paths["data"], job.inputs.reading), {})
+            expected = tuple(target_names(job.options.get("target"), job.options.get("formula")))
+            columns = wanted.setdefault((job.paths["data"], job.inputs.reading, expected), {})
             for column in _columns(job):
                 columns.setdefault(column, job.name)
     mistakes = _Mistakes(Path(path))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The jobs will give them.
-        for (file, reading), columns in wanted.items():
+        for (file, reading, expected), columns in wanted.items():
             try:
-                table = table_of(file, reading, strict=False)
+                table = table_of(file, reading, strict=False, expected=expected)
             except InputError:
                 continue
             if len(table.names) > 1 and (table.grid.names or reading.header is False):

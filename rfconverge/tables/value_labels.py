@@ -1,0 +1,51 @@
+"""Columns of codes that have labels, as in Stata and SPSS. The labels become levels."""
+
+import numpy as np
+import pandas as pd
+
+from rfconverge.errors import warn
+from rfconverge.stats.tally import Array
+from rfconverge.tables.grid import Cells
+from rfconverge.tables.names import fold
+from rfconverge.tables.spelling import marks_of, spell, value_of
+from rfconverge.tables.table import Table
+
+_FEW_CODES = 20  # With this many values that have no label, a column is numeric.
+
+
+def with_labels(table: Table, at: int, cells: Cells, kind: str) -> Cells:
+    """Where this file has no label for a code, that of the training file holds."""
+    name, own = table.names[at], table.grid.value_labels.get(table.origins[at], {})
+    earlier = table.faults.value_labels.get(fold(name)) if table.faults.value_labels else None
+    if not (own or earlier) or not isinstance(cells, np.ndarray):
+        return cells
+    labels = table.faults.value_labels[fold(name)] = {**(earlier or {}), **own}
+    if not own and cells.dtype == object and not any(cell in labels for cell in cells):
+        return cells
+    cells = _without_missing(cells, labels, table.reading.na_values or ())
+    codes = [code for code in np.unique(cells).tolist() if code != "" and not pd.isna(code)]
+    unlabelled = sum(code not in labels for code in codes)
+    are_levels = unlabelled <= len(codes) / 2 and unlabelled < _FEW_CODES
+    if kind == "text" or (kind != "number" and are_levels):
+        names = {code: labels.get(code) or _spelled(code) for code in codes}
+        return pd.Categorical(pd.Series(cells).map(names), list(dict.fromkeys(names.values())))
+    if marked := [f"{_spelled(code)} ({labels[code]!r})" for code in codes if code in labels]:
+        why = "holds numbers in the training data" if are_levels else "has few values with labels"
+        warn(
+            f"Column {name!r} of {table.source} {why}, so it was read without its labels: "
+            f"{', '.join(marked[:5])}. If one marks a missing value, give it to --na-values."
+        )
+    return cells
+
+
+def _spelled(code: float | str) -> str:
+    return code if isinstance(code, str) else spell(float(code))
+
+
+def _without_missing(cells: Array, labels: dict[float | str, str], words: tuple[str, ...]) -> Array:
+    """The code or its label will do."""
+    codes = [*words, *(code for code, label in labels.items() if label.strip() in words)]
+    codes += [value_of(word, marks[0]) for word in words if (marks := marks_of(word))]
+    is_missing = np.asarray(pd.Series(cells, dtype=object).isin(codes))
+    gap = "" if cells.dtype == object else np.nan
+    return np.where(is_missing, gap, cells) if is_missing.any() else cells
