@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from rfconverge._util import files
 from rfconverge._util.arguments import job_count, true_or_false
 from rfconverge._util.faults import Fault
-from rfconverge._util.text import align_table
+from rfconverge._util.text import align_table, printable
 from rfconverge._util.types import Logical, Number
 from rfconverge.errors import RfconvergeError, warn
 from rfconverge.r import session
@@ -24,6 +25,7 @@ from rfconverge.workflows.batch.job import Job, JobWithFiles, PackedJob, in_user
 from rfconverge.workflows.batch.records import DONE, FAILED, REPORTS, SUMMARY, Records, summary_of
 
 _STUDY = "batch"
+_CAUSE_WIDTH = 160  # As a rule, a path and the first sentence.
 OnFailure = Callable[[str, str, Exception], None]  # Hears a job's name, cause and error at once.
 
 
@@ -49,7 +51,11 @@ class Batch:
     def table(self) -> str:
         """A line for each job, whose name is never cut short: it is that of the job's report."""
         rows = [[_shown(cell) for cell in row] for row in (self.jobs, *self.jobs.to_numpy())]
-        return align_table(rows, width=math.inf)
+        lines = align_table([row[:-1] for row in rows], width=math.inf).split("\n")
+        if self.failed:  # Words, so they are set flush left. The summary has the whole cause.
+            causes = (printable(shorten(row[-1], _CAUSE_WIDTH, placeholder=" ...")) for row in rows)
+            lines = [f"{line}  {cause}" for line, cause in zip(lines, causes, strict=True)]
+        return "\n".join(lines)
 
 
 def _shown(cell: object) -> str:
@@ -190,7 +196,7 @@ def _cause(outcome: Outcome) -> str:
         ending = ["These lines in the job get past that:", *lines] * bool(
             lines and "command" not in error.fix
         )
-        return in_users_terms("\n".join([error.listing, *ending]))
+        return in_users_terms("\n".join([error.listing + error.cost * bool(ending), *ending]))
     kind = "" if isinstance(error, RfconvergeError) else f"{type(error).__name__}: "
     return in_users_terms(f"{kind}{error}")
 
@@ -212,6 +218,7 @@ def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
             "converged": record.get("converged"),
             "verdict": record.get("verdict"),
             "trees_suggested": record.get("trees_suggested"),
+            "cause": record.get("cause"),
         }
         for job, record in zip(jobs, found, strict=True)
     ]
