@@ -16,6 +16,11 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     tryCatch(suppressWarnings(work), error = function(condition) conditionMessage(condition))
   }
 
+  # A promise is shared, and not evaluated. The function of this name takes only namespaces.
+  copy_bindings <- function(from, names, to, as = names) {
+    .Internal(importIntoEnv(to, as, from, names))
+  }
+
   if (is_script) quietly(writeLines(tempdir(), file.path(folder, "script.tempdir")))
 
   checksum <- function(parts) {
@@ -39,7 +44,7 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
   }
 
   keep <- function(forest, x = NULL, y = NULL, xtest = NULL, ytest = NULL, parts = NULL,
-                   as_returned = forest) {
+                   as_returned = forest, call = quote(forest(x = x))) {
     count <<- count + 1
     name <- sprintf("%017.6f-%d-%d", as.double(Sys.time()), Sys.getpid(), count)
     package <- if (inherits(forest, "ranger")) "ranger" else "randomForest"
@@ -53,7 +58,7 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     file.create(path(".begun")) # It stays if the disk is too full even for the rest.
     about$failure <- quietly({
       # A call or a formula would bring its whole environment along.
-      forest$call <- quote(forest(x = x))
+      forest$call <- call
       forest$terms <- NULL
       class(forest) <- package
       saveRDS(forest, path(".forest"), compress = FALSE)
@@ -75,6 +80,17 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     structure(columns, class = "data.frame", row.names = seq_along(y))
   }
 
+  # The forest records some arguments only in its call, so there the values stand for the variables.
+  about_rows <- c(
+    "x", "y", "xtest", "ytest", "formula", "data", "dependent.variable.name", "status.variable.name"
+  )
+  call_of <- function(passed) {
+    values <- Filter(Negate(is.null), values_in(passed))
+    is_code <- !vapply(values, is.atomic, NA)
+    values[is_code] <- lapply(names(values)[is_code], as.name)
+    as.call(c(quote(forest), x = quote(x), values))
+  }
+
   # caret throws away the many forests of its resampling.
   is_wanted <- function() {
     callers <- vapply(sys.calls(), function(call) deparse(call[[1]])[1], "")
@@ -83,18 +99,21 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
 
   # Each watcher runs first in the watched function's own frame. It returns a function that is
   # given the result, and that returns it as it would have been.
-  watch_forest <- function(frame, given) {
+  watch_forest <- function(frame, given, passed) {
     had <- list(forest = given$keep.forest, inbag = given$keep.inbag)
     if (!is.null(given$y)) frame$keep.forest <- frame$keep.inbag <- TRUE
     function(whole) {
       forest <- whole
       forest[names(had)[!as.logical(had)]] <- list(NULL)
-      quietly(keep(whole, given$x, given$y, given$xtest, given$ytest, as_returned = forest))
+      quietly(keep(
+        whole, given$x, given$y, given$xtest, given$ytest,
+        as_returned = forest, call = call_of(passed)
+      ))
       forest
     }
   }
 
-  watch_ranger <- function(frame, given) {
+  watch_ranger <- function(frame, given, passed) {
     # With inbag counts, a quantile forest draws more random numbers.
     if (!isTRUE(frame$quantreg)) frame$keep.inbag <- TRUE
     frame$write.forest <- TRUE
@@ -107,13 +126,17 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
         x <- if (is.null(frame$data.selected)) x else frame$data.selected
         names <- whole$forest$independent.variable.names
         x <- if (is.data.frame(x)) as.data.frame(x)[names] else x[, names, drop = FALSE]
-        keep(whole, x, if (forest$treetype != "Survival") frame$y, as_returned = forest)
+        if (identical(frame$na.action, "na.omit") && anyNA(x)) {
+          x <- x[stats::complete.cases(x), , drop = FALSE]
+        }
+        y <- if (forest$treetype != "Survival") frame$y
+        keep(whole, x, y, as_returned = forest, call = call_of(passed))
       })
       forest
     }
   }
 
-  watch_combine <- function(frame, given) {
+  watch_combine <- function(frame, given, passed) {
     function(forest) {
       quietly(keep(forest, parts = vapply(given, key_of, "")))
       forest
@@ -124,10 +147,16 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
   watch <- function(package, name, watcher, arguments) {
     home <- asNamespace(package)
     watched <- home[[name]]
-    start <- function(frame, given) if (is_wanted()) watcher(frame, given) else identity
+    start <- function(frame, given, call) {
+      passed <- new.env() # The arguments, which the function may change in its own frame.
+      names <- setdiff(names(formals(watched)), about_rows)
+      names <- names[names %in% names(call)]
+      copy_bindings(frame, names, passed)
+      if (is_wanted()) watcher(frame, given, passed) else identity
+    }
     body(watched) <- bquote({
       .given <- .(arguments)
-      .rfconverge <- .(start)(environment(), .given)
+      .rfconverge <- .(start)(environment(), .given, match.call())
       on.exit(if (!is.null(returnValue())) return(.rfconverge(returnValue())))
       .(body(watched))
     })
@@ -150,54 +179,80 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     )))
   })
 
-  # Forests by the code that reaches them, such as fits$a. That of a caret train is the train's.
-  forests_in <- function(object, name, depth = 0) {
-    if (inherits(object, c("randomForest", "ranger")) && is.list(object)) {
-      return(structure(list(object), names = name))
+  # Forests by the code that reaches them, such as fits$a, with the nearest names first. That of a
+  # caret train is the train's.
+  forests_in <- function(objects, depth = 0) {
+    is_train <- vapply(objects, function(object) inherits(object, "train") && is.list(object), NA)
+    objects[is_train] <- lapply(objects[is_train], .subset2, "finalModel")
+    is_forest <- vapply(objects, function(object) {
+      inherits(object, c("randomForest", "ranger")) && is.list(object)
+    }, NA)
+    others <- if (depth < 8) objects[!is_forest]
+    inner <- do.call(c, unname(Map(containers_in, others, names(others), depth)))
+    c(objects[is_forest], if (length(inner)) forests_in(inner, depth + 1))
+  }
+
+  containers_in <- function(object, name, depth) {
+    members <- members_of(object)
+    holds_more <- vapply(members, function(member) {
+      is.list(member) || is.environment(member) || isS4(member)
+    }, NA)
+    if (!any(holds_more)) {
+      return(NULL)
     }
-    if (inherits(object, "train")) {
-      return(forests_in(object$finalModel, name, depth + 1))
-    }
-    members <- if (depth < 8) members_of(object)
     names <- if (is.null(names(members))) character(length(members)) else names(members)
-    is_named <- nzchar(names) & !names %in% names[duplicated(names)]
+    is_named <- nzchar(names) & !is.na(names) & !names %in% names[duplicated(names)]
     quoted <- ifelse(names == make.names(names), names, paste0("`", names, "`"))
     mark <- if (!depth) "" else if (isS4(object)) "@" else "$"
     steps <- ifelse(is_named, paste0(mark, quoted), paste0("[[", seq_along(names), "]]"))
-    holds_more <- vapply(members, function(member) is.recursive(member) || isS4(member), NA)
-    do.call(c, lapply(unname(which(holds_more)), function(at) {
-      forests_in(members[[at]], paste0(name, steps[at]), depth + 1)
-    }))
+    structure(members[holds_more], names = paste0(name, steps[holds_more]))
   }
 
   # Of a list, an S4 object, or an environment that is no package's and has not been seen.
-  seen <- list()
+  seen <- new.env()
   members_of <- function(object) {
     if (typeof(object) != "environment") {
       return(if (is.list(object)) unclass(object) else if (isS4(object)) attributes(object))
     }
-    is_foreign <- !environmentName(object) %in% c("", "R_GlobalEnv")
-    if (is_foreign || any(vapply(seen, identical, NA, object))) {
+    address <- format.default(object)
+    if (!environmentName(object)[1] %in% c("", "R_GlobalEnv") || !is.null(seen[[address]])) {
       return(NULL)
     }
-    seen <<- c(seen, list(object))
-    names <- Filter(function(name) !bindingIsActive(name, object), ls(object, all.names = TRUE))
-    sapply(names, function(name) quietly(get(name, object)), simplify = FALSE)
+    seen[[address]] <- TRUE
+    values_in(object)
+  }
+
+  # Reading an active binding or an unevaluated promise would run the script's code.
+  values_in <- function(place) {
+    names <- ls(place, all.names = TRUE)
+    names <- Filter(function(name) name != "..." && !bindingIsActive(name, place), names)
+    sapply(names, simplify = FALSE, function(name) {
+      alone <- new.env(hash = FALSE, parent = emptyenv())
+      copy_bindings(place, name, alone, "x")
+      if (!is.language(substitute(x, alone)) || !is_pending(alone)) quietly(alone$x)
+    })
+  }
+
+  # Base R shows it only in the serialization ("R Internals", 1.8), where the flags of `x` follow 43
+  # bytes. A promise is of type 5, and has the bit for a tag while it holds its environment.
+  is_pending <- function(alone) {
+    others <- function(place) if (!identical(place, alone)) ""
+    bytes <- serialize(alone, NULL, xdr = FALSE, version = 2, refhook = others)
+    flags <- readBin(bytes[44:47], "integer")
+    flags %% 256 == 5 && bitwAnd(flags, 1024) > 0
   }
 
   list_variables <- function() {
-    found <- forests_in(globalenv(), "")
+    found <- forests_in(structure(list(globalenv()), names = ""))
     about <- lapply(sort(list.files(folder, "[.]about$", full.names = TRUE)), readRDS)
-    keys <- vapply(found, function(forest) {
-      is_it <- function(kept) kept$key == key
-      has_its_trees <- function(kept) nzchar(kept$trees) && kept$trees == trees
-      key <- quietly(key_of(forest))
-      trees <- trees_key(forest)
-      kept <- c(Filter(is_it, about), Filter(has_its_trees, about))
-      # One that was not grown here was read from a file.
-      if (!length(kept)) about <<- c(about, kept <- list(keep(forest)))
-      kept[[1]]$key
-    }, "")
+    kept <- vapply(about, `[[`, "", "key")
+    keys <- vapply(found, function(forest) quietly(key_of(forest)), "")
+    trees <- vapply(found, function(forest) quietly(trees_key(forest)), "")
+    by_trees <- kept[match(trees, vapply(about, `[[`, "", "trees"), incomparables = "")]
+    is_changed <- !keys %in% kept & !is.na(by_trees)
+    keys[is_changed] <- by_trees[is_changed]
+    # One that was not grown here was read from a file.
+    for (forest in found[!keys %in% kept & !duplicated(keys)]) quietly(keep(forest))
     saveRDS(keys, file.path(folder, "variables"))
   }
 

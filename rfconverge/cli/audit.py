@@ -22,6 +22,9 @@ def audit(
     every: Annotated[
         bool, flags.switch("Check each forest grown, not just those in variables.", "--all")
     ] = False,
+    copy: Annotated[
+        bool, flags.switch("Run it in a copy of its folder, to spare your files.", "--copy")
+    ] = False,
     form: flags.Form = Format.table,
     strict: Annotated[
         bool, flags.switch("Exit with 1 unless every forest has converged.", "--strict")
@@ -39,7 +42,7 @@ def audit(
     from rfconverge.workflows.audit.audit import audit_script
 
     printed = sys.stdout if form is Format.table else sys.stderr
-    found = audit_script(script, args or (), every, Criteria.of(criteria), printed)
+    found = audit_script(script, args or (), Criteria.of(criteria), printed, every=every, copy=copy)
     _show(found, form)
     if found.summary["script_status"] or (strict and not found.is_all_clear):
         raise typer.Exit(output.NO)

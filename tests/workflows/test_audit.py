@@ -2,10 +2,12 @@
 
 import json
 import subprocess
+import time
 
 import pytest
 
 import rfconverge as rfc
+from rfconverge.workflows.audit.folder import copy_of, listing_of
 
 from support import cli, r_data, run_cli
 
@@ -134,6 +136,79 @@ def test_no_forest_hides_or_stands_in_for_another(tmp_path):
     }
     assert (rows["first"][1], rows["second"][1]) == (5, 7)
     assert "force(" not in done.stderr
+
+
+def test_the_search_is_quick_runs_no_code_and_lists_a_forest_once(tmp_path, capsys):
+    code = """
+        grow <- function(n) randomForest::randomForest(Species ~ ., iris, ntree = n)
+        fit <- grow(11); all <- list(best = fit)
+        delayedAssign("lazy", cat("forced"))
+        makeActiveBinding("live", \\() cat("read"), globalenv())
+        delayedAssign("used", grow(12)); invisible(used)
+        box <- (function(f, unused, absent, ...) { f; environment() })(grow(13), cat("forced"))
+        many <- lapply(1:10000, function(i) list2env(list(i = i)))
+        writeLines(format(as.double(Sys.time()), digits = 15), "ended")"""
+    frame = rfc.audit(script(tmp_path, code))
+    assert time.time() - float((tmp_path / "ended").read_text()) < 30  # Quadratic takes 100 s.
+    trees = dict(zip(frame["forest"], frame["trees"], strict=True))
+    assert (trees, capsys.readouterr().out) == ({"fit": 11, "used": 12, "box$f": 13}, "")
+    assert frame.attrs["notes"] == ["Forest fit is also held in 'all$best'."]
+
+
+def test_an_argument_in_a_variable_is_known_by_its_value(tmp_path):
+    code = """grow <- function(part = 0.4) ranger::ranger(mpg ~ ., mtcars, sample.fraction = part)
+        f <- grow()"""
+    (forest,) = rfc.audit(script(tmp_path, code)).attrs["forests"]
+    assert forest["settings"]["sample.fraction"] == 0.4
+
+
+@pytest.mark.conda
+def test_rangers_na_omit_leaves_out_the_same_rows(tmp_path, capsys):
+    code = """rows <- airquality[!is.na(airquality$Ozone), ]
+        grow <- function(...) ranger::ranger(..., na.action = "na.omit", num.trees = 50)
+        a <- grow(Ozone ~ ., rows); b <- grow(x = as.matrix(rows[-1]), y = rows$Ozone)
+        c <- grow(data = rows, dependent.variable.name = "Ozone"); d <- grow(Ozone ~ Wind, rows)
+        for (f in list(a, b, c, d)) cat(format(f$prediction.error, digits = 15), "")"""
+    frame = rfc.audit(script(tmp_path, code))
+    assert list(frame["n"]) == [111, 111, 111, 116]
+    assert list(frame["error"]) == pytest.approx(list(map(float, capsys.readouterr().out.split())))
+
+
+def test_a_copy_spares_the_users_files_and_without_one_they_are_named(tmp_path):
+    (folder := tmp_path / "project" / "out").mkdir(parents=True)
+    mine = [folder / "f.rds", folder.parent / "old.txt", tmp_path / "above", tmp_path / "linked"]
+    for file in mine:
+        file.write_text("mine\n")
+    (folder / "link").symlink_to(mine[-1])
+    (folder / "circle").symlink_to(tmp_path)
+    code = """stopifnot(readLines("out/link") == "mine")
+        f <- randomForest::randomForest(Species ~ ., iris, ntree = 200); unlink("old.txt")
+        for (file in c("out/f.rds", "out/link", "../above", "new.rds")) saveRDS(f, file)"""
+    file = script(folder.parent, code)
+    done = cli("audit", file, "--copy")
+    assert (done.returncode, "overwritten" in done.stderr) == (0, False)
+    assert {each.read_text() for each in mine} == {"mine\n"}
+    assert not (folder.parent / "new.rds").exists()
+    with pytest.warns(rfc.RfconvergeWarning, match="removed: 'old.txt', 'out/f.rds', 'out/link'. "):
+        assert rfc.audit(file, tolerance=0.5).attrs["converged"]
+
+
+def test_a_copy_serves_run_after_run_and_copies_only_what_changed(tmp_path):
+    for name in ("large", "edited", "removed"):
+        (tmp_path / name).write_text(name)
+    with copy_of(tmp_path, listing_of(tmp_path)) as copy:
+        copied_at = (copy.path / "large").stat().st_ctime_ns
+        (copy.path / "edited").write_text("EDITED")
+        (copy.path / "removed").unlink()
+        (copy.path / "link").symlink_to(tmp_path)
+        (copy.path / "../beside").mkdir()
+        copy.refresh()
+        for folder in (copy.path, tmp_path):
+            found = {file.name: file.read_text() for file in folder.iterdir()}
+            assert found == {name: name for name in ("large", "edited", "removed")}
+        assert list(copy.path.parent.iterdir()) == [copy.path]
+        assert (copy.path / "large").stat().st_ctime_ns == copied_at
+    assert not copy.path.exists()
 
 
 def test_oversampling_in_the_script_gets_no_all_clear(tmp_path):

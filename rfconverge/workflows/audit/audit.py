@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,6 +14,7 @@ from typing_extensions import Unpack
 from rfconverge._util import files
 from rfconverge._util.arguments import XY, true_or_false
 from rfconverge._util.options import options_in_signature
+from rfconverge._util.phrases import format_list, pluralize
 from rfconverge._util.scratch import disk_full_error, scratch_folder
 from rfconverge.answers.answer import Answer
 from rfconverge.answers.check.check import Check, check_of
@@ -22,6 +24,7 @@ from rfconverge.models import open_model
 from rfconverge.r import session
 from rfconverge.r.columns import series_of
 from rfconverge.stats.tally import Notes
+from rfconverge.workflows.audit.folder import MOST_FILES, changed_files, copy_of, listing_of
 from rfconverge.workflows.audit.script import run_watched
 
 _WITHOUT_ERROR = ("unsupervised", "Survival")
@@ -34,6 +37,7 @@ def audit(
     *,
     all: bool = False,
     args: Sequence[str] = (),
+    copy: bool = False,
     **options: Unpack[CheckOptions],
 ) -> pd.DataFrame:
     """Run an R script unchanged, in its own folder and process, and check its forests.
@@ -48,6 +52,8 @@ def audit(
         Check each forest that is grown, and not only those left in the script's variables.
     args : sequence of str
         The script's own command-line arguments.
+    copy : bool
+        Run it in a temporary copy of its folder, so that no relative path changes your files.
     tolerance, by, test_size, kernel, bw, adjust, binned, grid
         As in `check`.
 
@@ -66,10 +72,10 @@ def audit(
     Warns
     -----
     RfconvergeWarning
-        If the script fails midway, or some forest cannot be checked.
+        If the script fails midway or overwrites files, or some forest cannot be checked.
     """
-    criteria = Criteria.of(options)
-    found = audit_script(script, args, true_or_false("all", all), criteria, sys.stdout)
+    every, copy = true_or_false("all", all), true_or_false("copy", copy)
+    found = audit_script(script, args, Criteria.of(options), sys.stdout, every=every, copy=copy)
     for doubt in found.warnings:
         warn(doubt)
     found.frame.attrs = {**found.summary, **found.details}
@@ -81,11 +87,14 @@ class Audit(Answer):
     checks: dict[str, Check]
 
 
-def _audit_of(checks: dict[str, Check], unchecked: Notes, status: int, notes: Notes) -> Audit:
+def _audit_of(
+    checks: dict[str, Check], unchecked: Notes, status: int, notes: Notes, on_files: Notes
+) -> Audit:
     failed = f"The script failed (status {status}), so these are only the forests up to then."
     warnings = (*[failed] * bool(status), *unchecked)
     words = [each.verdict for each in checks.values()] + ["unknown"] * bool(warnings)
     worst = min(words, key=_WORST_FIRST.index)
+    warnings += on_files  # They cast no doubt on a forest.
     frame = pd.concat({name: each.frame for name, each in checks.items()}, names=["forest"])
     forests = [
         {"forest": name, "headline": each.headline}
@@ -104,13 +113,19 @@ def _audit_of(checks: dict[str, Check], unchecked: Notes, status: int, notes: No
 
 
 def audit_script(
-    script: files.PathLike, args: Sequence[str], every: bool, criteria: Criteria, output: TextIO
+    script: files.PathLike,
+    args: Sequence[str],
+    criteria: Criteria,
+    output: TextIO,
+    *,
+    every: bool,
+    copy: bool,
 ) -> Audit:
     file = _script_file(script, args)
     with scratch_folder() as folder:
         if every:
             (folder / "all").touch()
-        status = run_watched(file, args, folder, output)
+        status, on_files = _run(file, args, folder, output, copy=copy)
         if not status and any(folder.glob("*.begun")):
             raise disk_full_error("a forest could not be kept")
         forests, remarks = _chosen(session.call("audit_records", folder=folder), every)
@@ -122,8 +137,34 @@ def audit_script(
                 why = str(error).replace(_path(folder, record, "forest").as_posix(), "It")
                 unchecked.append(f"Forest {label} was not checked: {why}")
     if not checks:
-        raise InputError(" ".join([*_why_none(file.name, status, unchecked), *remarks]))
-    return _audit_of(checks, tuple(unchecked), status, remarks)
+        raise InputError(" ".join([*_why_none(file.name, status, unchecked), *remarks, *on_files]))
+    return _audit_of(checks, tuple(unchecked), status, remarks, on_files)
+
+
+def _run(
+    script: Path, args: Sequence[str], records: Path, output: TextIO, *, copy: bool
+) -> tuple[int, Notes]:
+    """Its exit status, and warnings about the files in its folder."""
+    before = listing_of(home := script.parent)
+    with ExitStack() as stack:
+        where = stack.enter_context(copy_of(home, before)).path if copy else home
+        status = run_watched(where / script.name, args, records, output)
+    warnings = []
+    if changed := [path.as_posix() for path in changed_files(home, before)]:
+        advice = (
+            "A copy does not guard against an absolute path or setwd()."
+            if copy
+            else "copy=True (--copy) runs it in a copy of its folder."
+        )
+        warnings.append(
+            f"While the script ran, {pluralize(len(changed), 'file')} in its folder got "
+            f"overwritten or removed: {format_list(changed, len(changed))}. {advice}"
+        )
+    if len(before) >= MOST_FILES:
+        warnings.append(f"Only {MOST_FILES:,} files of its folder were watched for overwriting.")
+    if copy and status:
+        warnings.append("The copy holds only the script's folder, and nothing in ../.")
+    return status, tuple(warnings)
 
 
 def _script_file(script: files.PathLike, args: Sequence[str]) -> Path:
@@ -145,13 +186,16 @@ def _chosen(found: dict[str, Any], every: bool) -> tuple[dict[str, dict[str, Any
     """The forests in the order of their growing, by their variables' names or else by number."""
     records = found["records"]
     last = {record["key"][0]: at for at, record in enumerate(records)}
-    held = [
-        (last[k], name)
-        for name, k in zip(found["variables"], found["keys"], strict=True)
-        if k in last
-    ]
+    names: dict[str, list[str]] = {}
+    for name, key in zip(found["variables"], found["keys"], strict=True):
+        names.setdefault(key, []).append(name)
+    held = [(last[key], each[0]) for key, each in names.items() if key in last]
     others = sorted(set(range(len(records))) - {at for at, _ in held})
-    remarks = []
+    remarks = [
+        f"Forest {first} is also held in {format_list(rest)}."
+        for first, *rest in names.values()
+        if rest
+    ]
     if every or not held:
         remarks += ["No variable holds a forest, so each one that was grown is checked."] * (
             not every
@@ -205,5 +249,5 @@ def _why_none(script: str, status: int, unchecked: list[str]) -> Iterator[str]:
         yield "Make it run with Rscript in its own folder first."
     else:
         yield f"{script} left no forest that can be checked."
-        yield "Those of randomForest and ranger are seen." * (not unchecked)
+        yield from ["Those of randomForest and ranger are seen."] * (not unchecked)
     yield from unchecked

@@ -1,0 +1,123 @@
+"""A script's folder: which of its files a run changed, and a copy to run in instead."""
+
+import os
+import shutil
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from stat import S_ISDIR, S_ISREG
+
+from rfconverge._util.scratch import scratch_folder, users_temporary_folder
+from rfconverge.errors import InputError
+
+MOST_FILES = 100_000  # About a second's listing. More is a home folder, and no project's.
+
+Listing = dict[Path, os.stat_result]  # By relative path, each folder before what it holds.
+
+
+def listing_of(folder: Path) -> Listing:
+    """Up to `MOST_FILES` files and folders, the nearest first. Links are followed."""
+    return dict(islice(_entries(folder), MOST_FILES))
+
+
+def _entries(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+    queue = deque([(Path(), [folder.resolve()])])
+    while queue:
+        inner, way = queue.popleft()
+        with suppress(OSError):  # What we cannot read, the script cannot either.
+            for path in sorted((folder / inner).iterdir()):
+                if (found := _stat(path)) is None:
+                    continue
+                if S_ISDIR(found.st_mode):
+                    real = path.resolve()
+                    if any(passed.is_relative_to(real) for passed in way):  # A link in a circle.
+                        continue
+                    queue.append((inner / path.name, [*way, real]))
+                yield inner / path.name, found
+
+
+def _stat(path: Path, *, follow: bool = True) -> os.stat_result | None:
+    """None unless it is a file or a folder."""
+    with suppress(OSError):
+        found = path.stat(follow_symlinks=follow)
+        return found if S_ISDIR(found.st_mode) or S_ISREG(found.st_mode) else None
+    return None
+
+
+def _is_unchanged(before: os.stat_result | None, now: os.stat_result | None) -> bool:
+    if before is None or now is None or before.st_mode != now.st_mode:
+        return False
+    parts = ("st_ino", "st_size", "st_mtime_ns")
+    return S_ISDIR(now.st_mode) or all(getattr(before, p) == getattr(now, p) for p in parts)
+
+
+def changed_files(folder: Path, before: Listing) -> list[Path]:
+    """Those that were written to or removed since, but for our own output sent to a file."""
+    ours = []
+    for stream in (1, 2):
+        with suppress(OSError):
+            ours.append(os.fstat(stream))
+    return [
+        path
+        for path, was in before.items()
+        if S_ISREG(was.st_mode)
+        and not _is_unchanged(was, _stat(folder / path))
+        and not any(os.path.samestat(was, each) for each in ours)
+    ]
+
+
+class FolderCopy:
+    """For one run after another. It shares no file with the original, for R writes through links.
+
+    `path` ends in the original's whole path, so that a script's `..` stays in the scratch folder.
+    """
+
+    def __init__(self, folder: Path, listing: Listing, scratch: Path) -> None:
+        self._folder, self._listing, self._scratch = folder, listing, scratch
+        self.path = scratch.joinpath(*folder.resolve().parts[1:])
+        self._copied: dict[Path, os.stat_result | None] = {}
+
+    def refresh(self) -> None:
+        """Undo a run. Only what it changed is copied again, so large inputs are copied once."""
+        self._remove_changes(self._scratch)
+        self.path.mkdir(parents=True, exist_ok=True)
+        for folder in (self.path, *self.path.parents):
+            self._copied[folder] = _stat(folder)
+        for inner, found in self._listing.items():
+            if (copy := self.path / inner).exists():
+                continue
+            if S_ISDIR(found.st_mode):
+                copy.mkdir()
+            else:
+                with suppress(PermissionError, FileNotFoundError):
+                    shutil.copy2(self._folder / inner, copy)
+            self._copied[copy] = _stat(copy)
+
+    def _remove_changes(self, folder: Path) -> None:
+        for path in list(folder.iterdir()):
+            now = _stat(path, follow=False)  # A link that the script made may lead anywhere.
+            is_kept = _is_unchanged(self._copied.get(path), now)
+            if now and S_ISDIR(now.st_mode):
+                self._remove_changes(path) if is_kept else shutil.rmtree(path)
+            elif not is_kept:
+                path.unlink()
+
+
+@contextmanager
+def copy_of(folder: Path, listing: Listing) -> Iterator[FolderCopy]:
+    """Removed at the end. Runs at the same time need one each, from the same `listing_of`."""
+    fix = "Move the script and its inputs to a folder of their own"
+    if len(listing) >= MOST_FILES:
+        raise InputError(f"{folder} has {MOST_FILES:,} files or more, too many to copy. {fix}.")
+    size, temporary = sum(each.st_size for each in listing.values()), users_temporary_folder()
+    if size > (free := shutil.disk_usage(temporary).free) / 2:
+        raise InputError(
+            f"A copy of {folder} takes {size / 1e9:,.1f} GB, over half of the {free / 1e9:,.1f} GB "
+            f"that are free in {temporary}. {fix}, or name another folder in TMPDIR."
+        )
+    with scratch_folder() as scratch:
+        copy = FolderCopy(folder, listing, scratch)
+        copy.refresh()
+        yield copy
