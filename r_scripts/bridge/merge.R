@@ -9,8 +9,13 @@ merge_headers <- function(headers) {
   forest$oob.times <- total(function(block) block$oob.times)
   forest$importance <- total(function(block) block$importance * block$ntree) / forest$ntree
   if (!is.null(forest$importanceSD)) {
-    variance <- total(function(block) (block$importanceSD * block$ntree)^2)
-    forest$importanceSD <- sqrt(variance) / forest$ntree
+    # R's sd is the trees' spread over the root of their number. Blocks' means add to that spread.
+    squares <- total(function(block) {
+      within <- (block$importanceSD * block$ntree)^2
+      within[is.nan(within)] <- 0 # The root of a variance that rounding took below 0.
+      within + block$ntree * (block$importance - forest$importance)[seq_along(within)]^2
+    })
+    forest$importanceSD <- sqrt(squares) / forest$ntree
   }
   # These record the trees in the order of one call, so no merged forest has them.
   forest[intersect(c("err.rate", "confusion", "mse", "rsq"), names(forest))] <- list(NULL)

@@ -133,3 +133,22 @@ def test_a_short_forest_is_the_start_of_a_long_one(block_size):
     short = rfc.fit(X, LABELS, ntree=10, block_size=block_size)
     long = rfc.fit(X, LABELS, ntree=21, block_size=block_size, seed=short.seed)
     np.testing.assert_array_equal(codes(long.votes())[:, :10], codes(short.votes()))
+
+
+@pytest.mark.parametrize("target", ["amounts", "classes"])
+def test_the_permutation_sd_counts_the_spread_between_blocks(target):
+    y = AMOUNTS if target == "amounts" else AMOUNTS > 0
+    forest = rfc.fit(X, y, ntree=20, seed=1, block_size=1, importance=True)
+    trees = plain_r(
+        f"""x <- as.data.frame(columns); y <- {"amounts" if y is AMOUNTS else "factor(amounts > 0)"}
+        set.seed(1, "L'Ecuyer-CMRG"); stream <- .Random.seed
+        replicate(20, {{
+          assign(".Random.seed", stream, globalenv()); stream <<- parallel::nextRNGStream(stream)
+          c(importance(randomForest(x, y, ntree = 1, importance = TRUE), 1, scale = FALSE))
+        }})""",
+        columns={name: values.to_numpy() for name, values in X.items()},
+        amounts=AMOUNTS.to_numpy(),
+    )
+    scaled = trees.mean(axis=1) / trees.std(axis=1) * np.sqrt(20)
+    np.testing.assert_allclose(forest.importance.iloc[:, -2], scaled)
+    assert (rfc.importance(forest)["sd"] > 0).all()
