@@ -84,10 +84,11 @@ exact_text <- function(code) {
 # The method itself, up to where it would grow the trees.
 method_frame <- function(formula, data, rows, na) {
   method <- utils::getFromNamespace("randomForest.formula", "randomForest")
-  environment(method) <- list2env(
-    list(randomForest.default = function(x, y, ...) list(x = x, y = y, predicted = 0)),
-    parent = environment(method)
+  stand_ins <- list(
+    randomForest.default = function(x, y, ...) list(x = x, y = y, predicted = 0),
+    is.ordered = function(x) FALSE # So an ordered term keeps the levels to code new rows by.
   )
+  environment(method) <- list2env(stand_ins, parent = environment(method))
   action <- if (na == "roughfix") randomForest::na.roughfix else stats::na.omit
   call <- as.call(list(quote(method), formula, quote(data), subset = rows, na.action = action))
   eval(call, list(method = method, data = data), asNamespace("stats"))
@@ -168,8 +169,24 @@ term_values <- function(terms, name, table) {
     terms <- unserialize(terms)
     at <- match(name, vapply(term_variables(terms), deparse1, ""))
     code <- attr(terms, "predvars")[[at + 1]]
-    term_column(explain_formula(eval(code, frame_of(table), environment(terms))))
+    value_for <- function(rows) explain_formula(eval(code, rows, environment(terms)))
+    values <- value_for(rows <- frame_of(table))
+    if (at == 1) refuse_moving_response(name, values, rows, value_for)
+    term_column(values)
   })
+}
+
+# predict() never works out the response, and y / max(y) would put new rows on a scale of their own.
+refuse_moving_response <- function(name, values, rows, value_for) {
+  for (row in if (is.numeric(values)) c(which.min(values), which.max(values))) {
+    alone <- tryCatch(value_for(rows[row, , drop = FALSE]), error = function(condition) NA)
+    if (!isTRUE(all.equal(as.double(alone), as.double(values[row])))) {
+      refuse(
+        "The response ", name, " depends on the other rows, so new rows would be on another scale ",
+        "than the forest. Make it a column of the data, with the training rows' figures."
+      )
+    }
+  }
 }
 
 # As the formula method leaves it, so that predict() takes the raw columns.

@@ -80,7 +80,15 @@ class Formula:
         columns = [self.inputs[at] for at in self.computed[name]]
         in_r = [replace(self.inputs[at], name=self.r_names[at]) for at in self.computed[name]]
         table = r_table([column.unranked() for column in in_r], encode(columns, frame))
-        return values_of(call("term_values", terms=self.terms, name=name, table=table))
+        values = values_of(call("term_values", terms=self.terms, name=name, table=table))
+        has_gaps = np.isnan(table["values"]).any(axis=1)
+        if pd.isna(values).all() and 0 < has_gaps.sum() < len(frame):
+            raise InputError(
+                f"The term {name} is missing (NA) in every row, as R's mean and max are after one "
+                f"gap. Leave out the {pluralize(int(has_gaps.sum()), 'row')} with a gap in "
+                f"{format_list(each.name for each in columns)}."
+            )
+        return values
 
 
 def _with_columns(frame: pd.DataFrame, columns: Mapping[str | None, Cells]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A user's X and y as R will see them, and new rows coded in the same way."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -60,7 +61,27 @@ class Coding:
 
     def predictors(self, X: object, faults: Faults = STOP_AT_FIRST) -> Array:
         """New rows' predictors; under na="omit" NaN is left in them."""
-        return self._with_na_action(self._encode(self._with_terms(as_frame(X)), faults), faults)
+        return self.predictors_of_terms(self.with_terms(X), faults)
+
+    def with_terms(self, X: object) -> pd.DataFrame:
+        """A term such as x - mean(x) depends on the other rows, so `X` must hold them all."""
+        if self.formula is None:
+            return as_frame(X)
+        frame = self.formula.with_terms(as_frame(X))
+        for column in self.columns:
+            values = frame[column.name] if column.name in self.formula.computed else None
+            if values is None or not isinstance(values.dtype, pd.CategoricalDtype):
+                continue
+            if column.kind == "numeric":  # Earlier releases kept no levels of an ordered term.
+                frame[column.name] = (values.cat.codes + 1).where(values.notna())
+            elif "cut(" in column.name:
+                _refuse_other_breaks(column, values.cat.categories)
+        return frame
+
+    def predictors_of_terms(self, frame: object, faults: Faults = STOP_AT_FIRST) -> Array:
+        """For any of the rows of `with_terms`."""
+        with _advising_refit(faults):
+            return self._with_na_action(self._encode(as_frame(frame), faults), faults)
 
     def terms_of(self, name: str, given: object) -> XY:
         """A pair (X, y) or, for a formula, a table with the response, as R's forest takes them."""
@@ -68,19 +89,20 @@ class Coding:
             return pair_rows(*pair(name, given))
         if isinstance(given, tuple | list):
             frame, column = pair_rows(*pair(name, given))
-            return self._with_terms(frame), self.formula.response_of(frame, column)
+            return self.with_terms(frame), self.formula.response_of(frame, column)
         frame = as_frame(given)
-        return self._with_terms(frame), self.formula.response_in(frame)
+        return self.with_terms(frame), self.formula.response_in(frame)
 
     def rows(self, name: str, given: object, faults: Faults = STOP_AT_FIRST) -> Rows:
-        return self.rows_of_terms(*self.terms_of(name, given), faults)
+        with _advising_refit(faults):
+            return self.rows_of_terms(*self.terms_of(name, given), faults)
 
     def test_terms(self, xtest: object, ytest: object) -> XY:
         """As in R, `ytest` is on the response's scale. A table in its place has raw columns."""
         if self.formula is not None and isinstance(ytest := as_pandas(ytest), pd.DataFrame):
             ytest = self.formula.response_in(as_frame(ytest))
         frame, column = pair_rows(xtest, ytest)
-        return self._with_terms(frame), column
+        return self.with_terms(frame), column
 
     def rows_of_terms(self, frame: pd.DataFrame, y: pd.Series, faults: Faults) -> Rows:
         return self.coded_rows(self._encode(frame, faults), y, frame.index, faults)
@@ -92,9 +114,6 @@ class Coding:
         truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
         filled = int(np.isnan(coded)[kept].sum())
         return Rows(x if kept.all() else x[kept], truth, index[kept], kept, filled)
-
-    def _with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame if self.formula is None else self.formula.with_terms(frame)
 
     def _encode(self, frame: pd.DataFrame, faults: Faults) -> Array:
         def on_unseen(problem: str) -> None:
@@ -114,6 +133,30 @@ class Coding:
             return x
         # Fills are lacking only past a fault. No forest is grown then, so any value will do.
         return np.where(missing, 1.0 if self.fills is None else self.fills, x)
+
+
+def _refuse_other_breaks(column: Predictor, levels: pd.Index) -> None:
+    """Else every row would have an unknown level, which `na` fills in. R refuses too."""
+    if not set(levels) <= set(column.levels):
+        raise InputError(
+            f"The term {column.name} cuts these rows at other points than the training rows: "
+            f"{format_list(levels, 2)} for {format_list(column.levels, 2)}. Fit again with the "
+            "breaks written out, as in cut(x, c(-1e9, 0, 10, 1e9))."
+        )
+
+
+@contextmanager
+def _advising_refit(faults: Faults) -> Iterator[None]:
+    """Rows that come after the fit come with no `na` to set."""
+    try:
+        yield
+    except Fault as fault:
+        if faults is not STOP_AT_FIRST or "na" not in fault.fix:
+            raise
+        raise InputError(
+            f"{fault.listing} A forest keeps the na that it was fitted with. So fit it again with "
+            f"na={fault.fix['na']!r}, or correct or leave out those rows first."
+        ) from None
 
 
 def _na_action(given: str, faults: Faults) -> str:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rfconverge._util.arguments import GivenRows
 from rfconverge._util.faults import Faults
@@ -15,8 +17,17 @@ from rfconverge.forest.training import Rows
 from rfconverge.forest.trees import Trees, prediction_matrix
 from rfconverge.models.importances import forest_importances
 from rfconverge.models.origin import Origin
-from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
+from rfconverge.models.reader import (
+    Classes,
+    Fingerprints,
+    Matrix,
+    OutOfBag,
+    Prediction,
+    Reader,
+    Sample,
+)
 from rfconverge.models.screening.holdout import overlap_notes
+from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
 from rfconverge.votes import tally_of_arrays
@@ -37,6 +48,8 @@ def code_holdout(plan: Plan, holdout: GivenRows, faults: Faults) -> Rows:
 
 class ForestReader(Reader):
     """It holds nothing open. The hold-out set may come from `code_holdout`."""
+
+    tie_order: Classes = ()  # Of tied classes the first here is predicted, if not in R's order.
 
     def __init__(
         self, forest: Forest, train: GivenRows | None, holdout: GivenRows | Rows | None
@@ -68,9 +81,18 @@ class ForestReader(Reader):
         notes = tuple(_on_missing_values(rows, "hold-out"))
         return Prediction(self._tally(rows.x, rows.truth), rows.x, notes=notes)
 
+    def with_terms(self, X: pd.DataFrame | Matrix) -> pd.DataFrame | Matrix:
+        """All the new rows, of which `predict` then takes a few at a time."""
+        coding = self._plan.coding
+        return X if coding.formula is None else coding.with_terms(X)
+
     def predict(self, X: object) -> Prediction:
-        x = self._plan.coding.predictors(X)
+        x = self._plan.coding.predictors_of_terms(X)
         tally = self._tally(np.nan_to_num(x, nan=1), np.zeros(len(x), int))  # Any column has a 1.
+        if self.tie_order:
+            order = np.array([self.classes.index(c) for c in self.tie_order if c in self.classes])
+            winners = strengths(tally.aggregate, tally.cutoff)[:, order].argmax(axis=1)
+            tally = replace(tally, decided=order[winners])
         return Prediction(tally, x, usable=np.asarray(~np.isnan(x).any(axis=1)))
 
     def importances(self, kind: str | None) -> Importances:

@@ -36,9 +36,10 @@ def row_spread(tally: Tally) -> RowSpread:
     if tally.is_regression:
         sds = _sds_of_means(tally)
         return RowSpread(np.zeros(len(each), int), shares[:, 0], sds, np.zeros((len(each), 0)))
-    order = np.argsort(-strengths(tally.aggregate, tally.cutoff), axis=1, kind="stable")[
-        :, : 1 + _RIVALS
-    ]
+    strength = strengths(tally.aggregate, tally.cutoff)
+    if tally.decided is not None and tally.source != "oob":  # Its own `predict` breaks a tie.
+        strength[each, tally.decided] += 1e-10
+    order = np.argsort(-strength, axis=1, kind="stable")[:, : 1 + _RIVALS]
     ranked, scales = (
         np.take_along_axis(shares, order, axis=1),
         tally.cutoff.min() / tally.cutoff[order],

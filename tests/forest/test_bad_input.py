@@ -188,3 +188,16 @@ def test_rs_warnings_point_at_the_callers_line(y, options, message):
     with pytest.warns(rfc.RfconvergeWarning, match=message) as caught:
         rfc.fit(X, y, ntree=3, **options)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_advice_on_gaps_in_new_rows_can_be_followed(iris):
+    X, y = iris
+    forest, gaps = rfc.fit(X, y, ntree=9, seed=1), X.shift(1)
+    for use in (forest.predict, lambda new: forest.votes((new, y))):
+        with pytest.raises(
+            rfc.InputError, match="fit it again with na='omit', or correct"
+        ) as error:
+            use(gaps)
+        assert "These arguments" not in str(error.value)
+    again = rfc.fit(X, y, ntree=9, seed=1, na="omit").predict(gaps)
+    assert again[1:].equals(forest.predict(gaps[1:]))

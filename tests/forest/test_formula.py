@@ -27,6 +27,7 @@ CASES = {
     "terms": ("datasets::mtcars", "mpg ~ log(hp) + factor(cyl) + wt - hp - cyl", {}, ""),
     "text": ("datasets::mtcars", "mpg ~ . + ifelse(hp > 99, 'b', 'a') + as.character(cyl)", {}, ""),
     "ordered": ("datasets::esoph", "ncontrols ~ .", {}, ""),
+    "ordered term": ("datasets::mtcars", "mpg ~ ordered(cyl) + wt - cyl", {}, ""),
     "roughfix": (
         "datasets::airquality",
         "Ozone ~ .",
@@ -80,6 +81,49 @@ def test_the_forest_and_its_predictions_are_rs(case, in_r, tmp_path):
     )
     np.testing.assert_array_equal(again, in_r[case]["importance"])
     np.testing.assert_array_equal(saved, in_r[case]["new"])
+
+
+def test_terms_are_worked_out_once_on_all_new_rows(monkeypatch):
+    monkeypatch.setattr("rfconverge.models.new_rows._CELLS_AT_ONCE", 100 * 40)
+    formula = "medv ~ I(rm - mean(rm)) + as.numeric(factor(rad)) + cut(age, 3, FALSE)"
+    formula += " + scale(lstat) - rm - rad - age - lstat"
+    in_r = plain_r(
+        f"""set.seed(1); forest <- randomForest({formula}, MASS::Boston[1:300, ], ntree = 100)
+        unname(predict(forest, MASS::Boston[301:506, ]))"""
+    )
+    table = rfc.read_table("MASS::Boston")
+    forest, new = rfc.fit(formula, table[:300], seed=rfc.Stream(1), ntree=100), table[300:]
+    for found in (
+        forest.predict(new),
+        forest.votes(new).predictions.mean(axis=1),
+        rfc.predictions(forest, new)["prediction"],
+    ):
+        np.testing.assert_allclose(found, in_r, rtol=1e-12)
+    rmse = rfc.scores(forest, "rmse", holdout=new)["value"].iloc[-1]
+    assert rmse**2 == pytest.approx(np.mean((in_r - new["medv"]) ** 2))
+    np.testing.assert_allclose(rfc.simulate(forest, new, trees=10**6, rng=1)[0], in_r, rtol=0.01)
+
+
+def test_a_terms_levels_are_those_of_training():
+    table = rfc.read_table("datasets::mtcars")
+    forest = rfc.fit("mpg ~ ordered(cyl) + factor(gear) - cyl - gear", table, seed=1, ntree=20)
+    some = table[(table["cyl"] > 4) & (table["gear"] > 3)]
+    assert forest.predict(some).equals(forest.predict(table)[some.index])
+
+
+def test_terms_that_other_rows_would_spoil_are_refused():
+    table = rfc.read_table("MASS::Boston")
+    train, new, options = table[:300], table[300:], {"seed": 1, "ntree": 20, "na": "roughfix"}
+    forest = rfc.fit("medv ~ cut(rm, 3) + rm", train, **options)
+    assert forest.predict(train).notna().all()
+    with pytest.raises(rfc.InputError, match="cuts these rows at other points"):
+        forest.predict(new)
+    with pytest.raises(rfc.InputError, match="Leave out the 1 row with a gap in 'rm'"):
+        rfc.fit("medv ~ I(rm - mean(rm)) + rm", train, **options).predict(new.shift(1))
+    with pytest.raises(rfc.InputError, match="depends on the other rows"):
+        rfc.fit("I(medv - mean(medv)) ~ .", train, **options).votes(new)
+    truth = rfc.fit("scale(medv) ~ .", train, **options).votes(new).y
+    np.testing.assert_allclose(truth, (new["medv"] - train["medv"].mean()) / train["medv"].std())
 
 
 def test_a_holdout_set_has_the_raw_columns():
