@@ -1,5 +1,7 @@
 """R's randomForest as scikit-learn estimators. They need scikit-learn 1.6 or later."""
 
+import copy
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +14,8 @@ from rfconverge._util.frames import as_pandas
 from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import fit
-from rfconverge.forest.forest import Forest, oob_tally
+from rfconverge.forest.forest import Forest, oob_tally, plan_of
+from rfconverge.forest.predictors import as_frame, default_names, encode
 from rfconverge.models.tallies import error_of
 from rfconverge.stats.tally import Array
 
@@ -38,7 +41,7 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
             A frame may have categorical and text columns, which need no encoding.
         y : 1-D array
         sample_weight : 1-D array, optional
-            R's `weights`: each row's relative chance to be drawn. Rows of weight 0 are left out.
+            R's `weights`: each row's relative chance to be drawn. No tree draws one of weight 0.
 
         Returns
         -------
@@ -48,19 +51,40 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        trial = copy.copy(self)  # A refit that fails leaves the earlier fit whole.
+        trial._fit(X, y, sample_weight)
+        self.__dict__ = trial.__dict__
+        return self
+
+    def _fit(self, X: object, y: Values, sample_weight: Values | None) -> None:
         x, target = self._predictors(X, reset=True), self._target(y)
         validation.check_consistent_length(x, target)
         options: dict[str, Any] = self._options() | {"seed": self._seed(), "task": self._TASK}
         del options["random_state"]
+        kept = np.ones(len(target), bool)
         if sample_weight is not None:
             weights = validation._check_sample_weight(sample_weight, target.to_frame())
             if not (kept := weights != 0).any():
                 raise InputError("sample_weight is zero in every row. Give some rows a weight.")
-            x, target, options["weights"] = x[kept], target[kept], weights[kept]
-        if len(target) == 1:
+            options["weights"] = weights[kept]
+        if kept.sum() == 1:
             raise InputError("There is only one sample. A forest needs more rows.")
-        self.forest_ = fit(x, target, **options)
-        return self
+        self.forest_ = fit(x if kept.all() else x[kept], target[kept], **options)
+        self._is_weightless, self._weightless_rows = ~kept, x[~kept]
+
+    def _out_of_bag(self, own: Array, predict: Callable[[object], object]) -> Array:
+        """A line for each row of `fit`, NaN if it has no vote. No tree drew a row of weight 0."""
+        plan = plan_of(self.forest_)
+        # Estimators pickled by earlier releases lack it.
+        is_weightless = getattr(self, "_is_weightless", np.zeros(len(plan.rows.kept), bool))
+        lines = np.full((len(is_weightless), *own.shape[1:]), np.nan)
+        lines[np.flatnonzero(~is_weightless)[plan.rows.kept]] = own
+        if is_weightless.any():
+            rows = as_frame(self._weightless_rows)
+            has_gaps = np.isnan(encode(plan.coding.columns, rows, lambda _: None)).any(axis=1)
+            if (usable := ~has_gaps | (plan.coding.na == "roughfix")).any():
+                lines[np.flatnonzero(is_weightless)[usable]] = predict(rows[usable])
+        return lines
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "forest_")
@@ -73,14 +97,20 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
         return dict(self.get_params())
 
     def _seed(self) -> int:
-        if isinstance(self.random_state, Integral):
+        if (
+            isinstance(self.random_state, Integral) and int(self.random_state) < 2**31
+        ):  # As R's are.
             return int(self.random_state)
         return int(check_random_state(self.random_state).randint(10**9))
 
     def _predictors(self, X: object, *, reset: bool) -> pd.DataFrame | Array:
         if isinstance(X := as_pandas(X), pd.DataFrame):
             validate_data(self, X, reset=reset, skip_check_array=True)
-            return X
+            if not reset:  # scikit-learn has checked any names, and goes by position.
+                names = [column.name for column in plan_of(self.forest_).coding.columns]
+                return X.set_axis(names, axis="columns")
+            is_named = hasattr(self, "feature_names_in_")
+            return X if is_named else X.set_axis(default_names(X.shape[1]), axis="columns")
         finite = self.na == "fail" or "allow-nan"
         return np.asarray(
             validate_data(self, X, reset=reset, dtype=float, ensure_all_finite=finite)
@@ -116,7 +146,7 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
     strings, na, block_size, jobs, rng_kind
         As in `rfconverge.fit`.
     random_state : int, RandomState or None
-        A number is R's seed. Otherwise the seed is drawn from it, or from numpy's.
+        A number below 2**31 is R's seed. Otherwise the seed is drawn from it, or from numpy's.
 
     Attributes
     ----------
@@ -198,7 +228,8 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
     @property
     def oob_decision_function_(self) -> Array:
         """Each class's share of each training row's out-of-bag votes."""
-        return self._by_class(self._fitted().oob_shares)
+        forest = self._fitted()
+        return self._by_class(self._out_of_bag(forest.oob_shares.to_numpy(), forest.predict_proba))
 
     @property
     def oob_score_(self) -> float:
@@ -209,9 +240,10 @@ class RandomForestClassifier(ClassifierMixin, _Forest):  # type: ignore[misc]
     def _positions(self) -> Array:
         return np.asarray(pd.Index(self.classes_).get_indexer(list(self.forest_.classes)))
 
-    def _by_class(self, shares: pd.DataFrame) -> Array:
+    def _by_class(self, shares: pd.DataFrame | Array) -> Array:
         table = np.zeros((len(shares), len(self.classes_)))
         table[:, self._positions] = shares
+        table[np.isnan(table).any(axis=1)] = np.nan
         return table
 
 
@@ -225,7 +257,7 @@ class RandomForestRegressor(RegressorMixin, _Forest):  # type: ignore[misc]
     strings, na, block_size, jobs, rng_kind
         As in `rfconverge.fit`.
     random_state : int, RandomState or None
-        A number is R's seed. Otherwise the seed is drawn from it, or from numpy's.
+        A number below 2**31 is R's seed. Otherwise the seed is drawn from it, or from numpy's.
 
     Attributes
     ----------
@@ -273,7 +305,7 @@ class RandomForestRegressor(RegressorMixin, _Forest):  # type: ignore[misc]
     @property
     def oob_prediction_(self) -> Array:
         """Each training row's out-of-bag prediction."""
-        return oob_tally(self._fitted()).aggregate.copy()
+        return self._out_of_bag(oob_tally(self._fitted()).aggregate, self.forest_.predict)
 
     @property
     def oob_score_(self) -> float:

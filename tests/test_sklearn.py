@@ -113,3 +113,48 @@ def test_a_list_of_cutoffs_has_the_order_of_the_classes():
     y = pd.Categorical(["z", "a"] * 100, ["z", "a"])
     model = RandomForestClassifier(50, cutoff=[0.8, 0.2], random_state=1).fit(X[:100], y[:100])
     assert np.mean(model.predict(X[100:]) == model.classes_[0]) < 0.25
+
+
+def test_out_of_bag_results_have_a_line_for_each_row(iris):
+    (X, y), weights = iris, np.arange(150) % 3
+    X = X.assign(text=["rare", *"ab" * 74, "a"])
+    X.iloc[1, 0] = np.nan
+    model = RandomForestClassifier(40, na="omit", random_state=1).fit(X, y, weights)
+    shares = model.oob_decision_function_
+    assert (shares.shape, np.isnan(shares[:2]).all()) == ((150, 3), True)
+    np.testing.assert_array_equal(shares[3::3], model.predict_proba(X[3::3]))
+    np.testing.assert_array_equal(shares[weights > 0][1:], model.forest_.oob_shares)
+    model = RandomForestRegressor(40, random_state=1).fit(X := iris[0], X.sum(axis=1), weights)
+    np.testing.assert_array_equal(model.oob_prediction_[::3], model.predict(X[::3]))
+
+
+def test_columns_with_numbers_for_names_go_by_position(iris):
+    X, y = iris[0].set_axis(range(4), axis="columns"), iris[1]
+    model, turned = RandomForestClassifier(11, random_state=1).fit(X, y), X[[3, 2, 1, 0]]
+    by_position = model.predict(turned.to_numpy())
+    np.testing.assert_array_equal(model.predict(turned), by_position)
+    np.testing.assert_array_equal(rfc.predictions(model, turned)["prediction"], by_position)
+
+
+@pytest.mark.parametrize("state", [2**31, 2**32 - 1])
+def test_any_random_state_of_numpys_will_do(iris, state):
+    first, second = (RandomForestClassifier(5, random_state=state).fit(*iris) for _ in range(2))
+    assert first.forest_.seed == second.forest_.seed
+
+
+def test_a_refit_that_fails_leaves_the_earlier_fit(iris):
+    X, y = iris
+    model = RandomForestClassifier(11, random_state=1).fit(X, y)
+    before = model.predict(X)
+    with pytest.raises(rfc.InputError, match="only one class"):
+        model.fit(X.iloc[:, :2], ["same"] * len(X))
+    np.testing.assert_array_equal(model.predict(X), before)
+
+
+@pytest.mark.xfail(strict=True, reason="The estimators' reader does not set tie_order yet.")
+def test_predictions_break_ties_as_predict_does():
+    X = np.random.default_rng(0).normal(size=(200, 2))
+    y = pd.Categorical(["z", "a"] * 50, ["z", "a"])
+    model = RandomForestClassifier(2, random_state=1).fit(X[:100], y)
+    assert (model.predict_proba(X[100:]) == 0.5).any()
+    assert list(rfc.predictions(model, X[100:])["prediction"]) == list(model.predict(X[100:]))

@@ -62,7 +62,7 @@ def _frame_of_array(X: object) -> pd.DataFrame:
             f"X must be a table of rows x predictors; got shape {array.shape}. "
             "Pass a DataFrame or a 2-D array; for one predictor, X.reshape(-1, 1)."
         )
-    return pd.DataFrame(array, columns=_default_names(array.shape[1]))
+    return pd.DataFrame(array, columns=default_names(array.shape[1]))
 
 
 def as_series(values: object, name: str = "y") -> pd.Series:
@@ -89,14 +89,14 @@ def _plain(values: pd.Series, what: str) -> pd.Series:
     return values
 
 
-def _default_names(count: int) -> list[str]:
+def default_names(count: int) -> list[str]:
     return [f"V{j + 1}" for j in range(count)]
 
 
 def is_unnamed(names: Sequence[str]) -> bool:
     if len(names) and names[0] not in ("V1", "0"):
         return False
-    return list(names) in (_default_names(len(names)), [str(j) for j in range(len(names))])
+    return list(names) in (default_names(len(names)), [str(j) for j in range(len(names))])
 
 
 def refuse_duplicates(names: Sequence[str]) -> None:
