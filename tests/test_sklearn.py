@@ -151,7 +151,6 @@ def test_a_refit_that_fails_leaves_the_earlier_fit(iris):
     np.testing.assert_array_equal(model.predict(X), before)
 
 
-@pytest.mark.xfail(strict=True, reason="The estimators' reader does not set tie_order yet.")
 def test_predictions_break_ties_as_predict_does():
     X = np.random.default_rng(0).normal(size=(200, 2))
     y = pd.Categorical(["z", "a"] * 50, ["z", "a"])

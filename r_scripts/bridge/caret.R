@@ -32,7 +32,8 @@ caret_front <- function(model, engine_front) {
     lapply(names, caret_input, model, engine_front$inputs), predict,
     shares = if (has_shares) function(frame) predict(frame, "prob"),
     complete = if (is.null(model$terms)) identity else with_unused(model$terms, model$xlevels),
-    response = model$terms[[2]], scope = environment(model$terms)
+    terms = model$terms,
+    own_rule = if (!model$method %in% c("rf", "parRF", "ranger")) "A custom method of caret"
   )
 }
 
@@ -57,11 +58,10 @@ caret_input <- function(name, model, engine_inputs) {
   if (length(levels)) {
     return(input_column(name, if (is.ordered(example)) "ordered" else "factor", levels))
   }
-  if (is.logical(example) || is.numeric(example)) {
-    return(input_column(name, if (is.logical(example)) "logical" else "numeric"))
+  if (is.logical(example) || is.numeric(example) || inherits(example, "Date")) {
+    return(prototype_input(name, example))
   }
-  own <- Find(function(input) input$name == name, engine_inputs)
-  if (is.null(own)) input_column(name, "any") else own
+  engine_input(name, engine_inputs)
 }
 
 # A training column, or an empty one of its type. Both engines number texts as factor() does.

@@ -15,6 +15,12 @@ parsed <- function(text, what) {
     )
   })
   if (length(found) != 1) refuse("The ", what, " must be one expression; got ", quoted(text), ".")
+  if ("Surv" %in% setdiff(all.names(found), all.vars(found))) {
+    refuse(
+      "The ", what, " has a survival time, and randomForest grows no survival forests. Only a ",
+      "class or an amount can be the response, such as whether the event came within a year."
+    )
+  }
   found[[1]]
 }
 
@@ -104,9 +110,11 @@ model_rows <- function(formula, subset, table, na) {
     refuse_unusable_terms(terms)
     found <- explain_formula(method_frame(formula, data, rows, na))
     labels <- attr(terms, "term.labels")
+    response <- suppressWarnings(eval(formula[[2]], data, environment(formula)))
     list(
       rows = rows,
       omitted = as.integer(found$na.action),
+      n_unlabelled = sum(is.na(response[rows])),
       terms = pack(found$terms),
       names = enc2utf8(c(deparse1(formula[[2]]), names(found$x))),
       columns = lapply(unname(c(list(found$y), found$x)), term_column),
@@ -178,9 +186,10 @@ term_values <- function(terms, name, table) {
 
 # predict() never works out the response, and y / max(y) would put new rows on a scale of their own.
 refuse_moving_response <- function(name, values, rows, value_for) {
-  for (row in if (is.numeric(values)) c(which.min(values), which.max(values))) {
-    alone <- tryCatch(value_for(rows[row, , drop = FALSE]), error = function(condition) NA)
-    if (!isTRUE(all.equal(as.double(alone), as.double(values[row])))) {
+  for (row in order(values, na.last = NA)[c(1, sum(!is.na(values)))]) {
+    # factor() fails on one row if it is given labels for more.
+    alone <- tryCatch(value_for(rows[row, , drop = FALSE]), error = function(condition) values[row])
+    if (!isTRUE(all.equal(as.vector(alone), as.vector(values[row])))) {
       refuse(
         "The response ", name, " depends on the other rows, so new rows would be on another scale ",
         "than the forest. Make it a column of the data, with the training rows' figures."

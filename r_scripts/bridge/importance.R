@@ -38,8 +38,8 @@ ranger_importance <- function() {
     values = unname(model$variable.importance),
     mode = as.character(model$importance.mode),
     is_ordered = as.logical(model$forest$is.ordered),
-    is_scaled = !is.null(model$call$scale.permutation.importance) &&
-      !isFALSE(model$call$scale.permutation.importance)
+    is_scaled = is.null(model$variable.importance.local) &&
+      isTRUE(written_arguments(model$call, "scale.permutation.importance")[[1]])
   )
 }
 

@@ -10,8 +10,10 @@ is_model <- function(object) inherits(object, model_classes) && !is.atomic(objec
 
 # `complete` adds columns that predict() asks for and does not read. `training` gives the engine's
 # own training rows, if the model keeps them. `baked` does to the target what a recipe did.
-front <- function(inputs, predict, shares = NULL, complete = identity, response = NULL,
-                  scope = NULL, training = NULL, baked = NULL) {
+# `own_rule` names what may change the forest's answer afterwards.
+front <- function(inputs, predict, shares = NULL, terms = NULL, complete = identity,
+                  response = terms[[2]], scope = environment(terms), training = NULL, baked = NULL,
+                  own_rule = NULL) {
   if (is.null(scope)) scope <- globalenv()
   as.list(environment())
 }
@@ -115,12 +117,16 @@ open_model <- function(key, label, path = NULL, name = NULL, bytes = NULL) {
   engine <- if (is.null(wrapper)) model else wrapper$engine(model)
   if (!inherits(engine, c("randomForest", "ranger"))) refuse_other_engine(model, engine, label)
   held$library <- if (inherits(engine, "ranger")) ranger_library() else forest_library()
+  engine$call <- whole_call(engine$call, held$library$grower(), if (is.list(model)) model$dots)
   held$engine <- held$library$sound(engine, label)
   held$front <- held$library$front(held$engine)
   if (!is.null(wrapper)) held$front <- without_time_zone_search(wrapper$front(model, held$front))
   open_models[[key]]$parts <- mget(c("library", "engine", "front"), held)
   c(held$library$facts(held$engine), list(
     inputs = unname(held$front$inputs),
+    kinds = enc2utf8(class(engine)),
+    own_rule = held$front$own_rule,
+    is_final_model = is.null(wrapper) && !is.null(engine$xNames),
     response = if (is.call(held$front$response)) enc2utf8(deparse1(held$front$response)),
     target = if (!is.null(held$front$response)) enc2utf8(deparse1(held$front$response)),
     omitted = as.integer(if (is.list(model)) model$na.action),
@@ -132,6 +138,25 @@ open_model <- function(key, label, path = NULL, name = NULL, bytes = NULL) {
 
 kept_training_rows <- function() explain_preparing(held$front$training())
 
+# With every argument under its full name, and with those that caret passed on as `...`.
+whole_call <- function(call, grower, dots) {
+  given <- as.list(call)[-1]
+  is_dots <- vapply(given, identical, NA, quote(...))
+  hides <- !length(given) || (any(is_dots) && is.null(dots)) # butcher leaves no argument.
+  given <- c(given[!is_dots & !methods::allNames(given) %in% names(dots)], dots)
+  as.call(c(as.list(match.call(grower, as.call(c(quote(grow), given)))), if (hides) quote(...)))
+}
+
+hides_arguments <- function(call) any(vapply(as.list(call), identical, NA, quote(...)))
+
+# Of every argument that the call names, the least and greatest value, as far as it shows them.
+argument_ranges <- function(call) {
+  names <- setdiff(names(call), c("", "x", "y", "data", "xtest", "ytest"))
+  lapply(written_arguments(call, names), function(value) {
+    if (is.numeric(value) && length(value)) range(value) else if (length(value)) NaN
+  })
+}
+
 # The arguments of a call that are written as values. Another, such as a variable, comes as NA.
 written_arguments <- function(call, names) {
   value_of <- function(code) {
@@ -142,9 +167,8 @@ written_arguments <- function(call, names) {
     is_plain <- all(all.names(code) %in% c("c", "(", "/", "-", "T", "F"))
     if (is_plain && is.atomic(value <- eval(code, baseenv()))) unname(value) else NA
   }
-  has_more <- any(vapply(as.list(call), identical, NA, quote(...)))
   sapply(simplify = FALSE, names, function(name) {
-    if (has_more && !name %in% names(call)) NA else value_of(as.list(call)[[name]])
+    if (hides_arguments(call) && !name %in% names(call)) NA else value_of(as.list(call)[[name]])
   })
 }
 
@@ -166,14 +190,17 @@ close_model <- function(key) {
 # A column that the model reads. Its kind is numeric, logical, factor, ordered, date, or "strings"
 # for text that a wrapper codes. Where the model keeps no levels, it is "levels" if it had some,
 # "ranks" if it was text, "text" if it was numbers or text, and else "any".
-# `splits` is the range of its split points, given only if they could lie between level codes.
-input_column <- function(name, kind, levels = NULL, splits = NULL) {
-  are_codes <- length(splits) && min(splits) > 1 && all(2 * splits == round(2 * splits))
+# `splits` is the range of its split points, and `are_codes` whether they could lie between codes.
+input_column <- function(name, kind, levels = NULL, splits = NULL, at_random = FALSE) {
   list(
     name = enc2utf8(name), kind = kind, levels = enc2utf8(as.character(levels)),
-    splits = if (are_codes) range(splits)
+    splits = if (length(splits)) range(splits),
+    are_codes = length(splits) && min(splits) > 1 && (at_random || all(splits %% 0.5 == 0))
   )
 }
+
+# What tells a regression's target from its logarithm.
+quartiles <- function(values) unname(stats::quantile(as.double(values), 1:3 / 4, na.rm = TRUE))
 
 # The lowest and highest of each column's split points; NaN for a column that has none.
 split_ranges <- function(splits, names) {
@@ -220,17 +247,18 @@ with_unused <- function(terms, levels = NULL) {
 }
 
 # The left side of the model's formula, such as log(price), for the values of its one variable.
-transformed_response <- function(values) {
+transformed_response <- function(values, is_new = FALSE) {
   if (!is.null(held$front$baked)) {
     return(held$front$baked(values))
   }
   response <- held$front$response
-  variable <- structure(list(values), names = all.vars(response)[1])
-  result <- tryCatch(
-    suppressWarnings(eval(response, variable, held$front$scope)),
-    error = function(condition) NULL
-  )
+  # Only the terms keep the centre and scale that scale(y) had in training.
+  if (!is.null(fitted <- attr(held$front$terms, "predvars"))) response <- fitted[[2]]
+  rows <- list2DF(structure(list(values), names = all.vars(response)[1]))
+  value_for <- function(rows) suppressWarnings(eval(response, rows, held$front$scope))
+  result <- tryCatch(value_for(rows), error = function(condition) NULL)
   if (length(all.vars(response)) == 1 && length(result) == length(values)) {
+    if (is_new) refuse_moving_response(deparse1(response), result, rows, value_for)
     if (is.numeric(result)) as.double(result) else enc2utf8(as.character(result))
   }
 }

@@ -4,8 +4,13 @@ forest_library <- function() {
   list(
     class = "randomForest", sound = sound_forest, facts = forest_facts, front = forest_front,
     columns = forest_columns, plain = function(forest) structure(forest, class = "randomForest"),
-    matrix = function(forest, rows) data.matrix(rows)
+    matrix = function(forest, rows) data.matrix(rows), grower = forest_grower
   )
+}
+
+forest_grower <- function() {
+  need_package("randomForest")
+  utils::getFromNamespace("randomForest.default", "randomForest")
 }
 
 # The forest with what combine() leaves askew put right, or a refusal.
@@ -16,11 +21,16 @@ sound_forest <- function(forest, label) {
       "converge. Check a forest that was grown with a response."
     )
   }
-  parts <- c("type", "ntree", "mtry", "importance", "y", "predicted", "oob.times")
-  if (identical(forest$type, "classification")) parts <- c(parts, "votes", "classes")
-  absent <- parts[vapply(parts, function(part) !length(forest[[part]]), NA)]
-  if (length(absent)) {
-    refuse(label, " holds a randomForest without its ", quoted(absent), ". Save the whole object.")
+  has_classes <- identical(forest$type, "classification")
+  absent <- function(parts) Filter(function(part) !length(forest[[part]]), parts)
+  record <- c("y", "predicted", "oob.times", if (has_classes) "votes")
+  needed <- c("type", "ntree", "mtry", "importance", if (has_classes) "classes")
+  if (length(lost <- absent(c(needed, if (is.null(forest$forest)) record)))) {
+    refuse(label, " holds a randomForest without its ", quoted(lost), ". Save the whole object.")
+  }
+  if (length(absent(record))) {
+    forest[record] <- list(numeric())
+    if (has_classes) forest$votes <- matrix(0, 0, length(forest$classes))
   }
   rows <- c(length(forest$predicted), length(forest$oob.times), nrow(forest$votes))
   if (any(rows != length(forest$y))) refuse_damaged(label, "its parts differ in length")
@@ -45,6 +55,7 @@ has_sound_nodes <- function(trees, ntree) {
 
 forest_facts <- function(forest) {
   trees <- forest$forest
+  is_stripped <- !length(forest$y)
   is_merged <- is.null(forest$err.rate) && is.null(forest$mse)
   list(
     engine = "randomForest",
@@ -59,10 +70,36 @@ forest_facts <- function(forest) {
     # A regression tree can split where no value lies, so its split points prove nothing.
     splits = if (length(trees$nclass)) split_ranges(forest_splits(trees), predictor_names(forest)),
     is_merged = is_merged,
+    lacks_record = if (is_stripped) "stripped" else if (is_merged && parts_differ(trees)) "merged",
+    arguments = argument_ranges(forest$call),
+    quartiles = quartiles(if (is_stripped) trees$nodepred[trees$nodestatus == -1] else forest$y),
     vote_totals = if (!is.null(forest$votes)) as.double(rowSums(forest$votes)),
     has_importance = length(forest$importanceSD) > 0,
     fingerprints = if (is_merged) forest_fingerprints(forest)
   )
+}
+
+# Trees that were grown on the same rows share their split points alike, in whatever order they
+# stand. So the first half is held against the second, and random halves against each other.
+# Without the trees, nothing shows that the parts agree.
+parts_differ <- function(trees) {
+  if (is.null(trees)) {
+    return(TRUE)
+  }
+  sampled <- unique(round(seq(1, trees$ntree, length.out = 200)))
+  nodes <- seq_len(min(trees$nrnodes, 200))
+  cells <- function(values) values[nodes, sampled, drop = FALSE]
+  is_split <- cells(trees$nodestatus) %in% c(1, -3)
+  points <- complex(real = cells(trees$bestvar), imaginary = cells(trees$xbestsplit))[is_split]
+  point <- match(points, unique(points))
+  tree <- col(cells(trees$bestvar))[is_split]
+  distance <- function(sides) sum(rowsum(sides[tree], point)^2 / tabulate(point))
+  halves <- sign(seq_along(sampled) - (length(sampled) + 1) / 2)
+  restore <- random_state_restorer()
+  on.exit(restore())
+  set.seed(1)
+  usual <- replicate(40, distance(sample(halves)))
+  distance(halves) > mean(usual) + 5 * stats::sd(usual) + 1e-9
 }
 
 hold_engine <- function() hold(held$engine)
@@ -122,10 +159,7 @@ forest_front <- function(forest) {
   if (is.null(terms)) {
     return(front(inputs, predict))
   }
-  front(
-    formula_inputs(terms, inputs), predict,
-    complete = with_unused(terms), response = terms[[2]], scope = environment(terms)
-  )
+  front(formula_inputs(terms, inputs), predict, terms = terms, complete = with_unused(terms))
 }
 
 formula_inputs <- function(terms, columns) {
@@ -137,7 +171,8 @@ formula_inputs <- function(terms, columns) {
       numeric = ,
       logical = input_column(name, class),
       ordered = input_column(name, "levels"),
-      character = input_column(name, "ranks", splits = columns[[name]]$splits),
+      character = replace(columns[[name]], "kind", "ranks"),
+      other = replace(columns[[name]], "kind", "any"),
       input_column(name, "any")
     )
   })

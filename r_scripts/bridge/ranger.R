@@ -5,7 +5,11 @@ ranger_tree_parts <- c("child.nodeIDs", "split.varIDs", "split.values", "termina
 ranger_library <- function() {
   list(
     class = "ranger", sound = sound_ranger, facts = ranger_facts, front = ranger_front,
-    columns = function(model, rows) rows, plain = first_of_each, matrix = ranger_matrix
+    columns = function(model, rows) rows, plain = first_of_each, matrix = ranger_matrix,
+    grower = function() {
+      need_package("ranger")
+      ranger::ranger
+    }
   )
 }
 
@@ -58,12 +62,32 @@ sound_ranger <- function(model, label) {
       "write.forest = TRUE and keep.inbag = TRUE."
     )
   }
-  need_package("ranger")
   trees <- model$forest[intersect(ranger_tree_parts, names(model$forest))]
-  if (length(trees) < 3 || !isTRUE(all(lengths(trees) == model$num.trees))) {
+  grown <- unique(lengths(trees))
+  if (length(trees) < 3 || length(grown) > 1 || !isTRUE(model$num.trees %in% seq_len(grown))) {
     refuse_damaged(label, "its trees are broken")
   }
+  if (model$num.trees < grown) first_trees(model, names(trees)) else model
+}
+
+# Those that predict() uses once num.trees is lowered. The record is still that of all trees.
+first_trees <- function(model, parts) {
+  model$forest[parts] <- lapply(model$forest[parts], utils::head, model$num.trees)
+  model$forest$num.trees <- model$num.trees
+  model$inbag.counts <- utils::head(model$inbag.counts, model$num.trees)
+  model$predictions <- model$variable.importance <- NULL
+  model$importance.mode <- "none"
   model
+}
+
+# Regularized trees keep to the variables that earlier ones chose. Independent trees that leave
+# many variables unused also use many just once.
+seems_regularized <- function(forest) {
+  used <- Map(function(variables, children) unique(variables[children[[1]] > 0]),
+    forest$split.varIDs, forest$child.nodeIDs
+  )
+  trees <- tabulate(unlist(used) + 1, length(forest$independent.variable.names))
+  mean(trees == 0) > 0.1 && sum(trees == 1) < 0.1 * sum(trees > 0)
 }
 
 # ranger numbers the classes in the order in which the rows bring them.
@@ -83,7 +107,12 @@ ranger_facts <- function(model) {
     version = unname(getNamespaceVersion("ranger")),
     ntree = model$num.trees,
     settings = ranger_settings(model),
-    is_merged = isTRUE(model$is_merged),
+    lacks_record = if (isTRUE(model$is_merged)) "merged",
+    arguments = c(
+      argument_ranges(model$call),
+      if (hides_arguments(model$call) && seems_regularized(model$forest)) list(... = NaN)
+    ),
+    quartiles = quartiles(ranger_amounts(model)),
     routes_gaps = routes_gaps(),
     learned_gaps = length(model$forest$child.nodeIDs[[1]]) > 2,
     n_rows = model$num.samples,
@@ -103,6 +132,13 @@ ranger_facts <- function(model) {
       sample = function(tree) unlist(model$inbag.counts[tree])
     )
   )
+}
+
+ranger_amounts <- function(model) {
+  if (length(model$predictions)) {
+    return(model$predictions)
+  }
+  unlist(model$forest$split.values)[unlist(lapply(model$forest$child.nodeIDs, `[[`, 1)) == 0]
 }
 
 # The out-of-bag predictions: numbers, classes' positions from 0, or rows x classes.
@@ -163,7 +199,9 @@ ranger_front <- function(model) {
     if (is.na(j)) {
       return(input_column(name, "numeric"))
     }
-    input_column(name, if (is.null(levels[[j]])) "any" else "factor", levels[[j]], splits[[j]])
+    kind <- if (model$forest$is.ordered[j]) "any" else "levels"
+    if (length(levels[[j]])) kind <- "factor"
+    input_column(name, kind, levels[[j]], splits[[j]], identical(model$splitrule, "extratrees"))
   })
   with_products <- function(frame) {
     frame[names] <- lapply(factors, function(parts) Reduce(`*`, frame[parts]))

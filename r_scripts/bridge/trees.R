@@ -14,7 +14,7 @@ hold <- function(forest) {
   header <- forest
   header["inbag"] <- list(NULL)
   for (name in intersect(node_arrays, names(header$forest))) header$forest[name] <- list(NULL)
-  bare <- function(x) if (is.matrix(x)) matrix(as.double(x), nrow(x)) else as.double(x)
+  bare <- function(x) if (is.matrix(x)) array(as.double(x), dim(x)) else as.double(x)
   list(
     header = pack(header),
     ntree = forest$ntree,

@@ -33,6 +33,11 @@ prototype_input <- function(name, column) {
   input_column(name, if (class %in% names(kinds)) kinds[[class]] else "numeric")
 }
 
+# For a column of which the wrapper keeps no type.
+engine_input <- function(name, inputs) {
+  Find(function(input) input$name == name, inputs, nomatch = input_column(name, "any"))
+}
+
 prototype_inputs <- function(columns) Map(prototype_input, names(columns), as.list(columns))
 
 tidy_front <- function(model, levels, inputs, ...) {
@@ -88,6 +93,7 @@ workflow_front <- function(model, engine_front) {
     complete = complete,
     response = if (is.null(formula)) as.name(names(mold$outcomes)[1]) else formula[[2]],
     scope = environment(formula), baked = target_baker(mold),
+    own_rule = if (length(model$post$actions)) "The workflow's postprocessor",
     training = function() {
       x <- engine_rows(mold$predictors, function(rows) stats::predict(model$fit$fit, rows))
       list(x = x, y = plain_column(mold$outcomes[[1]]))
@@ -108,13 +114,11 @@ parsnip_front <- function(model, engine_front) {
     if (length(levels)) {
       return(input_column(name, if (class == "ordered") "ordered" else "factor", levels))
     }
-    input_column(name, if (class %in% c("numeric", "logical")) class else "any")
+    is_plain <- class %in% c("numeric", "logical")
+    if (is_plain) input_column(name, class) else engine_input(name, engine_front$inputs)
   })
-  tidy_front(
-    model, model$lvl, inputs,
-    complete = with_unused(terms, model$preproc$xlevels),
-    response = terms[[2]], scope = environment(terms)
-  )
+  complete <- with_unused(terms, model$preproc$xlevels)
+  tidy_front(model, model$lvl, inputs, terms = terms, complete = complete)
 }
 
 mlr3_learner <- function(model) if (inherits(model, "AutoTuner")) model$learner else model

@@ -22,6 +22,7 @@ from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import figures_of
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
+from rfconverge.models.screening.training_rows import are_reordered
 from rfconverge.stats import two_forests
 from rfconverge.stats.tally import SOURCE_WORDS, Array, Block, Notes, Source, Tally, shares_of
 from rfconverge.stats.two_forests import Deviations, Layout, Test
@@ -35,8 +36,8 @@ _LEAK_EFFECT = (
     "was set aside before the copying (holdout=, --holdout)."
 )
 _NO_CAUSE = (
-    "No setting is known to differ. Look at the rows, the coding of categories and missing "
-    "values, and any weights. One pair in twenty that differ by the seed alone is flagged."
+    "No setting is known to differ. Look at the rows and their order, the coding of categories and "
+    "missing values, and any weights. One pair in twenty that differ by the seed alone is flagged."
 )
 
 
@@ -87,6 +88,12 @@ class Compared(Answer):
 
 def comparison_of(a: Model, b: Model, rng: np.random.Generator) -> Compared:
     tallies = _aligned(_tally("a", a), _tally("b", b))
+    if tallies[0].source == "oob" and are_reordered(a.training, b.training):
+        raise InputError(
+            "The forests were grown on the same rows in different orders, so their out-of-bag "
+            "votes do not line up. Grow both on the rows in one order, or compare them on a "
+            "hold-out set (holdout=, --holdout)."
+        )
     layout, source = two_forests.layout_of(*tallies), tallies[0].source
     if not len(layout.rows):
         raise InputError("No row is out of bag in both forests. Compare them on a hold-out set.")
@@ -242,6 +249,8 @@ def _doubts(name: str, model: Model, source: Source) -> tuple[list[str], list[st
 def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:
     if any(each.doubts.copies.are_many for each in models):
         return "Cannot tell: one of these forests holds many copies of its own trees."
+    if flaw := next(filter(None, map(flaw_of, models)), ""):
+        return f"Cannot tell, because of one of these forests: {flaw}."
     if shared := two_forests.shared_trees(a.fingerprints, b.fingerprints):
         is_same = shared == len(a.fingerprints) == len(b.fingerprints)
         verb = "have the same" if is_same else "share"

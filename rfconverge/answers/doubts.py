@@ -38,7 +38,7 @@ def doubts_on(model: Model, leak_effect: str | None = None) -> tuple[Notes, Note
     An answer that rests on out-of-bag votes says with `leak_effect` what a leak does to it.
     """
     doubts = model.doubts
-    grave, mild = doubts.copies.notes, doubts.notes
+    grave, mild = doubts.dependence.notes, doubts.notes
     if doubts.leak and leak_effect is None:
         return grave, (
             f"{doubts.leak}. {_LEAK}. The figures here do not use out-of-bag votes.",
@@ -64,6 +64,5 @@ def effect_on_verdict(tallies: list[Tally]) -> str:
 
 def flaw_of(model: Model, tally: Tally | None = None) -> str:
     """Why no figure of the model, or of these votes of it, can be judged; if that is so."""
-    if model.doubts.copies.are_many:
-        return "many are copies of others"
-    return "the training rows hold copies" if tally is not None and tally.leak else ""
+    leaks = tally is not None and tally.leak
+    return model.doubts.dependence.flaw or "the training rows hold copies" * bool(leaks)

@@ -33,7 +33,7 @@ _NO_SCALE = (
 class Predictions(FrameAnswer):
     question: ClassVar[str] = "How far does the seed move the predictions?"
     legend: ClassVar[Mapping[str, str]] = {
-        "row": "counted from 1 among the data rows",
+        "row": "counted from 1 below the header, empty rows included",
         "share": "the predicted class's share of the votes",
         "sd": "an estimate of how far another seed moves the share, or the prediction",
         "flip": "the chance that another seed predicts otherwise",

@@ -51,7 +51,7 @@ def simulate(
     Warns
     -----
     RfconvergeWarning
-        If rows are NaN, or the draws are too steady because the trees are few or are copies.
+        If rows are NaN, or the draws are too steady because the trees are few or dependent.
 
     Examples
     --------
@@ -69,7 +69,7 @@ def simulate(
             shares[:, start + usable] = weighted_shares(tally, usable, weights)[0]
             start += len(kept)
         missing = on_missing_rows(~np.isnan(shares[0, :, 0]))
-        for doubt in (*model.doubts.copies.notes, *on_few_trees(model), *missing):
+        for doubt in (*model.doubts.dependence.notes, *on_few_trees(model), *missing):
             warn(doubt)
         return shares if model.classes else shares[..., 0]
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from rfconverge import labels
-from rfconverge._util.faults import STOP_AT_FIRST, Fault, Faults
+from rfconverge._util.faults import STOP_AT_FIRST, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError, warn
-from rfconverge.forest.missing import FEW_ROWS
+from rfconverge.forest.missing import formula_fault
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.predictors import (
     Predictor,
@@ -54,6 +54,7 @@ class Formula:
     computed: Mapping[str, list[int]]  # Each term that is no raw column, with its inputs.
     terms: bytes  # R's own, serialized.
     digest: str  # Of all the data that were given.
+    n_unlabelled: int = 0  # The subset's rows without a response, which na.roughfix fills in.
 
     def with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The raw columns, and beside them the predictors that are worked out from them."""
@@ -169,9 +170,12 @@ def model_frame(
         table=r_table(in_r, encode(inputs, frame)),
     )
     found, at = model_rows(na=fitting.na), {name: j for j, name in enumerate(r_names)}
+    n_unlabelled = int(found["n_unlabelled"][0])
     if fitting.na == "fail" and len(found["omitted"]):
         incomplete = [inputs[at[name]].name for name in compress(found["read"], found["has_gaps"])]
-        faults.add(_missing_fault(incomplete, len(found["omitted"]), len(found["rows"])))
+        faults.add(
+            formula_fault(incomplete, len(found["omitted"]), n_unlabelled, len(found["rows"]))
+        )
         found = model_rows(na=faults.fix["na"])
     names = [inputs[at[name]].name if name in at else name for name in found["names"]]
     kept = _kept_rows(found)
@@ -186,7 +190,7 @@ def model_frame(
     _warn_of_interactions(found["interactions"])
     terms = found["terms"].tobytes()
     formula = Formula(
-        read["formula"][0], chosen, inputs, r_names, names[0], computed, terms, digest
+        read["formula"][0], chosen, inputs, r_names, names[0], computed, terms, digest, n_unlabelled
     )
     X = pd.DataFrame(columns, index=rows.index)
     return ModelFrame(X, pd.Series(y, rows.index, name=names[0]), formula, found["rows"] - 1, kept)
@@ -211,16 +215,6 @@ def _subset(subset: object, n_rows: int) -> Array | None:
             "use numpy.delete(numpy.arange(len(data)), rows)."
         )
     return rows.astype(np.intp)
-
-
-def _missing_fault(columns: Sequence[str], n_lost: int, n_rows: int) -> Fault:
-    where = f"in {format_list(columns)}" if columns else "in a term of the formula"
-    return Fault(
-        f"Values are missing (NA) {where}: {pluralize(n_lost, 'row')} of {n_rows:,}. R heeds them "
-        "even in a column that the formula takes out. Leave those rows out with na='omit' "
-        "(--na omit), or fill them with na='roughfix' (--na roughfix).",
-        {"na": "omit" if n_lost / n_rows < FEW_ROWS else "roughfix"},
-    )
 
 
 def _kept_rows(found: RList) -> Array:

@@ -42,6 +42,21 @@ def without_target(unlabelled: Array) -> str:
     )
 
 
+def formula_fault(columns: Sequence[str], n_lost: int, n_unlabelled: int, n_rows: int) -> Fault:
+    """In a formula na.roughfix fills in the response too, so it is not offered if that has gaps."""
+    where = f"in {format_list(columns)}" if columns else "in a term of the formula"
+    problem = (
+        f"Values are missing (NA) {where}: {pluralize(n_lost, 'row')} of {n_rows:,}. R heeds them "
+        "even in a column that the formula takes out. Leave those rows out with na='omit' "
+        "(--na omit)"
+    )
+    if n_unlabelled:
+        problem += f". na='roughfix' would make up {pluralize(n_unlabelled, 'target')}, as R does."
+        return Fault(problem, {"na": "omit"})
+    problem += ", or fill them with na='roughfix' (--na roughfix)."
+    return Fault(problem, {"na": "omit" if n_lost / n_rows < FEW_ROWS else "roughfix"})
+
+
 def sparse_fault(columns: Sequence[Predictor], shares: Array) -> Fault:
     is_sparse = shares > SPARSE
     problem = (

@@ -1,6 +1,6 @@
 """The reader of our own `Forest`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
 from rfconverge.forest.forest import Forest, oob_tally, plan_of, trees_of, versions_of
 from rfconverge.forest.plan import Plan
-from rfconverge.forest.training import Rows
+from rfconverge.forest.training import Coding, Rows
 from rfconverge.forest.trees import Trees, prediction_matrix
 from rfconverge.models.importances import forest_importances
 from rfconverge.models.origin import Origin
@@ -61,7 +61,7 @@ class ForestReader(Reader):
         self.has_importance = bool(plan.options.get("importance") or plan.options.get("localImp"))
         self.fit_notes = (
             *_on_blocks(plan),
-            *_on_missing_values(plan.rows, "training"),
+            *_on_missing_values(plan.rows, "training", plan.coding),
             *correction_notes(trees_of(forest)),
         )
 
@@ -81,13 +81,13 @@ class ForestReader(Reader):
         notes = tuple(_on_missing_values(rows, "hold-out"))
         return Prediction(self._tally(rows.x, rows.truth), rows.x, notes=notes)
 
-    def with_terms(self, X: pd.DataFrame | Matrix) -> pd.DataFrame | Matrix:
-        """All the new rows, of which `predict` then takes a few at a time."""
+    def predictor(self, X: pd.DataFrame | Matrix) -> Callable[[slice], Prediction]:
         coding = self._plan.coding
-        return X if coding.formula is None else coding.with_terms(X)
+        terms = X if coding.formula is None else coding.with_terms(X)
+        rows = getattr(terms, "iloc", terms)
+        return lambda part: self._prediction(coding.predictors_of_terms(rows[part]))
 
-    def predict(self, X: object) -> Prediction:
-        x = self._plan.coding.predictors_of_terms(X)
+    def _prediction(self, x: Array) -> Prediction:
         tally = self._tally(np.nan_to_num(x, nan=1), np.zeros(len(x), int))  # Any column has a 1.
         if self.tie_order:
             order = np.array([self.classes.index(c) for c in self.tie_order if c in self.classes])
@@ -136,10 +136,19 @@ def _on_blocks(plan: Plan) -> Iterator[str]:
         )
 
 
-def _on_missing_values(rows: Rows, which: str) -> Iterator[str]:
+def _on_missing_values(rows: Rows, which: str, coding: Coding | None = None) -> Iterator[str]:
+    """`coding` is given for training rows, whose targets R's formula method fills in too."""
+    n_unlabelled = coding.formula.n_unlabelled if coding and coding.formula else 0
+    if coding and coding.na == "roughfix" and n_unlabelled:
+        yield (
+            f"The target is made up in {n_unlabelled:,} of the {len(rows.x):,} training rows: with "
+            "a formula, na='roughfix' fills it in, as R does. The errors count those rows too. "
+            "na='omit' leaves them out."
+        )
     if omitted := len(rows.kept) - len(rows.x):
         cost = f"Missing values cost {pluralize(omitted, which + ' row')} of {len(rows.kept):,}."
-        yield cost + " na='roughfix' keeps the rows that have a label." * (not rows.filled)
+        would_help = not (rows.filled or n_unlabelled)
+        yield cost + " na='roughfix' keeps the rows that have a label." * would_help
     if rows.filled:
         yield (
             f"In the {which} rows, training medians and commonest levels stand in for "

@@ -1,5 +1,7 @@
 """Importances that readers share: a randomForest's, and those with a part missing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rfconverge.errors import InputError
@@ -9,6 +11,8 @@ from rfconverge.models.reader import Sample
 from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.importance import Importances, from_trees
 from rfconverge.stats.tally import Array
+
+_ROUNDING = 0.02  # Values from a text file can fall on the other side of a split.
 
 
 def forest_importances(
@@ -26,9 +30,28 @@ def forest_importances(
         raise lacks_permutation(f"grow it with {flag}, which gives other trees")
     if isinstance(rows, str):
         return without_sds("impurity", names, found["impurity"], rows)
-    return from_trees(
-        "impurity", names, tree_gains(trees, *rows, n_classes), found["impurity"], rescale=True
+    walked = from_trees("impurity", names, tree_gains(trees, *rows, n_classes))
+    return as_recorded(walked, found["impurity"])
+
+
+def agrees(walked: Importances, recorded: Array) -> bool:
+    """Two sets of permutations differ by at most the root of two times their sd."""
+    unit = magnitude(recorded)
+    slack = _ROUNDING * np.linalg.norm(recorded / unit)
+    if walked.kind == "permutation":
+        slack += 4 * np.sqrt(2 * np.nansum((walked.sds / unit) ** 2))
+    return bool(np.linalg.norm((walked.values - recorded) / unit) <= slack)
+
+
+def as_recorded(walked: Importances, recorded: Array) -> Importances:
+    """The library's values. They get the sds of our walk only if that has arrived at them too."""
+    if agrees(walked, recorded):
+        return replace(walked, values=recorded)
+    remedy = (
+        "use the other kind of importance. This one is not what the trees give for the training "
+        "rows, as under a split rule of its own"
     )
+    return without_sds(walked.kind, walked.names, recorded, remedy)
 
 
 def without_sds(kind: str, names: list[str], values: Array, remedy: str) -> Importances:

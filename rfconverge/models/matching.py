@@ -1,14 +1,14 @@
 """Whether given rows are the ones that a forest was grown on, by what the forest keeps of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError
 from rfconverge.stats.error_rate import losses
-from rfconverge.stats.tally import Array, Tally
+from rfconverge.stats.tally import Array, Tally, averages
 
 TRAIN = "train=(X, y) (on the command line, DATA --target COL)"
 
@@ -61,6 +61,27 @@ def refuse_other_ranges(x: Array, names: Array, lowest: Array, highest: Array) -
         raise MismatchError(
             f"the trees split {format_list(names[outside])} where these have no values"
         )
+
+
+def refuse_other_codes(name: str, codes: Array, under_each: Sequence[Tally]) -> None:
+    """If the training rows are clearly fitted better with their levels in another order."""
+    from scipy.optimize import linear_sum_assignment
+
+    rows = np.flatnonzero(~np.isnan(codes))
+    own = codes[rows].astype(int) - 1
+    misfit = np.column_stack([_squared_misses(each)[rows] for each in under_each])
+    best = linear_sum_assignment(np.eye(len(under_each))[own].T @ misfit)[1]
+    gains = np.diff(np.take_along_axis(misfit, np.column_stack([best[own], own]), 1))
+    if gains.mean() > 2 * gains.std() / math.sqrt(len(gains)):
+        raise MismatchError(
+            f"the trees fit them better with the levels of {name!r} in another order"
+        )
+
+
+def _squared_misses(tally: Tally) -> Array:
+    if tally.is_regression:
+        return losses(tally)
+    return np.asarray((1 - averages(tally)[np.arange(len(tally.truth)), tally.truth]) ** 2)
 
 
 def gaps(found: Array, recorded: Array, truth: Array) -> Array:

@@ -1,15 +1,17 @@
 """`Model`: a forest of any origin, screened once."""
 
 import copy
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rfconverge.errors import InputError
-from rfconverge.models.reader import Prediction, Reader, Sample
+from rfconverge.models.reader import Matrix, Prediction, Reader, Sample
+from rfconverge.models.screening.arguments import Unproved, screen_arguments
 from rfconverge.models.screening.copied_trees import Copies, copies_among_votes, count_copies
 from rfconverge.models.screening.holdout import screen_holdout
 from rfconverge.models.screening.own_predictions import refuse_other_predictions
@@ -29,6 +31,13 @@ class Doubts:
     notes: Notes = ()  # Near copies of training rows, and a hold-out set that looks wrong.
     target_copies: tuple[str, ...] = ()  # The predictors that are the target in another form.
     is_guessing: bool = False  # Whether it is no better than that, with any number of trees.
+    unproved: Unproved = Unproved()
+
+    @property
+    def dependence(self) -> Unproved:
+        """Why the trees cannot be taken for independent draws."""
+        flaw = "many are copies of others" if self.copies.are_many else self.unproved.flaw
+        return Unproved(flaw, self.copies.notes + self.unproved.notes)
 
 
 class Model:
@@ -40,6 +49,7 @@ class Model:
         self.sampling, self.has_importance = reader.sampling, reader.has_importance
         self.fit_notes = reader.fit_notes  # Those of `notes` that hold without `tallies`.
         fingerprints = reader.fingerprints()
+        self._unproved = screen_arguments(reader.kinds, reader.arguments)
         self._copies = None if fingerprints is None else count_copies(*fingerprints)
         if self._copies and self._copies.are_many and reader.totals_count_copies:
             raise InputError(*self._copies.notes)
@@ -50,16 +60,18 @@ class Model:
         oob, tallies = self._reader.out_of_bag, self._unscreened()
         if not tallies:
             raise InputError(" ".join([*oob.notes, oob.advice]))
+        if oob.tally and (probe := self._reader.probe()):
+            refuse_other_predictions(probe)
         leak = self.doubts.leak
         return tuple(replace(t, leak=leak) if t.source == "oob" else t for t in tallies)
 
     @cached_property
     def doubts(self) -> Doubts:
         """Rows that cannot be read raise in `tallies`, for some answers do not need them."""
-        doubts = Doubts(self._copies or Copies(), self._reader.leak)
+        doubts = Doubts(self._copies or Copies(), self._reader.leak, unproved=self._unproved)
         with suppress(InputError):
-            leak, notes = screen_training_rows(self._reader, self._training)
-            columns = copies_of_target(self._reader, self._training)
+            leak, notes = screen_training_rows(self._reader, self.training)
+            columns = copies_of_target(self._reader, self.training)
             doubts = replace(doubts, leak=leak, notes=notes, target_copies=columns)
         with suppress(InputError):
             doubts = replace(doubts, notes=doubts.notes + self._holdout[1])
@@ -86,12 +98,14 @@ class Model:
         holdout, _ = self._holdout
         return () if holdout is None else holdout.notes
 
-    def tally_on(self, X: object) -> tuple[Tally, Array]:
-        """On rows without answers, and which of them the forest could take."""
-        found = self._reader.predict(X)
-        refuse_other_predictions(found)
-        everyone = np.ones(len(found.tally.truth), bool)
-        return found.tally, everyone if found.usable is None else found.usable
+    def votes_on(self, X: pd.DataFrame | Matrix, step: int) -> Iterator[tuple[Tally, Array]]:
+        """On rows without answers, `step` at a time; and which of them the forest could take."""
+        refuse_other_predictions(found := self._reader.predict(getattr(X, "iloc", X)[:step]))
+        predict = self._reader.predictor(X) if X.shape[0] > step else lambda _: found
+        for start in range(0, X.shape[0], step):
+            with _counting_from(start):
+                part = predict(slice(start, start + step))
+            yield part.tally, np.ones(part.x.shape[0], bool) if part.usable is None else part.usable
 
     def importances(self, kind: str | None) -> Importances:
         return self._reader.importances(kind)
@@ -105,7 +119,7 @@ class Model:
         return other
 
     @cached_property
-    def _training(self) -> Sample | None:
+    def training(self) -> Sample | None:
         return self._reader.training_rows()
 
     @cached_property
@@ -114,8 +128,18 @@ class Model:
         if (holdout := self._reader.read_holdout()) is None:
             return None, ()
         refuse_other_predictions(holdout)
-        return holdout, screen_holdout(self._reader, self._training, holdout)
+        return holdout, screen_holdout(self._reader, self.training, holdout)
 
     def _unscreened(self) -> list[Tally]:
         oob, (holdout, _) = self._reader.out_of_bag.tally, self._holdout
         return [tally for tally in (oob, holdout.tally if holdout else None) if tally]
+
+
+@contextmanager
+def _counting_from(start: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not start:
+            raise
+        raise InputError(f"Counting from row {start + 1:,} as the first: {error}") from error

@@ -34,17 +34,8 @@ def votes_in_parts(
     model: Model, X: pd.DataFrame | Matrix, cells_each: int = 1
 ) -> Iterator[tuple[Tally, Array]]:
     """With which rows have a prediction. `cells_each` is what the caller makes of each row."""
-    if with_terms := getattr(model._reader, "with_terms", None):
-        X = with_terms(X)  # Once, since a formula's term may depend on the other rows.
     step = max(_CELLS_AT_ONCE // max(model.trees, X.shape[1], cells_each), 1)
     with progress("Predicting", X.shape[0]) as advance:
-        for start in range(0, X.shape[0], step):
-            try:
-                tally, kept = model.tally_on(getattr(X, "iloc", X)[start : start + step])
-            except InputError as error:
-                if not start:
-                    raise
-                where = f"Counting from row {start + 1:,} as the first"
-                raise InputError(f"{where}: {error}") from error
+        for tally, kept in model.votes_on(X, step):
             yield tally, kept
             advance(len(kept))

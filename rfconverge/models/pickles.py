@@ -3,6 +3,7 @@
 import bz2
 import lzma
 import os
+import warnings
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from rfconverge._util import files
 from rfconverge.errors import InputError
 
+SAVED_BY = "_rfconverge_saved_by"  # scikit-learn tells its version only in a warning.
 _HEAD_BYTES = 2**20  # bzip2 gives nothing before the end of its first block.
 _LZ4 = b"\x04\x22\x4d\x18"  # How such a file starts. joblib unpacks it, but Python cannot.
 
@@ -34,7 +36,9 @@ def load(path: files.PathLike) -> object:
 
     name = os.fspath(path)
     try:
-        model = joblib.load(files.locate(name))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = joblib.load(files.locate(name))
     except (ImportError, AttributeError) as error:
         raise InputError(
             f"{name} needs code that is not installed here ({error}). Run rfconverge in the "
@@ -45,6 +49,10 @@ def load(path: files.PathLike) -> object:
             f"{name} is damaged, or from another version of its library ({type(error).__name__}: "
             f"{error}). Save it again, or use the version that saved it."
         ) from error
+    for each in {str(each.message): each.message for each in caught}.values():
+        if version := getattr(each, "original_sklearn_version", None):
+            setattr(model, SAVED_BY, f"version {version}")
+        warnings.warn(each, stacklevel=2)
     if isinstance(model, str | os.PathLike):
         raise InputError(f"{name} holds text, and no model. Save the fitted model itself.")
     return model

@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
+import pandas as pd
 from scipy import sparse
 
 from rfconverge.models.origin import Origin
@@ -56,6 +58,8 @@ class Reader(ABC):
     trees: int
     classes: Classes
     origin: Origin
+    kinds: tuple[str, ...] = ()  # Its classes, and below the arguments that it was given.
+    arguments: Mapping[str, object] = MappingProxyType({})
     sampling = "sampsize or weights"  # The library's words for what decides a tree's sample.
     has_importance = False  # Whether it was grown to measure that.
     averages_probabilities = False  # Where others count votes.
@@ -80,8 +84,15 @@ class Reader(ABC):
     def read_holdout(self) -> Prediction | None: ...
 
     @abstractmethod
-    def predict(self, X: object) -> Prediction:
-        """For rows without answers."""
+    def predictor(self, X: pd.DataFrame | Matrix) -> Callable[[slice], Prediction]:
+        """For any part of these rows, which have no answers.
+
+        A formula or a pipeline must see them all at once, for a term may depend on the other rows.
+        """
+
+    def predict(self, X: pd.DataFrame | Matrix) -> Prediction:
+        """For all of them, with the model's own prediction if it has a `predict` of its own."""
+        return self.predictor(X)(slice(None))
 
     @abstractmethod
     def importances(self, kind: str | None) -> Importances: ...
@@ -93,6 +104,10 @@ class Reader(ABC):
     @cached_property
     def out_of_bag(self) -> OutOfBag:
         return self.read_out_of_bag()
+
+    def probe(self) -> Prediction | None:
+        """For `mixed_rows` of the training rows, if the model has a `predict` of its own."""
+        return None
 
     def predictor_names(self) -> list[str]:
         """Of the columns of `training_rows`."""

@@ -46,7 +46,7 @@ class VotesReader(Reader):
     def read_holdout(self) -> None:
         return None
 
-    def predict(self, X: object) -> NoReturn:
+    def predictor(self, X: object) -> NoReturn:
         raise InputError(_NO_TREES)
 
     def importances(self, kind: str | None) -> NoReturn:

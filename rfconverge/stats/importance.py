@@ -22,24 +22,13 @@ class Importances:
     scaled: Array | None = None  # Over their sds, if the library recorded them so.
 
 
-def from_trees(
-    kind: str,
-    names: list[str],
-    of_trees: sparse.csr_array,
-    values: Array | None = None,
-    *,
-    rescale: bool = False,
-) -> Importances:
-    """`rescale` brings each variable's trees to the library's value, for unknown row weights."""
+def from_trees(kind: str, names: list[str], of_trees: sparse.csr_array) -> Importances:
     of_trees, trees = sparse.csr_array(of_trees), of_trees.shape[0]
     means = np.ravel(of_trees.mean(axis=0))
-    if rescale and values is not None:
-        factors = np.divide(values, means, out=np.ones(len(means)), where=means > 0)
-        of_trees, means = sparse.csr_array(of_trees.multiply(factors)), means * factors
     unit = magnitude(means)
     squares = np.ravel((of_trees / unit).power(2).mean(axis=0))
     sds = unit * np.sqrt(np.maximum(squares - (means / unit) ** 2, 0) / (trees - 1 or np.nan))
-    return Importances(kind, names, means if values is None else values, sds, of_trees)
+    return Importances(kind, names, means, sds, of_trees)
 
 
 class Nodes(NamedTuple):
@@ -60,12 +49,17 @@ class Nodes(NamedTuple):
 
 
 def impurity_gains(
-    nodes: Nodes, leaves: Array, weights: Array, truth: Array, width: tuple[int, int]
+    nodes: Nodes,
+    leaves: Array,
+    weights: Array,
+    truth: Array,
+    width: tuple[int, int],
+    only: slice = slice(None),
 ) -> sparse.csr_array:
     """Trees x variables. `leaves` and `weights` are rows x trees; `width` is (classes, variables).
 
     With q = the sum of the squared class totals, or the squared sum of y, over the weight of a
-    node, a split gains q(left) + q(right) - q(node).
+    node, a split gains q(left) + q(right) - q(node). `only` takes the part of some classes.
     """
     (n_classes, n_variables), (rows, trees) = width, np.nonzero(weights)
     at, drawn, count = leaves[rows, trees], weights[rows, trees], len(nodes.left)
@@ -79,7 +73,9 @@ def impurity_gains(
     levels = nodes.levels()
     for level in reversed(levels):
         totals[level] = totals[nodes.left[level]] + totals[nodes.right[level]]
-    sums, sizes = (totals, totals.sum(axis=1)) if n_classes else (totals[:, :1], totals[:, 1])
+    sums, sizes = (
+        (totals[:, only], totals.sum(axis=1)) if n_classes else (totals[:, :1], totals[:, 1])
+    )
     q = np.einsum("ij,ij->i", sums, sums) / np.maximum(sizes, 1e-300)
     splits = np.concatenate([np.zeros(0, int), *levels])
     gains = q[nodes.left[splits]] + q[nodes.right[splits]] - q[splits]

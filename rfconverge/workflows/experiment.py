@@ -10,6 +10,7 @@ from rfconverge._util.faults import Faults, listing_faults
 from rfconverge.answers.check.check import Check, check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.questions import Questions
+from rfconverge.errors import InputError
 from rfconverge.forest.fit import grow_forest
 from rfconverge.forest.forest import Forest
 from rfconverge.forest.options import Fitting
@@ -75,6 +76,12 @@ def prepare(
         plan = make_plan(*train, fitting, found)
         criteria.by_for(is_regression=not plan.coding.classes)
         new = None if holdout is None else code_holdout(plan, holdout, found)
+        formula = plan.coding.formula
+        if formula and formula.n_unlabelled and found.fix.get("na") == "roughfix":
+            raise InputError(
+                "With a formula, na='roughfix' would make up the training targets that are "
+                "missing. Take those rows out first, as with --subset '!is.na(y)'."
+            )
     return Experiment(plan, fitting.jobs, new, criteria)
 
 

@@ -352,3 +352,15 @@ def test_no_command_erases_a_label_unsaid_or_a_class_at_all(halves, file, word, 
     message = cli("check", "train.csv", "--target=y", "--holdout=test.csv", *QUICK).stderr
     assert f"also erase a label in '{column}'" in message
     assert ("This command" in message) == (column != "y")
+
+
+def test_no_command_makes_up_targets_and_a_note_counts_them():
+    check = "check", "datasets::airquality", "--formula", "Ozone ~ .", *QUICK
+    message, done = pasted(*check)
+    assert ("make up 37 targets" in message, done.args[-1]) == (True, "omit")
+    assert "roughfix" not in done.stdout + done.stderr
+    filled = cli(*check, "--na=roughfix", "--format=json").stdout
+    assert ("made up in 37 of the 153" in filled, "for 7 missing values" in filled) == (True, True)
+    rfc.read_table("datasets::airquality").dropna().assign(Wind=None).to_csv("t.csv", index=False)
+    refused = cli(*check, "--holdout=t.csv").stderr
+    assert ("Take those rows out" in refused, "This command" in refused) == (True, False)

@@ -240,3 +240,9 @@ def test_columns_that_a_formula_leaves_out_raise_no_suspicion(iris, tmp_path):
         by_formula = cli(*common, "--formula", "y ~ . - id - ticket")
         assert by_formula.returncode == 0, by_formula.stderr
         assert by_formula.stdout == cli(*common, "--target=y", "--drop=id", "--drop=ticket").stdout
+
+
+def test_a_survival_time_is_named_as_the_cause():
+    table = pd.DataFrame({"time": range(9), "status": 1, "x": range(9)})
+    with pytest.raises(rfc.InputError, match="grows no survival forests"):
+        rfc.fit("survival::Surv(time, status) ~ x", table)

@@ -67,14 +67,15 @@ def test_digits_that_were_text_are_ranked_as_r_ranks_them(made, name):
     folder, errors = made
     model = "--model", f"{folder}/cars.RData::{name}", "--target", "mpg"
     assert round(errors["formula"][0], 3) == 11.082
-    for files in (["test.rds"], ["test.rds", "train.rds"], ["test.csv", "train.rds"]):
+    for files in (["test.rds", "train.rds"], ["test.csv", "train.rds"]):
         found = last_error(*model, "--holdout", *(folder / file for file in files))
         assert found == pytest.approx(errors[name][0])
-    done = cli("check", *model, "--holdout", folder / "test.csv", "--format", "json")
-    if done.returncode:  # ranger before 0.16 does not say whether those were numbers.
-        assert (name, "Supply the training rows" in done.stderr) == ("fast", True)
-    else:
-        assert json.loads(done.stdout)["rows"][-1]["error"] == pytest.approx(errors[name][0])
+    for file in ("test.rds", "test.csv"):
+        done = cli("check", *model, "--holdout", folder / file, "--format", "json")
+        if done.returncode:  # ranger before 0.16 does not say what those were.
+            assert (name, "Supply the training rows" in done.stderr) == ("fast", True)
+        else:
+            assert json.loads(done.stdout)["rows"][-1]["error"] == pytest.approx(errors[name][0])
 
 
 def test_a_holdout_set_that_r_would_rank_wrongly(made):
@@ -235,12 +236,18 @@ def test_levels_in_an_order_that_the_model_does_not_keep_are_refused(tmp_path):
         model <- ranger::ranger(y ~ ., rows[1:200, ], num.trees = 30)
         model$forest$covariate.levels <- NULL # As before ranger 0.15.
         saveRDS(model, file.path(folder, "model.rds"))
+        write.csv(rows[1:200, ], file.path(folder, "train.csv"), row.names = FALSE)
         write.csv(rows[-(1:200), ], file.path(folder, "new.csv"), row.names = FALSE); 0
         """,
         folder=str(tmp_path),
     )
     new, model = rfc.read_table(tmp_path / "new.csv"), tmp_path / "model.rds"
-    with pytest.raises(rfc.InputError, match="in another order"):
+    train = rfc.read_table(tmp_path / "train.csv")
+    with pytest.raises(rfc.InputError, match="give its levels in R's order"):
         rfc.check(model, holdout=(new[["g", "a"]], new["y"]))
+    with pytest.raises(rfc.InputError, match="levels of 'g' in another order"):
+        rfc.check(model, train=(train[["g", "a"]], train["y"]))
+    with pytest.raises(rfc.InputError, match="in another order"):
+        rfc.check(model, holdout=(new[["g", "a"]].astype({"g": "category"}), new["y"]))
     new["g"] = pd.Categorical(new["g"], ["lo", "mid", "hi"])
     assert rfc.check(model, holdout=(new[["g", "a"]], new["y"])).to_frame()["error"].item() < 2

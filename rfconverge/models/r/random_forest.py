@@ -1,5 +1,6 @@
 """A saved randomForest's votes."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -28,17 +29,16 @@ class SavedForest:
         self._truth = facts["y"].astype(np.int32) - 1 if classes else facts["y"]
         self._trees = trees.fetch(call, model.call("hold_engine"))
         self._cutoff = _cutoff(facts["cutoff"], classes)
-        self._is_corrupt = bool(facts["is_merged"][0]) and not self._adds_up(facts["vote_totals"])
-        self.notes: Notes = ()
         self._is_merged = bool(facts["is_merged"][0])
+        self._is_corrupt = self._is_merged and not self._adds_up(facts["vote_totals"])
+        self.notes: Notes = ()
         if self._is_merged:
             self._trees = replace(self._trees, decided=None)
-        elif classes:
+        elif classes and len(self._truth):
             self._reconcile_winners()
         self.notes += correction_notes(self._trees)
         self._record = self._recorded(None, self._truth)
-        self.oob_error = error_of(self._record)
-        self.typical = float(np.median(self._truth))
+        self.oob_error = math.nan if facts["lacks_record"] else error_of(self._record)
 
     def _adds_up(self, vote_totals: Array | None) -> bool:
         """Whether a merged forest's totals are right; those of `combine` seldom are."""

@@ -13,6 +13,7 @@ from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag
 from rfconverge.models.tallies import tally_of_probabilities
+from rfconverge.r import wire
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally, averages, spans
 from rfconverge.votes import tally_of_arrays
@@ -32,15 +33,13 @@ class SavedRanger:
         self._error = float(facts["error"][0]) if self._record is not None else math.nan
         # A probability forest records a Brier score.
         self.oob_error = math.nan if self._averages else self._error
+        # Under holdout=TRUE only rows of weight 0 are scored.
+        self._is_scored = np.ones(model.n_rows, bool)
+        if self._record is not None:
+            self._is_scored = ~np.isnan(self._record.reshape(model.n_rows, -1)).any(axis=1)
         self.is_exact = self._has_inbag and self._record is not None
         self.recognises_training = self._record is not None and self._keeps_averages
         self.recognises_training &= self.is_exact or not classes
-        known = None if classes or self._record is None else self._record[self._recorded_rows()]
-        self.typical = float(np.median(known)) if known is not None and len(known) else math.nan
-
-    def _recorded_rows(self) -> Array:
-        assert self._record is not None
-        return np.asarray(~np.isnan(self._record.reshape(len(self._record), -1)).any(axis=1))
 
     def _outputs(self, x: Array) -> Iterator[Array]:
         for part in spans(self._count, len(x) * max(len(self._classes), 1)):
@@ -58,9 +57,7 @@ class SavedRanger:
         inbag = np.hstack(
             [self._model.call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts]
         )
-        if self._record is not None:
-            # Under holdout=TRUE only rows of weight 0 are scored.
-            inbag[~self._recorded_rows()] = 1
+        inbag[~self._is_scored] = 1
         return inbag
 
     def holdout(self, rows: CodedRows) -> Tally:
@@ -68,7 +65,7 @@ class SavedRanger:
 
     def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         given = rows if rows and self._has_inbag else self._remedy(rows)
-        return ranger_importances(self._model, kind, given)
+        return ranger_importances(self._model, kind, given, self._is_scored)
 
     def _remedy(self, rows: CodedRows | None) -> str:
         return matching.remedy({"keep.inbag": self._has_inbag}, has_rows=rows is not None)
@@ -79,7 +76,8 @@ class SavedRanger:
             error = self._error_of_record(rows.truth)
             if not self._has_inbag:
                 matching.refuse_poor_fit(self.holdout(rows), error)
-        if rows and not self._has_inbag and self._record is not None and self._keeps_averages:
+        has_record = self._record is not None and not math.isnan(self._out_of_bag_chance)
+        if rows and not self._has_inbag and has_record and self._keeps_averages:
             return OutOfBag(self._from_record(rows.truth), (_ASSUMED_COUNTS,))
         if rows is None or not self._has_inbag:
             note = f"ranger keeps no out-of-bag votes. For them, {self._remedy(rows)}."
@@ -94,7 +92,7 @@ class SavedRanger:
 
     def _from_record(self, truth: Array) -> Tally:
         assert self._record is not None
-        voters = self._recorded_rows() * max(round(self._count * self._out_of_bag_chance), 1)
+        voters = self._is_scored * max(round(self._count * self._out_of_bag_chance), 1)
         totals = np.nan_to_num(self._record) * voters[:, None] if self._classes else self._record
         decided = totals.argmax(axis=1) if self._classes else None
         cutoff = labels.cutoff_of(None, self._classes)
@@ -105,7 +103,7 @@ class SavedRanger:
     def _error_of_record(self, truth: Array) -> float:
         """The out-of-bag error. ranger does not keep the target, but its score depends on it."""
         assert self._record is not None
-        scored = self._recorded_rows()
+        scored = self._is_scored
         if not scored.any():
             return math.nan
         record, truth = self._record[scored], truth[scored]
@@ -132,8 +130,10 @@ class SavedRanger:
 
 def _out_of_bag_chance(settings: dict[str, Array]) -> float:
     drawn, replaces = settings.get("sample.fraction"), settings.get("replace", np.ones(1))[0]
-    if drawn is None or drawn.dtype.kind != "f":
+    if drawn is None:
         return math.exp(-1)  # With or without replacement, by ranger's defaults.
+    if wire.NA_INTEGER in drawn:  # A variable, whose value ranger does not keep.
+        return math.nan
     return math.exp(-drawn.sum()) if replaces else 1 - float(drawn.sum())
 
 
@@ -143,6 +143,7 @@ _ASSUMED_COUNTS = (
     "forest with keep.inbag=TRUE."
 )
 _UNVERIFIED = (
-    "The forest was grown with oob.error=FALSE, so only the number of training rows could be "
-    "checked. The out-of-bag figures hold only if these are the same rows in the same order."
+    "The forest has no out-of-bag predictions, as after oob.error=FALSE or a change of num.trees, "
+    "so the training rows could be checked only roughly. The out-of-bag figures hold only if "
+    "these are the same rows in the same order."
 )

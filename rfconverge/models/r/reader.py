@@ -1,7 +1,7 @@
 """The reader of forests that were grown in R: .rds and .RData files, and live rpy2 objects."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,13 @@ from rfconverge._util.arguments import XY
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.predictors import as_frame
-from rfconverge.models.matching import TRAIN, MismatchError, refuse_other_count, refuse_other_ranges
+from rfconverge.models.matching import (
+    TRAIN,
+    MismatchError,
+    refuse_other_codes,
+    refuse_other_count,
+    refuse_other_ranges,
+)
 from rfconverge.models.origin import UNKNOWN_SETTING, Origin
 from rfconverge.models.r import rows as r_rows
 from rfconverge.models.r.random_forest import SavedForest
@@ -23,6 +29,7 @@ from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel, open_saved_model
 from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
 from rfconverge.models.screening.copied_trees import is_unique_sample, is_unique_tree
+from rfconverge.models.screening.own_predictions import mixed_rows, some_rows
 from rfconverge.models.tallies import error_of
 from rfconverge.r import session, wire
 from rfconverge.stats.error_rate import losses
@@ -37,11 +44,13 @@ _NEVER_OUT_OF_BAG = OutOfBag(
     ("Every tree was grown on every row, so there are no out-of-bag votes.",),
     "Supply new rows with holdout=(X, y) (--holdout FILE).",
 )
-_MERGED = (
-    "This ranger was merged from parts, which may have been grown on different rows, so it has no "
-    "out-of-bag votes."
-)
-_MERGED_RANGER = OutOfBag(None, (_MERGED,))
+_LACKS_RECORD = {
+    "merged": "This forest was merged from parts that may have been grown on different rows, or "
+    "with different settings, so it has no out-of-bag votes.",
+    "stripped": "This forest was saved without its out-of-bag record (y, predicted, votes and "
+    "oob.times), so it has no out-of-bag votes.",
+}
+_MOST_LEVELS_TRIED = 12  # Ratings, weekdays and months: what people put in an order of their own.
 
 
 @contextmanager
@@ -68,6 +77,7 @@ class RReader(Reader):
         self.classes = r_rows.user_classes(model, train, holdout)
         self._engine: Engine = (SavedRanger if is_ranger else SavedForest)(model, self.classes)
         self._train, self._oob = self._find_training(train)
+        self.kinds, self.arguments = tuple(model.facts["kinds"]), model.facts["arguments"] or {}
         self.sampling = "sample.fraction or case.weights" if is_ranger else self.sampling
         self.has_importance = bool(model.facts["has_importance"][0])
         self.averages_probabilities, self.totals_count_copies = is_ranger, not is_ranger
@@ -85,7 +95,10 @@ class RReader(Reader):
         return list(map(str, splits["names"])) if splits else [each.name for each in inputs]
 
     def read_out_of_bag(self) -> OutOfBag:
-        tally = self._oob.tally
+        tally, rule = self._oob.tally, self._model.facts["own_rule"]
+        if tally and rule and (self._train is None or self._train.raw is None):
+            cause = f"{rule[0]} may change the forest's answer. To have that tried, supply {TRAIN}."
+            return OutOfBag(None, (cause,))
         return self._oob if tally is None or tally.voters.any() else _NEVER_OUT_OF_BAG
 
     def leaves_rows_out(self) -> bool:
@@ -101,7 +114,7 @@ class RReader(Reader):
                 "The forest was saved without its trees, so it cannot predict a hold-out set. Grow "
                 "it with keep.forest=TRUE (xtest turns that off), or leave out the hold-out set."
             )
-        rows = r_rows.holdout_rows(model, *self._holdout, engine.typical, self._train)
+        rows = r_rows.holdout_rows(model, *self._holdout, self._train)
         tally = engine.holdout(rows)
         if rows.guessed and self._train is None:
             _refuse_other_order(tally, rows.guessed, *self.recorded_error)
@@ -109,27 +122,40 @@ class RReader(Reader):
         passes = partial(self._passes_for_training, rows)
         return Prediction(tally, rows.x, None, *r_rows.own_predictions(model, rows), notes, passes)
 
+    def predictor(self, X: object) -> Callable[[slice], Prediction]:
+        return partial(self._part, *self._new_rows(X).padded())
+
     def predict(self, X: object) -> Prediction:
+        if (rows := self._new_rows(X)).guessed:
+            warn(*_level_advice(rows.guessed))
+        return self._with_own(rows)
+
+    def probe(self) -> Prediction | None:
+        if (train := self._train) is None or train.raw is None:
+            return None
+        raw = np.asarray(mixed_rows(train.raw[some_rows(len(train.raw))]))
+        return self._with_own(r_rows.prepared(self._model, train.columns, raw))
+
+    def _new_rows(self, X: object) -> CodedRows:
         if not self._engine.has_trees:
             raise InputError(
                 "The forest was saved without its trees. Grow it with keep.forest=TRUE."
             )
-        rows = r_rows.new_rows(self._model, as_frame(X), self._train, "part")
-        assert rows.usable is not None
-        if rows.guessed:
-            warn(*_level_advice(rows.guessed))
-        x = np.ones((len(rows.usable), rows.x.shape[1]))  # Any column can hold a 1.
-        x[rows.usable] = rows.x
-        tally = self._engine.holdout(CodedRows(x, np.zeros(len(x), int)))
-        return Prediction(tally, x, rows.usable, *r_rows.own_predictions(self._model, rows))
+        return r_rows.new_rows(self._model, as_frame(X), self._train, "part")
+
+    def _part(self, x: Array, usable: Array, part: slice = slice(None)) -> Prediction:
+        tally = self._engine.holdout(CodedRows(x[part], np.zeros(len(x[part]), int)))
+        return Prediction(tally, x[part], usable[part])
+
+    def _with_own(self, rows: CodedRows) -> Prediction:
+        averages, winners = r_rows.own_predictions(self._model, rows)
+        return replace(self._part(*rows.padded()), averages=averages, winners=winners)
 
     def importances(self, kind: str | None) -> Importances:
-        if self._model.sampling is None:
+        if not self._model.has_other_rows:
             return self._engine.importances(kind, self._train)
         found = self._engine.importances(kind, None)
-        lost = (
-            "caret resampled the rows and did not keep them, so no single tree's part can be had."
-        )
+        lost = "The rows that each tree was grown on are not known, so its part cannot be had."
         return replace(found, notes=(lost,)) if np.isnan(found.sds).all() else found
 
     def fingerprints(self) -> Fingerprints:
@@ -149,8 +175,7 @@ class RReader(Reader):
             rows = r_rows.kept_training_rows(model)
             with suppress(MismatchError):  # As when its rows were cut off, to make the file small.
                 return rows, self._verify(rows)
-        is_merged = model.has_other_rows and model.sampling is None
-        oob = _MERGED_RANGER if is_merged else self._engine.out_of_bag(None)
+        oob = _without_record(model) or self._engine.out_of_bag(None)
         try:
             stored = model.stored_rows()
             return (None, oob) if stored is None else self._match(stored)
@@ -162,21 +187,35 @@ class RReader(Reader):
         model, engine = self._model, self._engine
         if isinstance(engine, SavedForest) and not engine.has_trees:
             # Without trees the model keeps no levels either, so only the target can be compared.
-            if model.sampling is None:
-                engine.refuse_other_labels(r_rows.training_target(model, *train, engine.typical))
-            return None, engine.from_totals(has_rows=True)
-        rows = r_rows.training_rows(model, *train, engine.typical)
-        if model.sampling is not None:
-            note = _resampling_note(model.sampling)
-            return rows, OutOfBag(engine.out_of_bag(None).tally, (note,))
-        if model.has_other_rows:
-            return rows, _MERGED_RANGER
+            if not model.has_other_rows:
+                engine.refuse_other_labels(r_rows.training_target(model, *train))
+            return None, _without_record(model) or engine.from_totals(has_rows=True)
+        rows = r_rows.training_rows(model, *train)
         advice = _level_advice(rows.guessed)
         try:
+            if model.has_other_rows or not engine.is_exact:
+                self._refuse_other_levels(rows)
+            if lacking := _without_record(model):
+                return rows, lacking
+            if model.sampling is not None:
+                note = _resampling_note(model.sampling)
+                return rows, OutOfBag(engine.out_of_bag(None).tally, (note,))
             oob = self._verify(rows)
         except MismatchError as error:
             raise MismatchError(error.problem, " ".join(["", *advice])) from None
         return rows, oob if engine.is_exact else OutOfBag(oob.tally, oob.notes + advice)
+
+    def _refuse_other_levels(self, rows: CodedRows) -> None:
+        """Trees fit rows that they have seen best under the codes that they were grown with."""
+        rows = rows.part(some_rows(len(rows.x), 1000))
+        assert rows.raw is not None
+        for at, column in enumerate(rows.columns):
+            if column.name in rows.guessed and len(column.levels) <= _MOST_LEVELS_TRIED:
+                tallies = [
+                    self._engine.holdout(r_rows.with_code(self._model, rows, at, code + 1))
+                    for code in range(len(column.levels))
+                ]
+                refuse_other_codes(column.name, rows.raw[:, at], tallies)
 
     def _verify(self, rows: CodedRows) -> OutOfBag:
         refuse_other_count(len(rows.x), self._model.n_rows)
@@ -189,6 +228,13 @@ class RReader(Reader):
             self._verify(rows)
             return True
         return False
+
+
+def _without_record(model: SavedModel) -> OutOfBag | None:
+    if (cause := model.facts["lacks_record"]) is None:
+        return None
+    advice = "Supply new rows with holdout=(X, y) (--holdout FILE)."
+    return OutOfBag(None, (_LACKS_RECORD[cause[0]],), advice)
 
 
 def _refuse_other_order(

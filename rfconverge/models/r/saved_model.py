@@ -26,6 +26,12 @@ class Input:
     kind: str
     levels: tuple[Hashable, ...]
     splits: Array | None
+    are_codes: bool
+
+    @property
+    def codes(self) -> Array | None:
+        """The range of the split points, if they could lie between level codes."""
+        return self.splits if self.are_codes else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +64,13 @@ class SavedModel:
     @property
     def inputs(self) -> list[Input]:
         return [
-            Input(each["name"][0], each["kind"][0], tuple(each["levels"]), each["splits"])
+            Input(
+                each["name"][0],
+                each["kind"][0],
+                tuple(each["levels"]),
+                each["splits"],
+                bool(each["are_codes"][0]),
+            )
             for each in self.facts["inputs"]
         ]
 
@@ -69,8 +81,8 @@ class SavedModel:
 
     @property
     def has_other_rows(self) -> bool:
-        """Whether the trees were grown on other rows than the user's training set as a whole."""
-        return self.sampling is not None or (self.engine == "ranger" and self.facts["is_merged"][0])
+        """Whether the trees may have been grown on other rows than the user's training set."""
+        return self.sampling is not None or self.facts["lacks_record"] is not None
 
     @property
     def sampling(self) -> str | None:

@@ -1,14 +1,38 @@
 """The trees' predictions, added up, against what the model itself predicts."""
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from rfconverge._util.phrases import pluralize
 from rfconverge.errors import InputError
-from rfconverge.models.reader import Prediction
+from rfconverge.models.reader import Matrix, Prediction
 from rfconverge.stats.error_rate import strengths
-from rfconverge.stats.tally import averages
+from rfconverge.stats.tally import Array, averages
 
 _ROUNDING = 1e-6  # Trees that work in single precision stay within it.
+_PROBED_ROWS = 150  # Twice these split the vote finely enough to show a threshold of 0.49.
+
+
+def mixed_rows(rows: pd.DataFrame | Matrix) -> pd.DataFrame | Matrix:
+    """The rows, and then each of their columns in another order.
+
+    Trees agree on rows that they have seen, so those alone would hide a threshold near one half.
+    """
+    rng, count = np.random.default_rng(0), rows.shape[0]
+    if sparse.issparse(rows):
+        return sparse.vstack([rows, rng.permuted(sparse.csr_matrix(rows).toarray(), axis=0)], "csr")
+    if not isinstance(rows, pd.DataFrame):
+        return np.concatenate([rows, rng.permuted(rows, axis=0)])
+    columns = [
+        column.iloc[np.r_[:count, rng.permutation(count)]].reset_index(drop=True)
+        for _, column in rows.items()
+    ]
+    return pd.concat(columns, axis="columns")
+
+
+def some_rows(count: int, most: int = _PROBED_ROWS) -> Array:
+    return np.arange(0, count, -(-count // most))
 
 
 def refuse_other_predictions(found: Prediction) -> None:

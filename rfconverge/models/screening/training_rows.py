@@ -6,6 +6,7 @@ from scipy import sparse
 
 from rfconverge.models.reader import Matrix, Reader, Sample
 from rfconverge.models.screening.target_copies import target_copies
+from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.leaks import find_leak, near_copy_share, suspect_copies
 from rfconverge.stats.tally import Array, Notes
 
@@ -37,6 +38,16 @@ def copies_of_target(reader: Reader, train: Sample | None) -> tuple[str, ...]:
         return ()
     found = target_copies(x, train.truth, is_regression=not reader.classes)
     return tuple(reader.predictor_names()[column] for column in found)
+
+
+def are_reordered(first: Sample | None, second: Sample | None) -> bool:
+    """Whether most columns whose values both sets hold have them in other rows."""
+    if first is None or second is None:
+        return False
+    a, b = (_dense(each.x).T.astype(np.float32) for each in (first, second))  # As scikit-learn's.
+    a = a[np.ptp(a, axis=1) != 0]
+    shared = np.isin(hash_rows(np.sort(a)), hash_rows(np.sort(b))).sum()
+    return bool(np.isin(hash_rows(a), hash_rows(b)).sum() < shared / 2)
 
 
 def as_numbers(first: Matrix, second: Matrix) -> tuple[Array, Array]:

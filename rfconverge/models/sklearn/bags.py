@@ -40,14 +40,17 @@ def inbag_counts(ensemble: Ensemble, n_rows: int) -> Array | None:
 
 
 def _balanced_samples(ensemble: Ensemble) -> list[Array]:
-    """imbalanced-learn's: each tree's sampler draws rows, and the tree may bootstrap those."""
-    samples = []
-    for sampler, tree in zip(ensemble.samplers, ensemble.model.estimators_, strict=True):
-        rows = sampler.sample_indices_
-        if ensemble.model.bootstrap:
-            drawn = round(tree.tree_.weighted_n_node_samples[0])
-            rows = rows[np.random.RandomState(tree.random_state).randint(0, len(rows), drawn)]
-        samples.append(rows)
+    """imbalanced-learn's: each tree's sampler draws rows, and the tree may bootstrap those.
+
+    It does not keep the weights that a bootstrap went by. Then all offered rows count as seen.
+    """
+    offered, samples = [sampler.sample_indices_ for sampler in ensemble.samplers], []
+    for rows, tree in zip(offered, ensemble.model.estimators_, strict=True):
+        size = round(tree.tree_.weighted_n_node_samples[0])
+        drawn = np.random.RandomState(tree.random_state).randint(0, len(rows), size)
+        if not ensemble.model.bootstrap or len(set(drawn)) != tree.tree_.n_node_samples[0]:
+            return offered
+        samples.append(rows[drawn])
     return samples
 
 
@@ -102,7 +105,7 @@ def _refuse_other_leaves(member: BaseEstimator, x: Matrix, truth: Array, counts:
     is_leaf = tree.children_left < 0
     distinct, drawn = (np.bincount(leaves, w, tree.node_count) for w in (None, counts))
     # Rows of weight 0 are not counted, so a leaf may hold more than it says.
-    found = distinct if tree.n_node_samples[0] <= len(leaves) else drawn
+    found = distinct if np.array_equal(distinct[is_leaf], tree.n_node_samples[is_leaf]) else drawn
     if np.maximum(tree.n_node_samples - found, 0)[is_leaf].sum() > _STRAY_SHARE * len(leaves):
         raise MismatchError("they do not fill the trees' leaves as the training rows did")
     if getattr(member, "monotonic_cst", None) is not None:

@@ -32,6 +32,7 @@ FORESTS = (
     kinds.ExtraTreesRegressor,
 )
 _BAGGING = (kinds.BaggingClassifier, kinds.BaggingRegressor)
+_LIBRARIES = ("sklearn", "imblearn", "rfconverge")
 # Parameters that do not change what a tree is like.
 _NO_SETTINGS = ("n_estimators", "n_jobs", "verbose", "warm_start", "oob_score")
 
@@ -64,15 +65,28 @@ class Ensemble:
         return bool(self.samplers or self.model.bootstrap or not (share is None or share == 1.0))
 
     @property
+    def kind(self) -> str:
+        """A subclass may take its parent's name, so it goes by its module's too."""
+        module, name = type(self.model).__module__, type(self.model).__name__
+        return name if module.split(".")[0] in _LIBRARIES else f"{module}.{name}"
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """Those that are not at their default."""
+        usual = _defaults(self.model)
+        given = vars(self.model).items()
+        return {name: v for name, v in given if name in usual and repr(v) != repr(usual[name])}
+
+    @property
     def settings(self) -> dict[str, object]:
         """`max_features` as a count, whatever rule gave it; and what else is not the default."""
-        model, usual = self.model, _defaults(self.model)
+        model = self.model
         columns = getattr(model, "estimators_features_", None)
         tried = model.estimators_[0].max_features_ if columns is None else len(columns[0])
         given = {
             name: value if isinstance(value, int | float | None) else str(value)
-            for name, value in vars(model).items()
-            if name in usual and name not in _NO_SETTINGS and repr(value) != repr(usual[name])
+            for name, value in self.arguments.items()
+            if name not in _NO_SETTINGS
         }
         return given | {"max_features": int(tried)}
 

@@ -1,19 +1,25 @@
 """The reader of scikit-learn's forests and bagged ensembles."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import sklearn
 from sklearn.base import BaseEstimator
+from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
+from rfconverge.errors import InputError
 from rfconverge.models.forest import ForestReader
 from rfconverge.models.matching import MismatchError
+from rfconverge.models.new_rows import sliceable
 from rfconverge.models.origin import Origin
+from rfconverge.models.pickles import SAVED_BY
 from rfconverge.models.reader import Fingerprints, OutOfBag, Prediction, Reader, Sample
+from rfconverge.models.screening.own_predictions import mixed_rows, some_rows
 from rfconverge.models.sklearn.bags import inbag_counts, verify
 from rfconverge.models.sklearn.ensemble import Ensemble, ensemble_of
 from rfconverge.models.sklearn.importance import importances, predictor_names
@@ -45,12 +51,21 @@ _BATCHES = (
 )
 
 
-def open_reader(
-    source: BaseEstimator, train: XY | None, holdout: XY | None
-) -> AbstractContextManager[Reader]:
-    ensemble = ensemble_of(source)
-    reader = _ForestAfterSteps if hasattr(ensemble.model, "forest_") else EnsembleReader
-    return nullcontext(reader(ensemble, train, holdout))
+@contextmanager
+def open_reader(source: BaseEstimator, train: XY | None, holdout: XY | None) -> Iterator[Reader]:
+    try:
+        ensemble = ensemble_of(source)
+        reader = _ForestAfterSteps if hasattr(ensemble.model, "forest_") else EnsembleReader
+        yield reader(ensemble, train, holdout)
+    except AttributeError as error:
+        if not isinstance(error.obj, BaseEstimator):
+            raise
+        saved_by = getattr(source, SAVED_BY, "another version")
+        raise InputError(
+            f"This {type(error.obj).__name__} lacks {error.name}, which scikit-learn "
+            f"{sklearn.__version__} needs: it was fitted by {saved_by}. Fit it again, or run "
+            "rfconverge with that version."
+        ) from error
 
 
 class _ForestAfterSteps(ForestReader):
@@ -60,9 +75,15 @@ class _ForestAfterSteps(ForestReader):
         self._ensemble = ensemble
         rows = (given and (ensemble.transformed(given[0]), given[1]) for given in (train, holdout))
         super().__init__(ensemble.model.forest_, *rows)
+        self.kinds, self.tie_order = (ensemble.kind,), ensemble.classes
 
-    def predict(self, X: object) -> Prediction:
-        return super().predict(self._ensemble.transformed(X))
+    def importances(self, kind: str | None) -> Importances:
+        found = super().importances(kind)
+        is_named = not self._ensemble.steps or hasattr(self._ensemble.model, "feature_names_in_")
+        return found if is_named else replace(found, names=predictor_names(self._ensemble))
+
+    def predictor(self, X: object) -> Callable[[slice], Prediction]:
+        return super().predictor(sliceable(self._ensemble.transformed(X)))
 
 
 class EnsembleReader(Reader):
@@ -73,6 +94,7 @@ class EnsembleReader(Reader):
         self._ensemble, self._train, self._holdout = ensemble, train, holdout
         model = ensemble.model
         self.trees, self.classes = ensemble.trees, ensemble.classes
+        self.kinds, self.arguments = (ensemble.kind,), ensemble.arguments
         self.origin = _origin(ensemble, train or holdout)
         if hasattr(model, "oob_decision_function_") and model.oob_score is True:
             self.recorded_error = 1 - float(model.oob_score_), len(model.oob_decision_function_)
@@ -115,9 +137,21 @@ class EnsembleReader(Reader):
         found = self._ensemble.prediction(self._holdout[0], rows)
         return replace(found, passes_for_training=partial(self._passes_for_training, rows))
 
+    def predictor(self, X: object) -> Callable[[slice], Prediction]:
+        x = self._ensemble.predictors(X)
+        truth = np.zeros(x.shape[0], int)
+        return lambda at: Prediction(self._ensemble.tally(Sample(x[at], truth[at]), None), x[at])
+
     def predict(self, X: object) -> Prediction:
         x = self._ensemble.predictors(X)
         return self._ensemble.prediction(X, Sample(x, np.zeros(x.shape[0], int)))
+
+    def probe(self) -> Prediction | None:
+        assert self._train is not None
+        X = _safe_indexing(self._train[0], some_rows(len(labels.as_column(self._train[1]))))
+        with suppress(InputError):  # A pipeline need not take rows that cannot occur.
+            return self.predict(mixed_rows(sliceable(X)) if np.ndim(X) == 2 else X)
+        return self.predict(X)
 
     def importances(self, kind: str | None) -> Importances:
         return importances(self._ensemble, kind, self.training_rows)
