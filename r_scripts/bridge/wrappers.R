@@ -78,6 +78,7 @@ target_baker <- function(mold) {
 
 workflow_front <- function(model, engine_front) {
   for (package in c("parsnip", "workflows")) need_package(package)
+  if (length(model$post$actions)) need_package("tailor")
   mold <- model$pre$mold
   if (!is.null(mold$blueprint$recipe)) need_package("recipes")
   columns <- mold$blueprint$ptypes$predictors
@@ -94,7 +95,7 @@ workflow_front <- function(model, engine_front) {
     response = if (is.null(formula)) as.name(names(mold$outcomes)[1]) else formula[[2]],
     scope = environment(formula), baked = target_baker(mold),
     own_rule = if (length(model$post$actions)) "The workflow's postprocessor",
-    training = function() {
+    training = if (length(mold$predictors)) function() { # butcher takes them out.
       x <- engine_rows(mold$predictors, function(rows) stats::predict(model$fit$fit, rows))
       list(x = x, y = plain_column(mold$outcomes[[1]]))
     }

@@ -31,7 +31,7 @@ _HARMLESS = {
     "strays": """ntrees nTree nTrees n.trees trees type method metric family trControl tuneGrid
         tuneLength preProcess prox imp scale plot trace nodesizes na.rm""",
 }
-_KINDS = """randomForest randomForest.formula butchered_randomForest ranger butchered_ranger
+_KINDS = """randomForest randomForest.formula ranger
     RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor
     BaggingClassifier BaggingRegressor BalancedRandomForestClassifier BalancedBaggingClassifier
     EasyEnsembleClassifier""".split()  # noqa: SIM905
@@ -67,7 +67,7 @@ def screen_arguments(kinds: Iterable[str], arguments: Mapping[str, object]) -> U
             cause = "they seem regularized" if name == "..." else f"it was grown with {name}"
             return Unproved(f"{cause}, so the trees may be dependent", (f"{effect} {_REFIT}",))
     known = {*_HARMFUL, *" ".join(_HARMLESS.values()).split()}
-    if others := [kind for kind in kinds if kind not in _KINDS]:
+    if others := [kind for kind in kinds if kind.removeprefix("butchered_") not in _KINDS]:
         return _unknown(f"the class {format_list(others)}", "fit the class that it is derived from")
     if others := [name for name in arguments if name not in known]:
         remedy = (

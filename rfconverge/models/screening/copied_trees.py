@@ -40,7 +40,8 @@ class Copies:
         return (
             f"{self.count:,} of the {self.trees:,} trees are copies of others, as when forests "
             f"from one seed are merged. The whole looks steadier than it is, {effect}. Check one "
-            "part by itself, or grow each from an unrelated seed (for ranger, not 1, 2, 3).",
+            "part by itself, or grow each from an unrelated seed (for ranger, not 1, 2, 3; "
+            "caret's parRF gives all its workers one seed, so use its rf).",
         )
 
 
