@@ -97,9 +97,8 @@ class _Forest(BaseEstimator):  # type: ignore[misc]
         return dict(self.get_params())
 
     def _seed(self) -> int:
-        if (
-            isinstance(self.random_state, Integral) and int(self.random_state) < 2**31
-        ):  # As R's are.
+        # R takes no larger seed.
+        if isinstance(self.random_state, Integral) and int(self.random_state) < 2**31:
             return int(self.random_state)
         return int(check_random_state(self.random_state).randint(10**9))
 

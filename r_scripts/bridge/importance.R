@@ -39,7 +39,9 @@ ranger_importance <- function() {
     mode = as.character(model$importance.mode),
     is_ordered = as.logical(model$forest$is.ordered),
     is_scaled = is.null(model$variable.importance.local) &&
-      isTRUE(written_arguments(model$call, "scale.permutation.importance")[[1]])
+      "scale.permutation.importance" %in% names(model$call) &&
+      !isFALSE(written_arguments(model$call, "scale.permutation.importance")[[1]]),
+    may_hide = hides_arguments(model$call)
   )
 }
 

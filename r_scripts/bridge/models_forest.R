@@ -95,8 +95,6 @@ parts_differ <- function(trees) {
   tree <- col(cells(trees$bestvar))[is_split]
   distance <- function(sides) sum(rowsum(sides[tree], point)^2 / tabulate(point))
   halves <- sign(seq_along(sampled) - (length(sampled) + 1) / 2)
-  restore <- random_state_restorer()
-  on.exit(restore())
   set.seed(1)
   usual <- replicate(40, distance(sample(halves)))
   distance(halves) > mean(usual) + 5 * stats::sd(usual) + 1e-9

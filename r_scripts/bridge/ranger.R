@@ -80,6 +80,19 @@ first_trees <- function(model, parts) {
   model
 }
 
+# What the trees betray of a call that does not show its arguments.
+hidden_arguments <- function(model) {
+  if (hides_arguments(model$call)) {
+    # Of 30 rows there are too many samples for a quarter of the trees to repeat one.
+    repeats_samples <- model$num.samples >= 30 && mean(duplicated(model$inbag.counts)) > 0.25
+    leaves_rows_out <- any(unlist(model$inbag.counts[1]) == 0)
+    c(
+      if (leaves_rows_out && repeats_samples) list(inbag = NaN),
+      if (seems_regularized(model$forest)) list(... = NaN)
+    )
+  }
+}
+
 # Regularized trees keep to the variables that earlier ones chose. Independent trees that leave
 # many variables unused also use many just once.
 seems_regularized <- function(forest) {
@@ -108,10 +121,7 @@ ranger_facts <- function(model) {
     ntree = model$num.trees,
     settings = ranger_settings(model),
     lacks_record = if (isTRUE(model$is_merged)) "merged",
-    arguments = c(
-      argument_ranges(model$call),
-      if (hides_arguments(model$call) && seems_regularized(model$forest)) list(... = NaN)
-    ),
+    arguments = c(argument_ranges(model$call), hidden_arguments(model)),
     quartiles = quartiles(ranger_amounts(model)),
     routes_gaps = routes_gaps(),
     learned_gaps = length(model$forest$child.nodeIDs[[1]]) > 2,

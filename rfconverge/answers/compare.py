@@ -247,10 +247,8 @@ def _doubts(name: str, model: Model, source: Source) -> tuple[list[str], list[st
 
 
 def _obstacle(models: Sequence[Model], a: Deviations, b: Deviations) -> str:
-    if any(each.doubts.copies.are_many for each in models):
-        return "Cannot tell: one of these forests holds many copies of its own trees."
     if flaw := next(filter(None, map(flaw_of, models)), ""):
-        return f"Cannot tell, because of one of these forests: {flaw}."
+        return f"Cannot tell: one of these forests has trees that cannot be judged; {flaw}."
     if shared := two_forests.shared_trees(a.fingerprints, b.fingerprints):
         is_same = shared == len(a.fingerprints) == len(b.fingerprints)
         verb = "have the same" if is_same else "share"

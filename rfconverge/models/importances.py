@@ -7,12 +7,11 @@ import numpy as np
 from rfconverge.errors import InputError
 from rfconverge.forest.importance import recorded_importance, tree_gains
 from rfconverge.forest.trees import Trees
+from rfconverge.models.matching import IMPORTANCE_GAP
 from rfconverge.models.reader import Sample
 from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.importance import Importances, from_trees
 from rfconverge.stats.tally import Array
-
-_ROUNDING = 0.02  # Values from a text file can fall on the other side of a split.
 
 
 def forest_importances(
@@ -37,7 +36,7 @@ def forest_importances(
 def agrees(walked: Importances, recorded: Array) -> bool:
     """Two sets of permutations differ by at most the root of two times their sd."""
     unit = magnitude(recorded)
-    slack = _ROUNDING * np.linalg.norm(recorded / unit)
+    slack = IMPORTANCE_GAP * np.linalg.norm(recorded / unit)
     if walked.kind == "permutation":
         slack += 4 * np.sqrt(2 * np.nansum((walked.sds / unit) ** 2))
     return bool(np.linalg.norm((walked.values - recorded) / unit) <= slack)

@@ -16,6 +16,7 @@ TRAIN = "train=(X, y) (on the command line, DATA --target COL)"
 # row by less than this: in shares of the votes, or in root mean squared errors.
 _MEAN_GAP = 0.005
 _LARGEST_GAP = 0.25  # The same for the worst row.
+IMPORTANCE_GAP = 0.02  # And for the importances, as a part of their length.
 
 
 class MismatchError(InputError):

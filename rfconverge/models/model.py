@@ -100,8 +100,9 @@ class Model:
 
     def votes_on(self, X: pd.DataFrame | Matrix, step: int) -> Iterator[tuple[Tally, Array]]:
         """On rows without answers, `step` at a time; and which of them the forest could take."""
-        refuse_other_predictions(found := self._reader.predict(getattr(X, "iloc", X)[:step]))
-        predict = self._reader.predictor(X) if X.shape[0] > step else lambda _: found
+        if found := self._reader.predict(getattr(X, "iloc", X)[:step]):
+            refuse_other_predictions(found)
+        predict = (lambda _: found) if found and X.shape[0] <= step else self._reader.predictor(X)
         for start in range(0, X.shape[0], step):
             with _counting_from(start):
                 part = predict(slice(start, start + step))

@@ -90,9 +90,9 @@ class Reader(ABC):
         A formula or a pipeline must see them all at once, for a term may depend on the other rows.
         """
 
-    def predict(self, X: pd.DataFrame | Matrix) -> Prediction:
-        """For all of them, with the model's own prediction if it has a `predict` of its own."""
-        return self.predictor(X)(slice(None))
+    def predict(self, X: pd.DataFrame | Matrix) -> Prediction | None:
+        """Beside the model's own prediction, if it has a `predict` that is not ours."""
+        return None
 
     @abstractmethod
     def importances(self, kind: str | None) -> Importances: ...

@@ -80,7 +80,7 @@ def prepare(
         if formula and formula.n_unlabelled and found.fix.get("na") == "roughfix":
             raise InputError(
                 "With a formula, na='roughfix' would make up the training targets that are "
-                "missing. Take those rows out first, as with --subset '!is.na(y)'."
+                f"missing. Leave those rows out, as with --subset '!is.na({formula.response})'."
             )
     return Experiment(plan, fitting.jobs, new, criteria)
 

@@ -57,7 +57,9 @@ if (startsWith(interface, "caret")) {
 said <- function() {
   model <- eval(as.call(c(grow, rows, arguments)))
   engine <- if (inherits(model, "train")) model$finalModel else model
-  saveRDS(model, file.path(folder, "model.rds"))
+  is_stripped <- inherits(model, "randomForest") && runif(1) < 0.15
+  stripped <- if (is_stripped) c("y", "votes", "predicted", "oob.times") else character()
+  saveRDS(replace(model, stripped, NULL), file.path(folder, "model.rds"))
   for (name in c("train", "new")) {
     saveRDS(get(name), file.path(folder, paste0(name, ".rds")))
     write.csv(get(name), file.path(folder, paste0(name, ".csv")), row.names = FALSE)

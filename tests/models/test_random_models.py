@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder
 
 import rfconverge as rfc
+from rfconverge.models import new_rows
 
 sys.path.append(str(Path(__file__).parents[1]))
 from support import plain_r
@@ -90,10 +92,14 @@ def outcomes(seed, folder):
         frame = rfc.check(model, train=train, **rows).to_frame()
         return frame["error"][frame["source"] == source].iloc[-1:]
 
+    def predicted():
+        with mock.patch.object(new_rows, "_CELLS_AT_ONCE", rng.choice([900, 10**6])):
+            return rfc.predictions(model, X, train=train)["prediction"]
+
     questions = {
         "oob": lambda: error("oob"),
         "holdout": lambda: error("holdout", holdout=(X, new["y"])),
-        "predicted": lambda: rfc.predictions(model, X, train=train)["prediction"],
+        "predicted": predicted,
         "importance": lambda: rfc.importance(model, train=train, kind=kind)["importance"],
     }
     if said["importance"] is not None:
@@ -116,8 +122,9 @@ def test_a_figure_is_the_librarys_own_or_refused(tmp_path, first):
     for seed in range(first, first + 14):
         found, call = outcomes(seed, tmp_path)
         assert "wrong" not in found.values(), (seed, found, call)
-        counts.update(found.values())
-    assert counts["right"] > 2 * counts["refused"], "Refusing everything would pass too."
+        counts.update(found.items())
+    for question, _ in counts:  # Or refusing everything would pass.
+        assert counts[question, "right"] > counts[question, "refused"]
 
 
 if __name__ == "__main__":

@@ -45,6 +45,7 @@ def made(once):
         ("hidden", "wide", "regularization.factor"),
         ("caret_regularized", "train", "regularization.factor"),
         ("bags", "train", "inbag"),
+        ("hidden_bags", "wide", "inbag"),
         ("novel", "train", "'boost'"),
         ("subclass", "train", "'boostedForest'"),
     ],
@@ -135,6 +136,9 @@ def test_a_formula_is_evaluated_on_all_new_rows_at_once(made, monkeypatch):
     monkeypatch.setattr(new_rows, "_CELLS_AT_ONCE", 200)
     found = rfc.predictions(made["centring"], made.rows("sorted")[0])["prediction"]
     np.testing.assert_allclose(found, made.said["centring"])
+    X, y = made.rows("amounts")
+    forest = rfc.fit("y ~ cut(x1, 3) + x2 - x1", X.assign(y=y), ntree=20)
+    np.testing.assert_allclose(rfc.predictions(forest, X)["prediction"], forest.predict(X))
 
 
 @pytest.mark.parametrize(
@@ -156,6 +160,12 @@ def test_importance_is_taken_as_it_was_scaled(made, name, kind):
     found = rfc.importance(made[name], kind=kind)["importance"]
     assert sorted(found) == pytest.approx(sorted(made.said[name]))
     assert rfc.importance(made[name], kind="permutation")["importance"].max() < 1
+
+
+@pytest.mark.parametrize("name", ["flag", "hidden_flag"])
+def test_a_scaling_that_the_call_hides_is_not_guessed(made, name):
+    with pytest.raises(rfc.InputError, match="not known to keep an unscaled"):
+        rfc.importance(made[name], kind="permutation")
 
 
 @pytest.mark.parametrize(("name", "table"), [("held_out", "amounts"), ("weighted", "train")])

@@ -34,9 +34,9 @@ def ranger_importances(
     kind = kind or ("permutation" if mode == "permutation" else "impurity")
     is_recorded = mode == kind and values is not None
     if isinstance(rows, str):
-        if not is_recorded or (kind == "permutation" and found["is_scaled"][0]):
+        if not is_recorded or (kind == "permutation" and _may_be_scaled(model, found)):
             raise InputError(
-                f"This ranger keeps no unscaled {kind} importance. Grow it with "
+                f"This ranger is not known to keep an unscaled {kind} importance. Grow it with "
                 f"importance='{kind}'; or, to have it computed here, {rows}."
             )
         return without_sds(kind, names, values, rows)
@@ -56,6 +56,12 @@ def ranger_importances(
     if kind == "impurity" and model.classes and not agrees(walked, values):
         walked = from_trees(kind, names, _with_class_weights(walk, len(model.classes), values))
     return as_recorded(walked, values)
+
+
+def _may_be_scaled(model: SavedModel, found: dict[str, Array]) -> bool:
+    """Shuffling cannot raise an error rate by more than 1, and a scaled importance passes that."""
+    could_be_unscaled = model.classes and np.abs(found["values"]).max() <= 1
+    return bool(found["is_scaled"][0] or (found["may_hide"][0] and not could_be_unscaled))
 
 
 def _is_scaled(walked: Importances, recorded: Array) -> bool:

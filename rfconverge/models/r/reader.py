@@ -23,6 +23,7 @@ from rfconverge.models.matching import (
 )
 from rfconverge.models.origin import UNKNOWN_SETTING, Origin
 from rfconverge.models.r import rows as r_rows
+from rfconverge.models.r.columns import r_names
 from rfconverge.models.r.random_forest import SavedForest
 from rfconverge.models.r.ranger import SavedRanger
 from rfconverge.models.r.rows import CodedRows
@@ -39,10 +40,11 @@ from rfconverge.stats.tally import Array, Notes, Tally
 
 Engine = SavedForest | SavedRanger
 
+_NEW_ROWS = "Supply new rows with holdout=(X, y) (--holdout FILE)."
 _NEVER_OUT_OF_BAG = OutOfBag(
     None,
     ("Every tree was grown on every row, so there are no out-of-bag votes.",),
-    "Supply new rows with holdout=(X, y) (--holdout FILE).",
+    _NEW_ROWS,
 )
 _LACKS_RECORD = {
     "merged": "This forest was merged from parts that may have been grown on different rows, or "
@@ -50,6 +52,7 @@ _LACKS_RECORD = {
     "stripped": "This forest was saved without its out-of-bag record (y, predicted, votes and "
     "oob.times), so it has no out-of-bag votes.",
 }
+_MOST_ROWS_TRIED = 1000  # A wrong order that these do not show hardly moves a figure.
 _MOST_LEVELS_TRIED = 12  # Ratings, weekdays and months: what people put in an order of their own.
 
 
@@ -62,7 +65,7 @@ def open_reader(source: object, train: XY | None, holdout: XY | None) -> Iterato
 def other_columns(path: object, header: list[str]) -> list[str]:
     with open_saved_model(path) as model:
         names = [each.name for each in model.inputs]
-        in_r = r_rows.r_names(header, names)
+        in_r = r_names(header, names)
     return [own for own, name in zip(header, in_r, strict=True) if name not in names]
 
 
@@ -116,7 +119,7 @@ class RReader(Reader):
             )
         rows = r_rows.holdout_rows(model, *self._holdout, self._train)
         tally = engine.holdout(rows)
-        if rows.guessed and self._train is None:
+        if rows.guessed and self._train is None and not np.isnan(engine.oob_error):
             _refuse_other_order(tally, rows.guessed, *self.recorded_error)
         notes = rows.notes + _level_advice(rows.guessed)
         passes = partial(self._passes_for_training, rows)
@@ -207,7 +210,7 @@ class RReader(Reader):
 
     def _refuse_other_levels(self, rows: CodedRows) -> None:
         """Trees fit rows that they have seen best under the codes that they were grown with."""
-        rows = rows.part(some_rows(len(rows.x), 1000))
+        rows = rows.part(some_rows(len(rows.x), _MOST_ROWS_TRIED))
         assert rows.raw is not None
         for at, column in enumerate(rows.columns):
             if column.name in rows.guessed and len(column.levels) <= _MOST_LEVELS_TRIED:
@@ -233,8 +236,7 @@ class RReader(Reader):
 def _without_record(model: SavedModel) -> OutOfBag | None:
     if (cause := model.facts["lacks_record"]) is None:
         return None
-    advice = "Supply new rows with holdout=(X, y) (--holdout FILE)."
-    return OutOfBag(None, (_LACKS_RECORD[cause[0]],), advice)
+    return OutOfBag(None, (_LACKS_RECORD[cause[0]],), _NEW_ROWS)
 
 
 def _refuse_other_order(

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -13,25 +12,17 @@ from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.errors import InputError
 from rfconverge.forest.predictors import (
     Predictor,
-    PredictorKind,
-    align,
     encode,
     r_table,
-    text_levels,
 )
 from rfconverge.forest.training import pair_rows, roughfix_values
-from rfconverge.models.matching import TRAIN, MismatchError, refuse_other_count
-from rfconverge.models.r.saved_model import Input, SavedModel
+from rfconverge.models.matching import MismatchError, refuse_other_count
+from rfconverge.models.r.columns import Role, input_frame, predictors_of
+from rfconverge.models.r.saved_model import SavedModel
+from rfconverge.models.r.target import codes_or_responses, truth_of
 from rfconverge.r import wire
 from rfconverge.r.columns import series_of
-from rfconverge.r.session import call
-from rfconverge.stats.tally import Array, Notes
-
-Role = Literal["training", "holdout", "part"]  # Any part of the rows to be predicted.
-
-_ROWS_PER_LEVEL = 5  # With this many for each value, a column likely shows every level.
-_MOST_DAYS = 10**6  # Since 1970; as seconds, that is its first fortnight.
-_TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
+from rfconverge.stats.tally import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +63,7 @@ def user_classes(model: SavedModel, *pairs: XY | None) -> tuple[Hashable, ...]:
 def training_rows(model: SavedModel, X: object, y: object) -> CodedRows:
     """Without the rows that the fit left out, or with the gaps that it filled."""
     frame, target = _rows_in_fit(model, *_table(model, X, y))
-    columns, guessed = _columns(model.inputs, frame, "training")
+    columns, guessed = predictors_of(model.inputs, frame, "training")
     raw, fills = encode(columns, frame), None
     x, keeps_gaps = _prepare(model, columns, raw), model.facts.get("learned_gaps", [False])[0]
     if np.isnan(x).any() and np.isnan(raw).any() and not keeps_gaps:
@@ -80,17 +71,17 @@ def training_rows(model: SavedModel, X: object, y: object) -> CodedRows:
         x = _prepare(model, columns, raw := np.where(np.isnan(raw), fills, raw))
     if np.isnan(x).any() and not keeps_gaps:
         raise MismatchError("its formula or preprocessing gives missing values on them")
-    return CodedRows(x, _truth(model, target)[0], columns, guessed, fills, raw=raw)
+    return CodedRows(x, truth_of(model, target)[0], columns, guessed, fills, raw=raw)
 
 
 def kept_training_rows(model: SavedModel) -> CodedRows:
     """A workflow's, as its recipe left them."""
     found = model.call("kept_training_rows")
-    return CodedRows(np.array(found["x"]), _codes_or_responses(model, series_of(found["y"])))
+    return CodedRows(np.array(found["x"]), codes_or_responses(model, series_of(found["y"])))
 
 
 def training_target(model: SavedModel, X: object, y: object) -> Array:
-    return _truth(model, _rows_in_fit(model, *_table(model, X, y))[1])[0]
+    return truth_of(model, _rows_in_fit(model, *_table(model, X, y))[1])[0]
 
 
 def holdout_rows(model: SavedModel, X: object, y: object, train: CodedRows | None) -> CodedRows:
@@ -99,7 +90,7 @@ def holdout_rows(model: SavedModel, X: object, y: object, train: CodedRows | Non
     new = new_rows(model, frame, train, "holdout")
     if not (labelled := (target := target[new.usable]).notna().to_numpy()).any():
         raise InputError("Every hold-out row has a missing value. Fill them in first.")
-    truth, notes = _truth(model, target[labelled], is_new=True)
+    truth, notes = truth_of(model, target[labelled], is_new=True)
     if left_out := len(frame) - len(truth):
         notes += (
             f"Left out of the hold-out set: {pluralize(left_out, 'row')} with missing values.",
@@ -111,8 +102,10 @@ def new_rows(
     model: SavedModel, frame: pd.DataFrame, train: CodedRows | None, role: Role
 ) -> CodedRows:
     """Without answers, and only those that the model can take."""
-    frame = _inputs(model, frame)
-    columns, guessed = _columns(model.inputs, frame, role, () if train is None else train.columns)
+    frame = input_frame(model, frame)
+    columns, guessed = predictors_of(
+        model.inputs, frame, role, () if train is None else train.columns
+    )
     raw, fills = encode(columns, frame), None if train is None else train.fills
     raw = raw if fills is None else np.where(np.isnan(raw), fills, raw)
     return replace(prepared(model, columns, raw), guessed=guessed, fills=fills)
@@ -157,68 +150,7 @@ def _on_ranks(model: SavedModel, new: CodedRows, train: CodedRows | None) -> tup
 
 def _table(model: SavedModel, X: object, y: object) -> tuple[pd.DataFrame, pd.Series]:
     frame, target = pair_rows(X, y)
-    return _inputs(model, frame), target
-
-
-def _inputs(model: SavedModel, frame: pd.DataFrame) -> pd.DataFrame:
-    names = [each.name for each in model.inputs]
-    frame = frame.set_axis(r_names(frame.columns, names), axis="columns")
-    if model.facts["is_final_model"][0] and (lacking := set(names) - set(frame.columns)):
-        raise InputError(
-            f"This is the finalModel of caret's train, and reads columns that caret made, such as "
-            f"{format_list(sorted(lacking), 3)}. Save the whole train object instead."
-        )
-    frame = align(names, frame).set_axis(names, axis="columns")
-    for each in model.inputs:
-        if each.kind in ("strings", "date"):
-            frame[each.name] = frame[each.name].astype(object).map(labels.r_text, "ignore")
-        elif _took_dates(each, frame[each.name], model.n_rows):
-            frame[each.name] = _since_1970(each, frame[each.name])
-        elif (
-            not each.levels
-            and each.kind not in ("levels", "ranks")
-            and _is_logical_text(frame[each.name])
-        ):
-            frame[each.name] = frame[each.name].astype(object).map(_TRUTH_VALUES).astype(float)
-    return frame
-
-
-def _took_dates(column: Input, values: pd.Series, n_rows: int) -> bool:
-    """Both engines take a Date for a number. Had it been text, the splits would lie among ranks."""
-    if column.kind not in ("any", "text") or column.splits is None or values.dtype.kind in "biuf":
-        return False
-    are_ranks = 1 < column.splits[0] < column.splits[1] / 2 and column.splits[1] < (
-        n_rows or np.inf
-    )
-    return not are_ranks and values.dropna().astype(str).str.match(r"\d{4}-\d\d-\d\d").all()
-
-
-def _since_1970(column: Input, values: pd.Series) -> pd.Series:
-    assert column.splits is not None
-    is_seconds = np.abs(column.splits).max() > _MOST_DAYS
-    if is_seconds and getattr(values.dtype, "tz", None) is None:
-        raise InputError(
-            f"Column {column.name!r} held times, and the model does not keep their time zone. Give "
-            "them with their zone, or as seconds since 1970 (in R, as.numeric)."
-        )
-    with labels.converting(f"Column {column.name!r}"):
-        elapsed = pd.to_datetime(values.astype(object), utc=True) - pd.Timestamp(0, tz="UTC")
-    return elapsed / pd.Timedelta(1, "s" if is_seconds else "D")
-
-
-def r_names(header: Sequence[str], names: Sequence[str]) -> Sequence[str]:
-    """R's read.csv turns a header such as "leaf width" into leaf.width."""
-    if not (absent := set(names) - set(header)):
-        return header
-    in_r = zip(*call("read_csv_names", header=wire.texts(header)), strict=True)
-    return [
-        next((new for new in spellings if new in absent), old)
-        for old, spellings in zip(header, in_r, strict=True)
-    ]
-
-
-def _is_logical_text(values: pd.Series) -> bool:
-    return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
+    return input_frame(model, frame), target
 
 
 def _rows_in_fit(
@@ -243,114 +175,7 @@ def _rows_in_fit(
     return frame, y.astype(float).fillna(y.median())
 
 
-def _columns(
-    inputs: Sequence[Input], frame: pd.DataFrame, role: Role, known: Sequence[Predictor] = ()
-) -> tuple[tuple[Predictor, ...], tuple[str, ...]]:
-    """How to code each column, and the names of those whose levels come from these rows."""
-    columns, guessed = [], []
-    for at, each in enumerate(inputs):
-        values = frame[each.name]
-        if each.kind in ("strings", "date"):
-            columns.append(Predictor(each.name, "factor", labels.distinct(values)))
-        elif known:
-            columns.append(known[at])
-        elif each.levels:
-            columns.append(Predictor(each.name, cast(PredictorKind, each.kind), each.levels))
-        elif _had_levels(each, values):
-            columns.append(Predictor(each.name, "factor", _levels(each, values, role)))
-            guessed.append(each.name)
-        else:
-            columns.append(Predictor(each.name))
-    return tuple(columns), tuple(guessed)
-
-
-def _had_levels(column: Input, values: pd.Series) -> bool:
-    if column.kind in ("numeric", "logical", "levels", "ranks"):
-        return column.kind in ("levels", "ranks")
-    if column.kind == "any" and isinstance(values.dtype, pd.CategoricalDtype):
-        return True
-    known = values.dropna()
-    numbers = known if known.dtype.kind in "biuf" else pd.to_numeric(known.astype(object), "coerce")
-    if numbers.isna().any():
-        return True
-    # A split lies between two training values, unless those were labels and it is on their codes.
-    splits = column.codes
-    if splits is None or numbers.nunique() < 2:
-        return False
-    could_be_codes = splits[1] < numbers.nunique()
-    if could_be_codes and labels.is_text(values):
-        return True
-    passed_by = splits[0] < numbers.min() or splits[1] > numbers.max()
-    shows_every_level = could_be_codes and numbers.nunique() <= len(numbers) / _ROWS_PER_LEVEL
-    return bool(splits[1] < numbers.min() or (passed_by and shows_every_level))
-
-
-def _levels(column: Input, values: pd.Series, role: Role) -> tuple[Hashable, ...]:
-    """A categorical's own levels, or else those that R's factor() finds in the training rows.
-
-    A whole hold-out set may stand in for those, as it does in R, if the column is known to have
-    been text and the trees know no more levels. A factor's levels could have been in any order.
-    """
-    was_text = column.kind in ("text", "ranks")
-    if isinstance(values.dtype, pd.CategoricalDtype) and not was_text:
-        return labels.distinct(values)
-    lacks_some = column.codes is not None and column.codes[1] >= values.nunique()
-    is_rankable = role == "holdout" and was_text and not lacks_some and not _is_stray(values)
-    if role != "training" and not is_rankable:
-        found = sorted(values.dropna().unique(), key=lambda value: str(value)[:1].isdigit())
-        raise InputError(
-            f"Column {column.name!r} holds {format_list(found, 3)}, and the model does not keep "
-            f"which number it gave to each. Supply the training rows with {TRAIN}, or "
-            "give its levels in R's order, as a categorical or a factor in an .rds file. If the "
-            "column should hold amounts, correct it."
-        )
-    if labels.is_numeric(values) and not was_text:
-        return labels.distinct(values)
-    return text_levels(values.astype(object).map(labels.r_text, na_action="ignore"))
-
-
-def _is_stray(values: pd.Series) -> bool:
-    """Whether these are numbers with a word among them."""
-    numbers = pd.to_numeric(values.dropna().astype(object), "coerce")
-    return bool(0.5 < numbers.notna().mean() < 1)
-
-
 def _prepare(model: SavedModel, columns: Sequence[Predictor], raw: Array) -> Array:
     x = np.array(model.call("prepared_rows", table=r_table(columns, raw)), order="F")
     x[~np.isfinite(x)] = np.nan
     return x
-
-
-def _truth(model: SavedModel, y: pd.Series, *, is_new: bool = False) -> tuple[Array, Notes]:
-    """For a formula such as log(price) ~ ., `y` may be the prices or their logarithms."""
-    if model.facts["bakes_target"][0]:
-        baked = model.call("transformed_response", values=labels.responses(y))
-        note = "The target was transformed as by the recipe, so the errors are on that scale."
-        return labels.responses(pd.Series(baked)), (note,)
-    other = _transform(model, y)
-    notes: tuple[str, ...] = ()
-    if other is not None and _misfit(model, other) < _misfit(model, y):
-        if is_new:
-            _transform(model, y, is_new=True)  # Refuses one that depends on the other rows.
-        y, notes = other, (f"The target was taken as {model.facts['response'][0]}, as in the fit.",)
-    return _codes_or_responses(model, y), notes
-
-
-def _codes_or_responses(model: SavedModel, y: pd.Series) -> Array:
-    return labels.class_codes(y, model.classes) if model.classes else labels.responses(y)
-
-
-def _transform(model: SavedModel, y: pd.Series, *, is_new: bool = False) -> pd.Series | None:
-    if model.facts["response"] is None:
-        return None
-    values = y.to_numpy(float) if labels.is_numeric(y) else wire.texts(map(labels.r_text, y))
-    found = model.call("transformed_response", values=values, is_new=is_new)
-    return None if found is None else pd.Series(found)
-
-
-def _misfit(model: SavedModel, y: pd.Series) -> float:
-    if model.classes:
-        return float((labels.positions(y, model.classes) < 0).sum())
-    if not labels.is_numeric(y):
-        return np.inf
-    return float(np.abs(y.quantile([0.25, 0.5, 0.75]) - model.facts["quartiles"]).sum())
