@@ -61,7 +61,7 @@ caret_input <- function(name, model, engine_inputs) {
   if (is.logical(example) || is.numeric(example) || inherits(example, "Date")) {
     return(prototype_input(name, example))
   }
-  engine_input(name, engine_inputs)
+  Find(function(input) input$name == name, engine_inputs, nomatch = input_column(name, "any"))
 }
 
 # A training column, or an empty one of its type. Both engines number texts as factor() does.

@@ -33,11 +33,6 @@ prototype_input <- function(name, column) {
   input_column(name, if (class %in% names(kinds)) kinds[[class]] else "numeric")
 }
 
-# For a column of which the wrapper keeps no type.
-engine_input <- function(name, inputs) {
-  Find(function(input) input$name == name, inputs, nomatch = input_column(name, "any"))
-}
-
 prototype_inputs <- function(columns) Map(prototype_input, names(columns), as.list(columns))
 
 tidy_front <- function(model, levels, inputs, ...) {
@@ -115,8 +110,8 @@ parsnip_front <- function(model, engine_front) {
     if (length(levels)) {
       return(input_column(name, if (class == "ordered") "ordered" else "factor", levels))
     }
-    is_plain <- class %in% c("numeric", "logical")
-    if (is_plain) input_column(name, class) else engine_input(name, engine_front$inputs)
+    kinds <- c(numeric = "numeric", logical = "logical", other = "date")
+    input_column(name, if (class %in% names(kinds)) kinds[[class]] else "any")
   })
   complete <- with_unused(terms, model$preproc$xlevels)
   tidy_front(model, model$lvl, inputs, terms = terms, complete = complete)

@@ -48,7 +48,7 @@ def as_recorded(walked: Importances, recorded: Array) -> Importances:
         return replace(walked, values=recorded)
     remedy = (
         "use the other kind of importance. This one is not what the trees give for the training "
-        "rows, as under a split rule of its own"
+        "rows, as under some split rules, or with missing values in ranger"
     )
     return without_sds(walked.kind, walked.names, recorded, remedy)
 

@@ -363,4 +363,4 @@ def test_no_command_makes_up_targets_and_a_note_counts_them():
     assert ("made up in 37 of the 153" in filled, "for 7 missing values" in filled) == (True, True)
     rfc.read_table("datasets::airquality").dropna().assign(Wind=None).to_csv("t.csv", index=False)
     refused = cli(*check, "--holdout=t.csv").stderr
-    assert ("Take those rows out" in refused, "This command" in refused) == (True, False)
+    assert ("!is.na(Ozone)" in refused, "This command" in refused) == (True, False)

@@ -213,3 +213,20 @@ def test_a_balanced_forest_with_weights_votes_only_on_rows_that_it_has_not_seen(
 def test_a_pipelines_importances_have_its_names(made):
     model = make_pipeline(StandardScaler(), OurClassifier(ntree=20)).fit(*made.rows("train"))
     assert sorted(rfc.importance(model)["variable"]) == ["x1", "x2", "x3", "x4"]
+
+
+def test_parts_on_shuffled_rows_have_no_out_of_bag_figures(made):
+    train = made.rows("train")
+    with pytest.raises(rfc.InputError, match="shuffled or resampled rows"):
+        rfc.check(made["shuffled"], train=train)
+    frame = rfc.check(made["shuffled"], train=train, holdout=made.rows("new")).to_frame()
+    assert frame["error"].iloc[-1] == pytest.approx(made.said["shuffled"][0])
+    with pytest.warns(rfc.RfconvergeWarning, match="sd of a part"):
+        assert rfc.importance(made["shuffled"])["sd"].isna().all()
+
+
+def test_times_need_their_offset(made):
+    X, _ = made.rows("times.csv")
+    np.testing.assert_allclose(rfc.predictions(made["timed"], X)["prediction"], made.said["times"])
+    with pytest.raises(rfc.InputError, match="with their offset"):
+        rfc.predictions(made["timed"], X.assign(day=X["day"].str.removesuffix("Z")))

@@ -43,7 +43,7 @@ models <- list(
     step_log(amount, skip = TRUE) |> workflow(spec("regression", "ranger", keep.inbag = TRUE)) |>
     fit(train),
   parsnip = spec("classification", "randomForest", keep.inbag = TRUE) |>
-    fit(y ~ a + count + colour, train),
+    fit(y ~ a + count + colour + day, train),
   xy = fit_xy(spec("regression", "ranger", keep.inbag = TRUE), train[some], train$amount),
   mlr3 = learner("classif.ranger", "y", predict_type = "prob"),
   mlr3_amount = learner("regr.ranger", "amount"),

@@ -56,6 +56,10 @@ chunk <- function(rows) randomForest(y ~ ., rows, ntree = 31, norm.votes = FALSE
 chunks <- keep("chunks", randomForest::combine(chunk(train), chunk(draw(150)), chunk(draw(150))))
 said$chunks <- error(predict(chunks, new))
 
+part <- function(rows) randomForest(y ~ ., rows, ntree = 31, keep.inbag = TRUE, importance = TRUE)
+shuffled <- keep("shuffled", randomForest::combine(part(train), part(train[150:1, ]), part(train)))
+said$shuffled <- error(predict(shuffled, new))
+
 permuting <- function(...) {
   trained("ranger", num.trees = 100, importance = "permutation", keep.inbag = TRUE, ...)
 }
@@ -92,6 +96,10 @@ write.csv(later_days <- dated(later, 200 + seq_len(nrow(later))), "days.csv", ro
 said$date_formula <- predict(keep("date_formula", randomForest(y ~ ., days)), later_days)
 said$date_columns <- predict(keep("date_columns", randomForest(days[-5], days$y)), later_days)
 said$date_ranger <- predict(keep("date_ranger", ranger(y ~ ., days)), later_days)$predictions
+
+times <- transform(amounts, day = as.POSIXct("2022-01-01", "UTC") + 3600 * round(99 * x1))
+said$times <- predict(keep("timed", randomForest(y ~ ., times)), times)
+write.csv(transform(times, day = format(day, "%FT%TZ")), "times.csv", row.names = FALSE)
 
 lowered <- keep("lowered", replace(counted(train), "num.trees", 21))
 said$lowered <- error(predict(lowered, new)$predictions)

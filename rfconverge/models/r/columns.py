@@ -63,10 +63,11 @@ def _took_dates(column: Input, values: pd.Series, n_rows: int) -> bool:
 def _since_1970(column: Input, values: pd.Series) -> pd.Series:
     assert column.splits is not None
     is_seconds = np.abs(column.splits).max() > _MOST_DAYS
-    if is_seconds and getattr(values.dtype, "tz", None) is None:
+    if is_seconds and not values.dropna().astype(str).str.contains(r"(?:Z|:\d\d[+-][\d:]+)$").all():
         raise InputError(
             f"Column {column.name!r} held times, and the model does not keep their time zone. Give "
-            "them with their zone, or as seconds since 1970 (in R, as.numeric)."
+            "them with their offset, as in 2024-03-01T09:30:00Z; or as seconds since 1970, as R's "
+            "as.numeric gives them."
         )
     with labels.converting(f"Column {column.name!r}"):
         elapsed = pd.to_datetime(values.astype(object), utc=True) - pd.Timestamp(0, tz="UTC")

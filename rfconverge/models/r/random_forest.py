@@ -10,7 +10,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest import trees
 from rfconverge.models import matching
 from rfconverge.models.forest import correction_notes
-from rfconverge.models.importances import forest_importances
+from rfconverge.models.importances import forest_importances, without_sds
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag, Sample
@@ -31,6 +31,9 @@ class SavedForest:
         self._cutoff = _cutoff(facts["cutoff"], classes)
         self._is_merged = bool(facts["is_merged"][0])
         self._is_corrupt = self._is_merged and not self._adds_up(facts["vote_totals"])
+        # Our own blocks are merged too, but into shares, and with the sd of the whole.
+        has_counts = np.nanmax(facts["vote_totals"], initial=0) > 1.5 if classes else False
+        self._is_combined = self._is_corrupt or (self._is_merged and has_counts)
         self.notes: Notes = ()
         if self._is_merged:
             self._trees = replace(self._trees, decided=None)
@@ -106,6 +109,8 @@ class SavedForest:
         rebuilt = self._tally(rows, self._trees.inbag, float(self._truth.mean()))
         if self._is_corrupt:
             self._loose_check(rows)
+            if _bags_differ(rebuilt):
+                return OutOfBag(None, (_OTHER_BAGS,))
             note = f"{_CORRUPT} They were rebuilt from the trees and the inbag counts."
             return OutOfBag(rebuilt, (note,))
         gaps = matching.gaps(averages(rebuilt), averages(self._record), rows.truth)
@@ -126,14 +131,15 @@ class SavedForest:
         if self._is_corrupt:
             return OutOfBag(None, (f"{_CORRUPT} To have them rebuilt, {remedy}.",))
         gain = "gap, correlation and the whole of sd" if self._classes else "sd and a verdict"
-        return OutOfBag(self._record, (f"For the out-of-bag {gain}, {remedy}.",))
+        unverified = (_SAME_ORDER,) * (self._is_combined and not has_rows)
+        return OutOfBag(self._record, (*unverified, f"For the out-of-bag {gain}, {remedy}."))
 
     def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         can_tell = rows is not None and self.has_trees and self._trees.inbag is not None
         given = Sample(rows.x, rows.truth) if rows and can_tell else self._remedy(rows is not None)
         found = forest_importances(self._trees, kind, given, len(self._classes), "importance=TRUE")
-        if self._is_merged and found.kind == "permutation":
-            return replace(found, notes=(*found.notes, _MERGED_SD))
+        if self._is_combined and found.kind == "permutation":
+            return without_sds(found.kind, found.names, found.values, _MERGED_SD)
         return found
 
     def _remedy(self, has_rows: bool) -> str:
@@ -146,13 +152,34 @@ _CORRUPT = (
     "predictions wrongly."
 )
 _MERGED_SD = (
-    "If this forest was merged by combine(), R has kept the sd of one part, and not that of the "
-    "whole. It is then too high, by the root of the number of parts."
+    "grow the forest in one call, for combine() keeps the sd of a part and not of the whole"
+)
+_OTHER_BAGS = (
+    "The inbag counts of this merged forest's later trees are not for these rows, as when a part "
+    "was grown on shuffled or resampled rows. So it has no out-of-bag votes."
+)
+_SAME_ORDER = (
+    "This forest was merged from parts. Its out-of-bag figures hold only if all were grown on the "
+    "same rows in the same order, which takes the training rows to check."
 )
 _UNKNOWN_CUTOFF = (
     "The forest was grown with a cutoff that it does not keep, for R stores the cutoff with the "
     "trees. Grow it with keep.forest=TRUE."
 )
+
+
+def _bags_differ(tally: Tally) -> bool:
+    """Whether later trees fit their own samples clearly worse than the first trees do."""
+    assert tally.blocks is not None
+    truth, parts = tally.truth[:, None], []
+    for cells, is_oob in tally.blocks(np.arange(len(truth))):
+        misses = cells != truth if tally.classes else (cells - truth) ** 2
+        parts.append(
+            [per_vote((misses * at).sum(axis=0), at.sum(axis=0)) for at in (~is_oob, is_oob)]
+        )
+    in_bag, out_of_bag = np.hstack(parts)
+    runs = np.convolve(in_bag, np.full(10, 0.1), "valid")
+    return bool(runs.max() > 2 * runs[0] + np.nanmean(out_of_bag) / 10)
 
 
 def _cutoff(stored: Array, classes: Classes) -> Array:

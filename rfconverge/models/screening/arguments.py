@@ -65,6 +65,9 @@ def screen_arguments(kinds: Iterable[str], arguments: Mapping[str, object]) -> U
     for name, (harmless, effect) in _HARMFUL.items():
         if name in arguments and not np.all(arguments[name] == harmless):
             cause = "they seem regularized" if name == "..." else f"it was grown with {name}"
+            if name != "..." and np.isnan(np.asarray(arguments[name], float)).any():
+                cause = f"its call does not show the value of {name}"
+                effect += f" If it was {harmless or 'NULL'}, grow the forest without that argument."
             return Unproved(f"{cause}, so the trees may be dependent", (f"{effect} {_REFIT}",))
     known = {*_HARMFUL, *" ".join(_HARMLESS.values()).split()}
     if others := [kind for kind in kinds if kind.removeprefix("butchered_") not in _KINDS]:

@@ -22,7 +22,7 @@ def importances(
 ) -> Importances:
     if not all(hasattr(member, "tree_") for member in ensemble.model.estimators_):
         raise InputError(
-            "These members are not trees. Use sklearn.inspection.permutation_importance."
+            "These members are not bare trees. Use sklearn.inspection.permutation_importance."
         )
     rows = None if kind == "impurity" or ensemble.is_resampled else training_rows()
     inbag = None if rows is None else inbag_counts(ensemble, len(rows.truth))
