@@ -7,7 +7,8 @@ Each piece of advice is followed with trees of the problem's pool, to see whethe
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from pools import FORESTS, TREES, Pool
 
 import rfconverge as rfc
 from rfconverge.answers.questions import CLASS_SCORES, REGRESSION_SCORES, WHEN_NAMED
+from rfconverge.answers.scores import ScoreName
 from rfconverge.stats.ranking import in_top, ranks_of
 from rfconverge.stats.resampling import weighted_shares
 from rfconverge.stats.scores import Scored, score_named, users_score, values_of
@@ -46,10 +48,16 @@ def drawn_trees(size: int, count: int, rng: np.random.Generator) -> Array:
     )
 
 
-def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Row]:
-    names = CLASS_SCORES + WHEN_NAMED[1:] if pool.n_classes else REGRESSION_SCORES
-    scores = [score_named(name, is_regression=not pool.n_classes) for name in names]
-    scores.append(lambda rows: users_score(own_function, rows))
+def true_scores(
+    pool: Pool, source: str, names: Sequence[ScoreName], rng: np.random.Generator
+) -> Callable[[Array], Array]:
+    """From forests x the pool's trees, as counts, to scores x forests."""
+    scores = [
+        partial(users_score, name)
+        if callable(name)
+        else score_named(name, is_regression=not pool.n_classes)
+        for name in names
+    ]
     tally = tally_of(pool.votes(source, slice(None)))
 
     def values(weights: Array) -> Array:
@@ -60,6 +68,12 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
         positive = 1 if pool.n_classes == 2 else None
         return values_of(scores, Scored(tally.truth, shares, voters[whole], tally.cutoff, positive))
 
+    return values
+
+
+def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Row]:
+    names = CLASS_SCORES + WHEN_NAMED[1:] if pool.n_classes else REGRESSION_SCORES
+    values = true_scores(pool, source, [*names, own_function], rng)
     infinite = values(np.ones((1, POOL)))
     sizes = np.array([25, 50, 100, 200, 500, 2000, 5000])
     reruns = [values(drawn_trees(size, RERUNS, rng)) for size in sizes]
@@ -70,7 +84,7 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
         asked = [50, 200] if grown == 50 else [100, 500, 2000]
         frame = rfc.scores(votes, [*names, own_function], trees=asked, tolerance=0.99)
         for row, at in zip(
-            frame.itertuples(), np.tile(range(len(scores)), len(asked)), strict=True
+            frame.itertuples(), np.tile(range(len(names) + 1), len(asked)), strict=True
         ):
             true_sd, true = (each[sizes == row.trees, at].item() for each in (sds, distances))
             if true_sd > 1e-12:

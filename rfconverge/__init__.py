@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rfconverge.api.compare import Comparison, compare
     from rfconverge.api.frames import importance, predictions, scores
     from rfconverge.api.report import Report
+    from rfconverge.api.review import Review
     from rfconverge.api.simulate import simulate
     from rfconverge.forest.fit import fit
     from rfconverge.forest.forest import Forest
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from rfconverge.workflows.grow import grow
     from rfconverge.workflows.repeat.result import Repeats
     from rfconverge.workflows.repeat.study import repeat
+    from rfconverge.workflows.review import review
     from rfconverge.workflows.validate.validate import validate
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "RError",
     "Repeats",
     "Report",
+    "Review",
     "RfconvergeError",
     "RfconvergeWarning",
     "Stream",
@@ -57,6 +60,7 @@ __all__ = [
     "predictions",
     "read_table",
     "repeat",
+    "review",
     "scores",
     "simulate",
     "theory",
@@ -69,6 +73,7 @@ _HOMES = {
     "Forest": "forest.forest",
     "Repeats": "workflows.repeat.result",
     "Report": "api.report",
+    "Review": "api.review",
     "Stream": "forest.stream",
     "Summary": "forest.summary",
     "Votes": "votes",
@@ -83,6 +88,7 @@ _HOMES = {
     **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.frames"),
     "read_table": "tables.read",
     "repeat": "workflows.repeat.study",
+    "review": "workflows.review",
     "simulate": "api.simulate",
     "validate": "workflows.validate.validate",
 }

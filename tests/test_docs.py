@@ -44,7 +44,10 @@ def test_examples_run(page, sonar_csv, tmp_path, monkeypatch):
         elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", block)):
             (tmp_path / name[1]).write_text(block)
     if page.name == "tutorial.md":
-        assert names["sentence"] == " ".join(re.findall(r"^> (.*)", page.read_text(), re.M))
+        paragraph = names["review"].paragraph
+        for version in names["review"].versions.values():
+            paragraph = paragraph.replace(version, "...")
+        assert paragraph == " ".join(re.findall(r"^> (.*)", page.read_text(), re.M))
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])

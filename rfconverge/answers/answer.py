@@ -24,9 +24,20 @@ class Table(NamedTuple):
     optional: Container[str] = ()  # The columns that a narrow screen can do without.
 
 
+class Section(NamedTuple):
+    """More of an answer, below its table."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    table: Table | None = None
+    code: str = ""  # Shown as it is.
+    is_detail: bool = False  # Then only a page has room for it.
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
     question: ClassVar[str] = ""
+    is_partial: ClassVar[bool] = False  # Whether its number of trees is for that question alone.
 
     frame: pd.DataFrame
     summary: Mapping[str, Any] = field(default_factory=dict)  # For the JSON, before the rows.
@@ -65,6 +76,9 @@ class Answer:
     def table(self) -> Table:
         cells = [[str(cell) for cell in row] for row in self.rows().itertuples(index=False)]
         return Table(list(self.rows()), cells)
+
+    def sections(self) -> Sequence[Section]:
+        return ()
 
     def document(self) -> dict[str, object]:
         """What the JSON holds."""

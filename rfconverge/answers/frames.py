@@ -41,6 +41,7 @@ class FrameAnswer(Answer):
     """Users get its frame, with the rest as the frame's `attrs`."""
 
     legend: ClassVar[Mapping[str, str]]
+    is_partial: ClassVar[bool] = True
 
     method: str = "The estimates are rfconverge's own, from this one forest, and are not proved."
     trees_needed: int | None

@@ -28,7 +28,7 @@ _UNSCALED = (
     "These are unscaled, as from R's importance(scale=FALSE). For what R shows by default, ask for "
     "kind='scaled' (--kind scaled)."
 )
-_WHOLE_TOP = (
+WHOLE_TOP = (
     "A top that holds all variables, or nearly all, is kept by chance and proves nothing. So their "
     "whole order is judged, or which are left out. If only the first few matter, name a smaller "
     "top (top=, --top)."
@@ -39,7 +39,7 @@ _GROWS = "A scaled importance grows as the square root of the number of trees, a
 
 
 class Importance(FrameAnswer):
-    question: ClassVar[str] = "How far does the seed move the importance?"
+    question: ClassVar[str] = "How many trees settle which variables come first?"
     legend: ClassVar[Mapping[str, str]] = {
         "rank": "= marks those that another seed may well put first among them",
         "ranks": "where the rank falls under 95% of seeds",
@@ -93,7 +93,7 @@ def importance_of(
             "stability": stability,
         },
         notes=(
-            *[_WHOLE_TOP] * (_is_kept_by_chance(figure, wanted) and figure.top > 1),
+            *[WHOLE_TOP] * (_is_kept_by_chance(figure, wanted) and figure.top > 1),
             *[_SHORT_TOP] * is_cut_short,
             *_on_scaling(figure, is_permutation=is_permutation),
             *found.notes,
@@ -106,10 +106,7 @@ def importance_of(
 
 
 def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> Selection:
-    values = found.values
-    if is_scaled := asked.kind == "scaled":  # As in R, an sd of 0 divides nothing.
-        sds = np.where(found.sds < np.finfo(float).eps, 1, found.sds)
-        values = values / sds if found.scaled is None else found.scaled
+    values = found.over_sds() if (is_scaled := asked.kind == "scaled") else found.values
     if asked.threshold is None:
         top = _top_without_unused(found, asked.top or _TOP, trees)
     else:

@@ -31,7 +31,7 @@ _NO_SCALE = (
 
 
 class Predictions(FrameAnswer):
-    question: ClassVar[str] = "How far does the seed move the predictions?"
+    question: ClassVar[str] = "How many trees settle the single predictions?"
     legend: ClassVar[Mapping[str, str]] = {
         "row": "counted from 1 below the header, empty rows included",
         "share": "the predicted class's share of the votes",

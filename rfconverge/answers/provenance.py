@@ -15,6 +15,7 @@ from rfconverge.stats.tally import Tally
 _STATED_ELSEWHERE = (
     *("task", "ntree", "seed", "model", "tolerance", "by"),
     *("goal", "sizes_grown", "max_trees", "reached"),  # By grow.
+    *("top", "positive", "confirm"),  # By review.
 )
 _DEFAULTS = vars(Fitting()) | vars(Criteria()) | {"rng_kind": "Mersenne-Twister"}
 
@@ -40,19 +41,24 @@ def describe(origin: Origin) -> str:
         for noun in ("row", "predictor")
         if f"{noun}s" in subject
     ]
-    used = [
-        f"{name}={_setting(value)}"
-        for name, value in settings.items()
-        if name not in _STATED_ELSEWHERE
-        and value != UNKNOWN_SETTING
-        and (name not in _DEFAULTS or value != _DEFAULTS[name])
-    ]
+    used = settings_used(origin)
     seed = [] if settings.get("seed") is None else [f"Seed {settings['seed']}"]
     model = [settings["model"]] if "model" in settings else []
     software = [f"{name} {number}" for name, number in versions.items() if name != "rfconverge"]
     data = ", ".join([*files, *target, *shape])
     forest = "; ".join(filter(None, [", ".join([*model, *seed, *used]), ", ".join(software)]))
     return " ".join(f"{part}." for part in (data[:1].upper() + data[1:], forest) if part)
+
+
+def settings_used(origin: Origin) -> list[str]:
+    """Those that are known, and not at their default."""
+    return [
+        f"{name}={_setting(value)}"
+        for name, value in origin.settings.items()
+        if name not in _STATED_ELSEWHERE
+        and value != UNKNOWN_SETTING
+        and (name not in _DEFAULTS or value != _DEFAULTS[name])
+    ]
 
 
 def _setting(value: object) -> str:

@@ -10,7 +10,7 @@ from rfconverge._util.arguments import is_number, one_of, overflows
 from rfconverge._util.options import Option, Options, choice, count, parse_number, switch
 from rfconverge.errors import InputError
 
-ALSO = ("scores", "importance", "predictions")
+ALSO = ("scores", "importance", "predictions", "review")
 # Each is the function of that name in stats/scores.py.
 CLASS_SCORES = ("error", "balanced_accuracy", "kappa", "auc", "brier", "log_loss")
 REGRESSION_SCORES = ("error", "rmse", "mae", "r2")

@@ -24,9 +24,9 @@ from rfconverge.answers.questions import (
 )
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
-from rfconverge.stats.engine import score_figures
+from rfconverge.stats.engine import observed_votes, score_figures
 from rfconverge.stats.score_figure import ScoreFigure
-from rfconverge.stats.scores import score_named, users_score
+from rfconverge.stats.scores import Score, score_named, users_score, values_of
 from rfconverge.stats.sizing import MOST_TREES, REACH, fewest_trees
 from rfconverge.stats.tally import SOURCE_WORDS, Source, Tally, with_votes
 
@@ -36,7 +36,7 @@ _OF_SHARES = ("auc", "brier", "log_loss")  # The others are of hard labels.
 
 
 class Scores(FrameAnswer):
-    question: ClassVar[str] = "How far does the seed move the scores?"
+    question: ClassVar[str] = "How many trees settle the scores to within the tolerance?"
     legend: ClassVar[Mapping[str, str]] = {
         "sd": "an estimate of how far another seed moves the score on these rows",
         "sd_upper": "a 95% upper limit for sd",
@@ -67,7 +67,7 @@ def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: f
         for score in figures_of(tally, asked, flaw_of(model, tally), sizes, tolerance)
     ]
     known = [each for each in found if not math.isnan(each.figure.observed)]
-    slowest = max((each for each in known if not each.figure.flaw), key=_slowness, default=None)
+    slowest = max((each for each in known if not each.figure.flaw), key=slowness, default=None)
     size = math.nan if slowest is None else slowest.figure.trees_needed
     headline = _cannot_tell(known, trees) if slowest is None else _headline(slowest)
     if size <= trees and len(known) < len(found):  # What is unknown is never settled.
@@ -88,7 +88,7 @@ def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: f
             **positive,
         },
         notes=model.notes,
-        warnings=_warnings(tallies, found),
+        warnings=score_warnings(tallies, found),
         leak_effect=effect_on_verdict(tallies),
         tally=tallies[0],
         remark=remark,
@@ -119,15 +119,7 @@ def figures_of(
     tolerance: float = math.nan,
 ) -> Iterator[Named]:
     chosen, flaw = chosen_scores(asked, tally.classes), flaw or _obstacle(tally)
-    functions = [
-        partial(users_score, each)
-        if callable(each)
-        else score_named(each, is_regression=tally.is_regression)
-        for each in chosen
-    ]
-    is_mean = asked.positive is None and len(tally.classes) > 2
-    positive = None if is_mean else positive_code(tally.classes, asked.positive)
-    figures = score_figures(tally, functions, positive, sizes)
+    figures = score_figures(tally, *_functions(tally, asked), sizes)
     for each, name, figure in zip(chosen, _names(chosen), figures, strict=True):
         by_default = tally.is_regression and each in _IN_UNITS_OF_Y
         is_relative = by_default if asked.relative is None else asked.relative
@@ -136,6 +128,24 @@ def figures_of(
         if tally.classes and not callable(each) and each not in _OF_SHARES:
             figure = replace(figure, fewest_trees=_fewest_under_cutoff(tally))
         yield Named(tally.source, name, figure)
+
+
+def observed_scores(tally: Tally, asked: Questions) -> list[float]:
+    """The values of `figures_of` alone, which take no simulation."""
+    functions, positive = _functions(tally, asked)
+    return list(values_of(functions, observed_votes(tally, positive))[:, 0])
+
+
+def _functions(tally: Tally, asked: Questions) -> tuple[list[Score], int | None]:
+    """With the positive class's position, or None for the mean over the classes."""
+    functions: list[Score] = [
+        partial(users_score, each)
+        if callable(each)
+        else score_named(each, is_regression=tally.is_regression)
+        for each in chosen_scores(asked, tally.classes)
+    ]
+    is_mean = asked.positive is None and len(tally.classes) > 2
+    return functions, None if is_mean else positive_code(tally.classes, asked.positive)
 
 
 def _obstacle(tally: Tally) -> str:
@@ -171,12 +181,12 @@ def _positive_in_words(
     return {"positive": label}, f"The positive class is {format_list([label])}."
 
 
-def _farthest(figure: ScoreFigure) -> int:
+def farthest_size(figure: ScoreFigure) -> int:
     """The largest size that this forest can tell of."""
     return MOST_TREES if figure.is_smooth else max(REACH * figure.trees, int(figure.fewest_trees))
 
 
-def _slowness(score: Named) -> tuple[float, float]:
+def slowness(score: Named) -> tuple[float, float]:
     figure = score.figure
     return np.nan_to_num(figure.trees_needed, nan=math.inf), figure.criterion(figure.trees)
 
@@ -198,7 +208,7 @@ def _row(score: Named, trees: int) -> dict[str, object]:
 
 def _curve(score: Named) -> dict[str, object]:
     figure = score.figure
-    sizes = sizes_to_plot(figure.trees, min(figure.trees_needed, _farthest(figure)))
+    sizes = sizes_to_plot(figure.trees, min(figure.trees_needed, farthest_size(figure)))
     sizes = sizes[sizes >= figure.moments[0].trees].tolist()
     return {
         "source": score.source,
@@ -207,12 +217,12 @@ def _curve(score: Named) -> dict[str, object]:
         "value": [figure.value(size) for size in sizes],
         "sd": [figure.sd(size) for size in sizes],
         "path": figure.path,
-        "farthest": _farthest(figure),
+        "farthest": farthest_size(figure),
         "trees_needed": figure.trees_needed,
     }
 
 
-def _warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
+def score_warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
     for tally in tallies:
         source = SOURCE_WORDS[tally.source]
         if tally.blocks is None:
@@ -267,7 +277,7 @@ def _headline(score: Named) -> str:
     if needed <= trees:
         return f"Enough: {finding}, within the tolerance of {figure.tolerance:.2g}."
     size = "no number of" if math.isnan(needed) else f"about {round_up(needed):,}"
-    if needed > _farthest(figure):
+    if needed > farthest_size(figure):
         aim = f"to bring that to {figure.tolerance:.2g}"
-        return f"Too few: {finding}; it takes more than {_farthest(figure):,} trees {aim}."
+        return f"Too few: {finding}; it takes more than {farthest_size(figure):,} trees {aim}."
     return f"Too few: {finding}; {size} trees would bring that to {figure.tolerance:.2g}."

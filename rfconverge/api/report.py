@@ -1,40 +1,31 @@
 """`Report`: the answer, as a frame, text, JSON, a figure or a page."""
 
-import copy
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from rfconverge._util import files
-from rfconverge._util.pickling import State, Versioned
+from rfconverge._util.pickling import State
 from rfconverge._util.types import Number
 from rfconverge.answers.check.check import Check
 from rfconverge.answers.check.columns import frame_of
 from rfconverge.answers.frames import checked_sizes
 from rfconverge.api import pickling
+from rfconverge.api.result import Result
 from rfconverge.compat import reports
-from rfconverge.render import text
-from rfconverge.render.formats import Format, render, saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(Versioned, module="rfconverge"):
+class Report(Result, module="rfconverge"):
     """What `check` found. Print it, or take `to_frame()`."""
 
     _FORMAT_VERSION: ClassVar[int] = 2
 
     _answer: Check
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What to know before relying on the figures, each with its cause and a remedy."""
-        return self._answer.notes
 
     @property
     def trees(self) -> int:
@@ -68,16 +59,6 @@ class Report(Versioned, module="rfconverge"):
         """The smallest forest at which every `gap` is within the tolerance, if that is known."""
         return self._answer.grounds.trees_suggested
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """How the forest was grown, as far as is known, and how it was judged."""
-        return copy.deepcopy(dict(self._answer.origin.settings))
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """Of rfconverge, and of what grew or read the forest."""
-        return dict(self._answer.origin.versions)
-
     def to_frame(self) -> pd.DataFrame:
         """All figures, with the columns that the manual describes.
 
@@ -103,52 +84,6 @@ class Report(Versioned, module="rfconverge"):
             The rows of `to_frame`, for one size after another.
         """
         return frame_of(self._answer.errors, checked_sizes([None] if trees is None else trees))
-
-    def to_json(self, path: files.PathLike | None = None) -> str:
-        """The verdict, rows, notes, settings and versions as JSON.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            A file to write it to as well.
-
-        Returns
-        -------
-        str
-        """
-        return saved(render(self._answer, Format.json), path)
-
-    def to_html(self, path: files.PathLike | None = None) -> str:
-        """The report with its plots, as one self-contained page.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            A file to write it to as well.
-
-        Returns
-        -------
-        str
-        """
-        from rfconverge.render.page import page
-
-        return saved(page(self._answer), path)
-
-    def plot(self, path: files.PathLike | None = None) -> "Figure":
-        """Each source's deciding error against trees, and its vote shares.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            A file to save it to: .png, .svg, .pdf or .jpg.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        from rfconverge.render.plots.overview import overview
-
-        return overview(self._answer, path)
 
     def plot_error(
         self, ax: "Axes | None" = None, *, source: str | None = None, label: Hashable = "(all)"
@@ -196,11 +131,3 @@ class Report(Versioned, module="rfconverge"):
     @staticmethod
     def _fields(state: State, version: int) -> State:
         return {"_answer": pickling.check_from(reports.migrated(state, version))}
-
-    def __repr__(self) -> str:
-        return text.with_notes(self._answer)
-
-    def _repr_html_(self) -> str:
-        from rfconverge.render.page import fragment
-
-        return fragment(self._answer)

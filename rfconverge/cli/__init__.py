@@ -8,20 +8,33 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from rfconverge._version import __version__
-from rfconverge.answers.questions import ALSO
 from rfconverge.cli import exits, flags, output
 from rfconverge.errors import RfconvergeWarning
 
 # Each is the function of that name, in the module of that name or in questions.py.
-_COMMANDS = (
-    *("check", "grow", *ALSO, "compare"),
-    *("repeat", "validate", "audit", "batch", "reproduce", "doctor"),
-)
+_QUESTIONS = ("scores", "importance", "predictions")
+_COMMANDS = {
+    "Start here": ("review",),
+    "One question at a time": ("check", *_QUESTIONS, "grow", "compare", "repeat"),
+    "Against R and the literature": ("audit", "validate", "reproduce"),
+    "Unattended, and set-up": ("batch", "doctor"),
+}
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, names in _COMMANDS.items():
+            with formatter.section(title):
+                lines = (self.commands[name].get_short_help_str(200) for name in names)
+                formatter.write_dl([(n.ljust(width), s) for n, s in zip(names, lines, strict=True)])
 
 
 def program() -> int:
@@ -70,6 +83,7 @@ class _Failure(BaseException):
 
 def _app() -> typer.Typer:
     app = typer.Typer(
+        cls=_GroupedCommands,
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
@@ -77,8 +91,8 @@ def _app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_rfconverge)
-    for name in _COMMANDS:
-        module = import_module(f"{__name__}.{'questions' if name in ALSO else name}")
+    for name in chain(*_COMMANDS.values()):
+        module = import_module(f"{__name__}.{'questions' if name in _QUESTIONS else name}")
         command = getattr(module, name)
         app.command(name)(_past_typer(flags.with_groups(command)))
     return app
@@ -98,7 +112,7 @@ def _rfconverge(
     """Does a random forest have enough trees, and how far would another seed move its results?
 
     \b
-    Start with: rfconverge check data.csv --target y --seed 1
+    Start with: rfconverge review data.csv --target y --seed 1
     Exit codes: 0 done; 1 done, and the answer is no; 2 bad input;
                 3 R is missing or broken; 4 a fault of ours;
                 130 interrupted; 143 terminated.

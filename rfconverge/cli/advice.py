@@ -7,26 +7,32 @@ from rfconverge._util.faults import Fault, Fix
 from rfconverge.answers.criteria import Criteria
 
 # The flags of check and scores that predictions lacks, and whether each takes a value.
-_NOT_FOR_PREDICTIONS = {"strict": False, "score": True, "holdout-target": True} | {
-    name.replace("_", "-"): each.flag is not bool for name, each in Criteria.table().items()
-}
+_NOT_FOR_PREDICTIONS = {"strict": False, "score": True, "holdout-target": True}
+_NOT_FOR_PREDICTIONS |= {
+    "confirm": True,
+    "grow": False,
+    "max-trees": True,
+    "kind": True,
+    "top": True,
+} | {name.replace("_", "-"): each.flag is not bool for name, each in Criteria.table().items()}
 
 
 def advice(fault: Fault, arguments: Sequence[str]) -> str:
     """`arguments` are those of the command that failed."""
     fix, words = dict(fault.fix), list(arguments)
     if fix.pop("command", None):
-        if words[0] not in ("check", "scores"):
+        if words[0] not in ("review", "check", "scores"):
             return fault.listing
         words = ["predictions", *_for_predictions(words[1:])]
     if not fault.fix:
         return fault.listing
     end = words.index("--") if "--" in words else len(words)
-    words[end:end] = _flags(fix)
+    words[end:end] = flags_of(fix)
     them = "that" if len(fault.problems) == 1 else "them all"
-    command = " ".join(map(_quoted, ["rfconverge", *words]))
     piped = ", given the same standard input" * ("-" in words)
-    return f"{fault.listing}{fault.cost}\nThis command gets past {them}{piped}:\n{command}"
+    return (
+        f"{fault.listing}{fault.cost}\nThis command gets past {them}{piped}:\n{command_of(words)}"
+    )
 
 
 def _for_predictions(words: Sequence[str]) -> Iterator[str]:
@@ -39,7 +45,11 @@ def _for_predictions(words: Sequence[str]) -> Iterator[str]:
             next(rest, None)
 
 
-def _flags(fix: Fix) -> Iterator[str]:
+def command_of(words: Sequence[str]) -> str:
+    return " ".join(map(_quoted, ["rfconverge", *words]))
+
+
+def flags_of(fix: Fix) -> Iterator[str]:
     for name, given in fix.items():
         flag = name.replace("_", "-")
         for value in given if isinstance(given, list) else [given]:

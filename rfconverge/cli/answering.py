@@ -9,7 +9,7 @@ from rfconverge.answers.questions import Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
 from rfconverge.render.formats import Format
-from rfconverge.workflows.from_files import Opened, open_files
+from rfconverge.workflows.from_files import Growth, Opened, open_files
 from rfconverge.workflows.inputs import Inputs
 
 
@@ -20,12 +20,13 @@ def answer(
     to: output.Outputs,
     criteria: Criteria,
     questions: Questions,
+    grow: Growth | None = None,
 ) -> None:
     """`criteria` and `questions` are held against the data before a forest is grown."""
     if inputs.model is not None and to.save is not None:
         raise InputError("--save keeps a forest that was grown, and --model grows none. Drop one.")
     to.refuse_unwritable(inputs.data, inputs.holdout, inputs.model, inputs.new)
-    with open_files(inputs, fitting, criteria, questions) as opened, to.saving(opened.forest):
+    with open_files(inputs, fitting, criteria, questions, grow) as opened, to.saving(opened.forest):
         found = ask(opened).naming(inputs.names)
         if to.form is Format.csv and isinstance(found, FrameAnswer):
             output.remark("Note", found.provenance)

@@ -21,7 +21,10 @@ def batch(
     scheduler: flags.Scheduler = None,
     html: Annotated[bool, flags.switch("Write a page for each job too.", "--html")] = False,
     strict: Annotated[
-        bool, flags.switch("Exit with 1 unless every job has converged.", "--strict")
+        bool,
+        flags.switch(
+            "Exit with 1 unless every job has converged, or passed its review.", "--strict"
+        ),
     ] = False,
     dry_run: Annotated[
         bool, flags.switch("Check the file and list the jobs; write nothing.", "--dry-run")
@@ -62,7 +65,7 @@ def batch(
         output.remark("Note", f"Seeds were drawn, and are in the summary: {format_list(seeds)}")
     if unforeseen:
         raise typer.Exit(exits.BUG)
-    if not dry_run and (result.failed or (strict and result.converged < len(result.jobs))):
+    if not dry_run and (result.failed or (strict and not result.is_all_clear)):
         raise typer.Exit(output.NO)
 
 

@@ -39,7 +39,7 @@ Data = Annotated[str, argument(_DATA_HELP, "DATA")]
 OptionalData = Annotated[str | None, argument(_DATA_HELP, "[DATA]")]
 Target = Annotated[str | None, option(_TARGET_HELP, "COL")]
 Holdout = Annotated[str | None, option("Rows that the forest has not seen.", "FILE")]
-Form = Annotated[Format, option("How to print the result (default: table).", None, "--format")]
+Form = Annotated[Format, option("How to print the result (default: text).", None, "--format")]
 Plot = Annotated[str | None, option("Draw the plots.", "F.png")]
 Html = Annotated[str | None, option("Write the report as one self-contained page.", "F.html")]
 Save = Annotated[str | None, option("Save the forest as a randomForest object.", "F.rds")]
@@ -76,6 +76,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             name: {flag: value for flag in members if (value := given.pop(flag)) is not None}
             for name, members in groups.items()
         }
+        if given.get("form") is Format.text:
+            given["form"] = Format.table
         command(**given, **filled)
 
     run.__doc__, run.__annotations__ = command.__doc__, {p.name: p.annotation for p in parameters}

@@ -21,7 +21,7 @@ def reproduce(
     scheduler: flags.Scheduler = None,
     form: flags.Form = Format.table,
 ) -> None:
-    """Reproduce the paper's table and figures.
+    """Reproduce the table and figures of Lopes's paper.
 
     The paper is Lopes, "Estimating a sharp convergence bound for randomized ensembles". Finished
     forests are kept in --out: the same command carries on after a kill, or with more runs.

@@ -68,6 +68,10 @@ class Plan:
         size = self.block_size or self.ntree
         return [min(size, self.ntree - start) for start in range(0, self.ntree, size)]
 
+    def under(self, seed: int) -> "Plan":
+        """On the same rows, wherever a stream stood."""
+        return replace(self, random=replace(self.random, seed=seed, history=()))
+
     def request(self) -> RList:
         """The data, options and seed as `grow` in fit.R takes them."""
         classes = self.coding.classes

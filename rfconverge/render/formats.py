@@ -12,16 +12,20 @@ if TYPE_CHECKING:
 
 class Format(str, Enum):
     table = "table"
+    text = "text"  # Another name for the table; the flag turns it into that.
     csv = "csv"
     json = "json"
+    markdown = "markdown"
 
 
 def render(answer: "Answer", form: Format) -> str:
     from rfconverge._util.json import json_text
+    from rfconverge.render.markdown import markdown
     from rfconverge.render.text import text
 
     renderers: dict[Format, Callable[[Answer], str]] = {
         Format.table: text,
+        Format.markdown: markdown,
         Format.csv: lambda answer: files.csv_text(answer.rows()),
         Format.json: lambda answer: json_text(answer.document()),
     }

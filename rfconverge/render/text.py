@@ -1,7 +1,9 @@
 """An answer for a terminal."""
 
 from rfconverge._util.text import align_table, format_notes, printable, wrap
-from rfconverge.answers.answer import Answer, Table
+from rfconverge.answers.answer import Answer, Section, Table
+
+_PARTIAL = "The question here: {} For one number for your whole result, use review."
 
 
 def text(answer: Answer, *, explains: bool = True) -> str:
@@ -17,8 +19,17 @@ def text(answer: Answer, *, explains: bool = True) -> str:
         f"{wrap(printable(answer.headline))}\n{wrap(answer.advice)}".strip(),
         "\n".join(causes),
         *(figures if table.rows else ()),
-        *map(wrap, (*answer.remarks, answer.provenance)),
+        *map(wrap, answer.remarks),
+        *(_section(each) for each in answer.sections() if not each.is_detail),
+        wrap(_PARTIAL.format(answer.question)) * (answer.is_partial and explains),
+        wrap(answer.provenance),
     )
+
+
+def _section(section: Section) -> str:
+    table = section.table and align_table([section.table.header, *section.table.rows])
+    parts = (*(wrap(printable(each)) for each in section.paragraphs), table, section.code)
+    return "\n".join(filter(None, [f"{section.title}:", *parts]))
 
 
 def with_notes(answer: Answer) -> str:

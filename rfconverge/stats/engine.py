@@ -26,7 +26,7 @@ def score_figures(
     bytes_per_vote = 1 if tally.classes else 8
     if len(tally.truth) * tally.trees * bytes_per_vote <= 4 * MOST_CELLS:  # As many as the noise.
         tally = tally.in_memory()  # Larger ones are read anew for each pass.
-    seen = _observed(tally, positive)
+    seen = observed_votes(tally, positive)
     values, fewest = values_of(scores, seen)[:, 0], fewest_trees(seen.voters, tally.trees)
     paths = {} if tally.blocks is None else score_paths(tally, seen, scores)
     ses = standard_errors(scores, seen, np.random.default_rng(0))
@@ -45,7 +45,7 @@ def score_figures(
         )
 
 
-def _observed(tally: Tally, positive: int | None) -> Scored:
+def observed_votes(tally: Tally, positive: int | None) -> Scored:
     """Ties count as in the error: by the forest's own record, or else as a fair draw would."""
     rows = np.flatnonzero(tally.voters)
     shares, winners = np.ascontiguousarray(shares_of(tally)[rows].T[:, None]), None

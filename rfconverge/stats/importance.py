@@ -21,6 +21,11 @@ class Importances:
     notes: Notes = ()
     scaled: Array | None = None  # Over their sds, if the library recorded them so.
 
+    def over_sds(self) -> Array:
+        """As in R, an sd of 0 divides nothing."""
+        sds = np.where(self.sds < np.finfo(float).eps, 1, self.sds)
+        return self.values / sds if self.scaled is None else self.scaled
+
 
 def from_trees(kind: str, names: list[str], of_trees: sparse.csr_array) -> Importances:
     of_trees, trees = sparse.csr_array(of_trees), of_trees.shape[0]

@@ -1,7 +1,9 @@
 """The one path from the files that a command or a batch job names to an open `Model`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,33 +17,43 @@ from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import chosen_scores
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import grow_forest
-from rfconverge.forest.forest import Forest
+from rfconverge.forest.forest import Forest, plan_of
 from rfconverge.models import open_model
 from rfconverge.models.model import Model
 from rfconverge.workflows.experiment import Experiment, prepare, with_permutations
 from rfconverge.workflows.inputs import Data, Inputs
+from rfconverge.workflows.refits import Refitter, refitter_of, regrowing
+
+Growth = Callable[[Experiment], Forest]  # In place of growing just the size that was asked for.
 
 
 class Opened(NamedTuple):
     model: Model
     forest: Forest | None  # If one had to be grown.
     new: pd.DataFrame | None  # The rows to predict: by default those of the hold-out set.
+    refitter: Callable[[int], Refitter]  # It is told the number of workers.
 
 
 @contextmanager
 def open_files(
-    inputs: Inputs, fitting: Mapping[str, object], criteria: Criteria, questions: Questions
+    inputs: Inputs,
+    fitting: Mapping[str, object],
+    criteria: Criteria,
+    questions: Questions,
+    grow: Growth | None = None,
 ) -> Iterator[Opened]:
     """Opens the saved model, or grows a forest. All faults in the files are raised together."""
     with ExitStack() as stack:
         if inputs.model is None:
             data, experiment = prepare_files(inputs, fitting, criteria, questions)
-            forest = grow_forest(experiment.plan, experiment.jobs)
+            forest = grow(experiment) if grow else grow_forest(experiment.plan, experiment.jobs)
             model, holdout, new = experiment.model_of(forest), data.holdout, data.new
+            refitter = partial(regrowing, replace(experiment, plan=plan_of(forest)))
         else:
             _refuse_fitting(fitting)
-            forest, (model, holdout, new) = None, _open_saved(inputs, stack)
-        yield Opened(model, forest, holdout[0] if new is None and holdout else new)
+            forest, (model, train, holdout, new) = None, _open_saved(inputs, stack)
+            refitter = partial(refitter_of, inputs.model, train, holdout)
+        yield Opened(model, forest, holdout[0] if new is None and holdout else new, refitter)
 
 
 def prepare_files(
@@ -63,7 +75,9 @@ def prepare_files(
     return data, experiment
 
 
-def _open_saved(inputs: Inputs, stack: ExitStack) -> tuple[Model, XY | None, pd.DataFrame | None]:
+def _open_saved(
+    inputs: Inputs, stack: ExitStack
+) -> tuple[Model, XY | None, XY | None, pd.DataFrame | None]:
     def opened(path: PathLike) -> Model:
         model = stack.enter_context(open_model(path, train, holdout))
         if holdout:
@@ -72,7 +86,7 @@ def _open_saved(inputs: Inputs, stack: ExitStack) -> tuple[Model, XY | None, pd.
 
     with listing_faults() as faults:
         train, holdout, new = inputs.read_for_model(faults)
-        return inputs.with_model(opened, faults), holdout, new
+        return inputs.with_model(opened, faults), train, holdout, new
 
 
 def _refuse_fitting(fitting: Mapping[str, object]) -> None:

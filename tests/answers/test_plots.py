@@ -79,7 +79,7 @@ def test_the_path_is_rs_error_after_each_tree(report, sonar_forest, ax, label, c
 
 def test_the_bands_are_the_frames_figures_today_and_at_the_size_needed(report, ax):
     bands = drawn(report.plot_error(ax))
-    columns = {"sd": "± sd, estimated", "gap": "± gap", "bound": "± the paper's bound"}
+    columns = {"sd": "± sd, estimated", "gap": "± gap", "bound": "± Lopes's bound"}
     for trees in (report.trees, report.trees_needed):
         row = report.curve(trees).iloc[-1]
         for column, name in (columns | {"bound_upper": "± its upper limit"}).items():
@@ -115,7 +115,7 @@ def test_figures_on_another_scale_get_no_tolerance_bar(sonar_forest, ax):
         "error predicted",
         "± gap",
         "± sd on these rows, estimated",
-        "± the paper's bound",
+        "± Lopes's bound",
     }
 
 
@@ -123,7 +123,7 @@ def test_shares_alone_have_no_path_and_a_lower_sd(sonar, sonar_forest, ax):
     votes = rfc.Votes.from_shares(sonar_forest.oob_shares, sonar[1], trees=500)
     names = drawn(rfc.check(votes).plot_error(ax))
     assert "this forest" not in names
-    assert {"± sd, at least", "± the paper's bound"} <= set(names)
+    assert {"± sd, at least", "± Lopes's bound"} <= set(names)
 
 
 def test_few_trees_are_marked_as_a_least_need(ax):

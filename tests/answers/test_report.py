@@ -80,7 +80,7 @@ def test_the_verdict_and_the_count_come_first_and_estimates_are_called_so(both):
         f"Too few: 101 trees may leave the error about {both.to_frame().gap.max():.2%}"
     )
     assert f"{both.to_frame().bound[0]:.2%}" in str(both)
-    assert any(line.startswith("bound") and "the paper's bound on" in line for line in lines)
+    assert any(line.startswith("bound") and "Lopes's bound on" in line for line in lines)
     assert any(line.startswith("sd") and "an estimate" in line for line in lines)
 
 

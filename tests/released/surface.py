@@ -45,7 +45,7 @@ def surface(objects, folder):
     for name, frame in frames.items():
         attributes[f"{name}.attrs"] = list(frame.attrs)
     document = json.loads(report.to_json())
-    commands = re.findall(r"^  ([a-z]+)  ", printed("--help").partition("Commands:")[2], re.M)
+    commands = re.findall(r"^  ([a-z]+)  ", printed("--help").partition("Options:")[2], re.M)
     return {
         "functions": functions,
         "attributes": attributes,

@@ -12,8 +12,8 @@ import pytest
 import rfconverge as rfc
 from rfconverge._util.files import csv_text
 from rfconverge.runner import store
+from rfconverge.workflows.refits import run_seeds
 from rfconverge.workflows.repeat import summary
-from rfconverge.workflows.repeat.study import run_seeds
 
 from support import cli, plain_r, r_data
 

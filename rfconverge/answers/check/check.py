@@ -35,7 +35,8 @@ _OURS = "The estimates are rfconverge's own, and are not proved."
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Check(Answer):
-    question: ClassVar[str] = "Does the forest have enough trees?"
+    question: ClassVar[str] = "How many trees settle the error to within the tolerance?"
+    is_partial: ClassVar[bool] = True
 
     errors: tuple[Error, ...]  # For each source, its classes and then all rows.
     criteria: Criteria
@@ -91,6 +92,7 @@ def judge(
         alarm=alarm,
         headline=f"{alarm} {sentences.headline(verdict, criteria)}".lstrip(),
         advice="The first note says what to do." if alarm else advice,
+        remarks=() if alarm else sentences.to_be_sure(verdict),
         method=_BANDS + _BOUND * (not errors[0].tally.is_regression) + _OURS,
         notes=notes,
         origin=origin,

@@ -35,7 +35,7 @@ COLUMNS = (
     Column("class", lambda e, t: e.label, is_averaged=False),
     Column("n", lambda e, t: e.n, is_averaged=False),
     Column("trees", lambda e, t: t, is_averaged=False),
-    Column("error", Error.value, "", "the mean squared error; the paper has no bound for it"),
+    Column("error", Error.value, "", "the mean squared error; Lopes's bound is not for it"),
     Column("bandwidth", lambda e, t: e.bound.bandwidth, is_averaged=False),
     Column("density", lambda e, t: e.bound.density, is_averaged=False),
     Column(

@@ -127,7 +127,7 @@ def _on_tied_rows(classes: Sequence[Error]) -> Iterator[str]:
 
     if who := _where(classes, matter):
         yield (
-            f"Many rows of {who} look the same to every tree, and flip all at once. The paper's "
+            f"Many rows of {who} look the same to every tree, and flip all at once. Lopes's "
             "bound assumes otherwise and may be too low here. Go by gap, bound_upper, sd or flips, "
             "which allow for it."
         )
@@ -168,7 +168,7 @@ def _on_bandwidths(classes: Sequence[Error], rule: str | float) -> Iterator[str]
             yield f"R doubts the {rule} bandwidth for {who}: {bound.remark}. Try bw='nrd0' too."
     if who := _where(classes, lambda each: each.bound.density == 0):
         yield (
-            f"The paper's bound is 0 for {who} only because no row falls in the kernel's window; "
+            f"Lopes's bound is 0 for {who} only because no row falls in the kernel's window; "
             "the error can still move. Go by bound_upper, which is never 0, or by sd."
         )
     if rule == "nrd0" and (who := _where(classes, _is_constant)):
@@ -186,8 +186,8 @@ def _on_decisions(tally: Tally, overall: Error) -> Iterator[str]:
     if np.ptp(tally.cutoff):
         yield (
             f"The forest decides by the cutoff {format_list(tally.cutoff.round(6))}, so the "
-            "figures are taken there and not at 1/2. The bound at a cutoff is an extension of the "
-            "paper's."
+            "figures are taken there and not at 1/2. The bound at a cutoff is an extension of "
+            "Lopes's."
         )
     tied = int((leaders(tally.aggregate, tally.cutoff).sum(axis=1)[tally.voters > 0] > 1).sum())
     if tied >= _TIES_WORTH_A_WORD * overall.n:

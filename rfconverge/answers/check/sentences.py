@@ -7,7 +7,7 @@ from rfconverge.answers.check.verdict import Verdict, deciding
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.provenance import short
 from rfconverge.stats.population.error import Error
-from rfconverge.stats.tally import SOURCE_WORDS
+from rfconverge.stats.tally import SOURCE_WORDS, Notes
 
 
 def headline(verdict: Verdict, criteria: Criteria) -> str:
@@ -59,7 +59,7 @@ def _figure_in_words(worst: Error, by: str, grown: str, *, is_within: bool) -> s
 def advice(verdict: Verdict, criteria: Criteria, *, has_several_rows: bool) -> str:
     """What to do, and which row of the table decides."""
     if verdict.word == "unknown" and verdict.size is not None:
-        sure = f"By the paper's worst case about {round_up(verdict.size):,} are enough"
+        sure = f"By Lopes's bound, a worst case, about {round_up(verdict.size):,} are enough"
         return f"{sure}, but far fewer usually are. The notes say how to find out."
     if verdict.size is None:
         return "The notes say what to do."
@@ -68,9 +68,7 @@ def advice(verdict: Verdict, criteria: Criteria, *, has_several_rows: bool) -> s
     worst = deciding(verdict.errors, verdict.by)
     rows = "All rows together decide" if is_all(worst) else f"Class {short(worst.label)} decides"
     who = f"{rows} ({SOURCE_WORDS[worst.tally.source]})." if has_several_rows else ""
-    return " ".join(
-        filter(None, [_size(verdict, criteria, verdict.size), _to_be_sure(verdict), who])
-    )
+    return f"{_size(verdict, criteria, verdict.size)} {who}".strip()
 
 
 def _size(verdict: Verdict, criteria: Criteria, size: int) -> str:
@@ -85,13 +83,12 @@ def _size(verdict: Verdict, criteria: Criteria, size: int) -> str:
     return f"About {size:,} would do." if size < trees else ""
 
 
-def _to_be_sure(verdict: Verdict) -> str:
+def to_be_sure(verdict: Verdict) -> Notes:
+    """A second, larger size. It stands below the table, so that the opening has only one."""
     first = verdict.errors[0]
     if verdict.by == first.by or verdict.trees_needed is None or verdict.size is None:
-        return ""
+        return ()
     if (needed := round_up(verdict.trees_needed)) <= round_up(verdict.size):
-        return ""
-    aim = (
-        "To settle sd too" if first.tally.is_regression else "To be sure by the paper's worst case"
-    )
-    return f"{aim}, grow about {needed:,}."
+        return ()
+    aim = "To settle sd too" if first.tally.is_regression else "To be sure by Lopes's bound"
+    return (f"{aim}, grow about {needed:,}.",)

@@ -69,7 +69,7 @@ def _legend(errors: Sequence[Error], criteria: Criteria) -> list[tuple[str, str]
     rows = {None: "these rows", math.inf: "the population"}.get(test_size)
     words = {
         "rows": rows or pluralize(int(test_size or 0), "new row"),
-        "bound": "the paper's bound" + " (as we extend it)" * (not error.tally.is_majority_of_two),
+        "bound": "Lopes's bound" + " (as we extend it)" * (not error.tally.is_majority_of_two),
     }
     relative = {"gap": "gap/error"} if error.tally.is_regression else {}
     figures = [

@@ -100,7 +100,7 @@ def _band_names(error: Error) -> tuple[str, str]:
     is_lower = not tally.is_regression and math.isnan(error.correlation)
     return (
         f"± sd{rows}, {'at least' if is_lower else 'estimated'}",
-        "± the paper's bound" if tally.is_majority_of_two else "± the bound, extended",
+        "± Lopes's bound" if tally.is_majority_of_two else "± the bound, extended",
     )
 
 

@@ -15,6 +15,7 @@ from rfconverge.answers.frames import FrameAnswer
 from rfconverge.answers.importance import importance_of
 from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
+from rfconverge.answers.review.review import Reviewed, review_of
 from rfconverge.answers.scores import scores_of
 from rfconverge.errors import InputError, warn
 from rfconverge.render.formats import Format, render
@@ -146,14 +147,15 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     return record, texts
 
 
-def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer]]:
-    """The job's tolerance is a score's too, and its top is that of the variables."""
+def _answers(job: Job) -> tuple[Check, dict[str, FrameAnswer | Reviewed]]:
+    """The job's tolerance is a score's too, but not a review's. Its top is the variables'."""
     inputs, questions, topics = job.inputs, job.questions, job.questions.also or ()
     used = inputs if "predictions" in topics else replace(inputs, new=None)
     names = replace(used, new=used.new or used.holdout).names if used is inputs else used.names
-    with open_files(used, job.fitting, job.criteria, questions) as (model, _, new):
-        answers: dict[str, Callable[[], FrameAnswer]] = {
+    with open_files(used, job.fitting, job.criteria, questions) as (model, _, new, _):
+        answers: dict[str, Callable[[], FrameAnswer | Reviewed]] = {
             "scores": lambda: scores_of(model, questions, (), job.criteria.tolerance),
+            "review": lambda: review_of(model, questions),
             "importance": lambda: importance_of(model, questions, ()),
             "predictions": lambda: predictions_of(
                 model,

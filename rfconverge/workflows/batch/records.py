@@ -20,6 +20,7 @@ from rfconverge.workflows.batch.job import FILES, OPTIONS, Job, chunks_of
 REPORTS, SUMMARY = "reports", "summary.csv"
 DONE, FAILED, PENDING = "done", "failed", "pending"
 _OF_THE_JOB = ("verdict", "trees_suggested")
+_OF_THE_REVIEW = tuple(f"review_{name}" for name in _OF_THE_JOB)
 _ALWAYS = ("data", "holdout", "model", "target", "seed")
 _SUFFIXES = (".html", *(f".{topic}.{form}" for topic in ALSO for form in ("csv", "html")))
 
@@ -98,6 +99,7 @@ def summary_of(jobs: Sequence[Job], records: Iterable[Json]) -> pd.DataFrame:
     figures = [column.name for column in COLUMNS]
     figures.insert(figures.index("converged") + 1, "cause")  # Newer columns come after it.
     figures += _OF_THE_JOB
+    figures += _OF_THE_REVIEW * any(map(asks_for_review, jobs))
     rows = []
     for job, record in zip(jobs, records, strict=True):
         # What a job leaves out is shown as it was used, such as a drawn seed or R's own mtry.
@@ -105,8 +107,13 @@ def summary_of(jobs: Sequence[Job], records: Iterable[Json]) -> pd.DataFrame:
         options = [_cell((settings | dict(job.options)).get(name)) for name in names]
         for row in record.get("rows") or [{}]:
             cells = {name: record.get(name) for name in ("cause", *_OF_THE_JOB)} | row
+            cells |= {f"review_{name}": record.get("review", {}).get(name) for name in _OF_THE_JOB}
             rows.append([job.name, record["status"], *options, *map(cells.get, figures)])
     return pd.DataFrame(rows, columns=["job", "status", *names, *figures], dtype=object)
+
+
+def asks_for_review(job: Job) -> bool:
+    return "review" in (job.questions.also or ())
 
 
 def _cell(value: object) -> object:

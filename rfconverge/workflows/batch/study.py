@@ -22,7 +22,15 @@ from rfconverge.runner.task import Outcome
 from rfconverge.runner.workers import Workers, outcomes
 from rfconverge.workflows.batch import jobfile
 from rfconverge.workflows.batch.job import Job, JobWithFiles, PackedJob, in_users_terms, perform
-from rfconverge.workflows.batch.records import DONE, FAILED, REPORTS, SUMMARY, Records, summary_of
+from rfconverge.workflows.batch.records import (
+    DONE,
+    FAILED,
+    REPORTS,
+    SUMMARY,
+    Records,
+    asks_for_review,
+    summary_of,
+)
 
 _STUDY = "batch"
 _CAUSE_WIDTH = 160  # As a rule, a path and the first sentence.
@@ -43,6 +51,13 @@ class Batch:
     @property
     def converged(self) -> int:
         return sum(map(bool, self.jobs["converged"]))
+
+    @property
+    def is_all_clear(self) -> bool:
+        """A job that asks for a review goes by that."""
+        reviews = self.jobs.get("review", [None] * len(self.jobs))
+        pairs = zip(reviews, self.jobs["converged"], strict=True)
+        return all(review == "enough" if review else converged for review, converged in pairs)
 
     @property
     def probably_enough(self) -> int:
@@ -209,6 +224,7 @@ def _write_summary(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
 
 def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
     found = [records.of(job) for job in jobs]
+    has_reviews = any(map(asks_for_review, jobs))
     verdicts = [
         {
             "job": job.name,
@@ -218,6 +234,7 @@ def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
             "converged": record.get("converged"),
             "verdict": record.get("verdict"),
             "trees_suggested": record.get("trees_suggested"),
+            **({"review": record.get("review", {}).get("verdict")} if has_reviews else {}),
             "cause": record.get("cause"),
         }
         for job, record in zip(jobs, found, strict=True)

@@ -1,9 +1,5 @@
 """`repeat`: many real refits, the truth that the estimates are held against."""
 
-import hashlib
-import itertools
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
@@ -25,6 +21,7 @@ from rfconverge.runner.workers import Workers
 from rfconverge.stats.error_rate import error_path, strengths
 from rfconverge.stats.tally import Tally
 from rfconverge.workflows.experiment import Experiment, prepare
+from rfconverge.workflows.refits import run_seeds
 from rfconverge.workflows.repeat.folder import FILES, gather_runs, write_tables
 from rfconverge.workflows.repeat.result import Repeats
 from rfconverge.workflows.repeat.splits import Split, seeds_for_split, table_of_rows
@@ -157,20 +154,10 @@ def _digests(experiment: Experiment) -> dict[str, str | None]:
     }
 
 
-def run_seeds(seed: int, runs: int) -> list[int]:
-    """Distinct R seeds. Hashed, so that the studies of seeds 1 and 2 have no runs in common."""
-    seeds: dict[int, None] = {}
-    numbers = itertools.count(1)
-    while len(seeds) < runs:
-        digest = hashlib.sha256(f"{seed} {next(numbers)}".encode()).digest()
-        seeds[int.from_bytes(digest[:4], "big") >> 1] = None
-    return list(seeds)
-
-
 def _one_run(shared: tuple[Experiment, Split | None, int | None], seed: int) -> Frames:
     experiment, split, node_cap = shared
     if split is None:
-        plan = replace(experiment.plan, random=replace(experiment.plan.random, seed=seed))
+        plan = experiment.plan.under(seed)
     else:
         plan = (experiment := split.redrawn(experiment, seed)).plan
     _, model, check = experiment.judge(grow_under_cap(plan, node_cap))

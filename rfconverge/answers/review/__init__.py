@@ -1,0 +1,1 @@
+"""`review`: one answer about the user's result."""

@@ -1,0 +1,259 @@
+"""From a model to its review."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import pandas as pd
+
+from rfconverge._util.json import document_of
+from rfconverge._util.phrases import round_up
+from rfconverge._util.text import number, printable
+from rfconverge._util.types import Json
+from rfconverge.answers.answer import Answer, Section, Table
+from rfconverge.answers.doubts import alarm_on, doubts_on, effect_on_verdict, on_few_trees
+from rfconverge.answers.importance import WHOLE_TOP, importance_of
+from rfconverge.answers.positive import positive_code
+from rfconverge.answers.provenance import origin_of, short
+from rfconverge.answers.questions import Questions
+from rfconverge.answers.review import sentences, variables
+from rfconverge.answers.review.digits import spread
+from rfconverge.answers.review.figures import (
+    Printed,
+    printed_figures,
+    questions_for,
+)
+from rfconverge.answers.review.refits import Refit
+from rfconverge.answers.scores import Named, score_warnings
+from rfconverge.errors import InputError
+from rfconverge.models.model import Model
+from rfconverge.stats.engine import observed_votes
+from rfconverge.stats.tally import SOURCE_WORDS, Notes, Tally, with_votes
+
+GUESSING = "no better than guessing"
+_MOST_CLASSES = 12  # Of a confusion matrix that fits a terminal.
+_SPLIT = (
+    "This counts the trees' randomness alone. A random split, cross-validation or tuning adds "
+    "more, which only rerunning the whole analysis shows: use rerun."
+)
+_METHOD = (
+    "The values are the forest's own. What the seed and other rows would do to them are "
+    "rfconverge's estimates from this one forest; they are checked against refits, and not proved."
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reviewed(Answer):
+    """It holds plain values only, so that it can be stored."""
+
+    question: ClassVar[str] = "Would another seed change this result?"
+
+    trees: int
+    trees_suggested: int | None
+    words: Sequence[str]  # For each row of the frame, its figure as a reader calls it.
+    ratios: Sequence[float]  # And the seed's error as a part of the standard error.
+    variables: pd.DataFrame
+    kind: str | None  # Of their importance.
+    confusion: pd.DataFrame | None  # True x predicted classes.
+    paragraph: str
+    command: str = ""  # That gives it again.
+
+    @property
+    def source(self) -> str:
+        return SOURCE_WORDS[self.frame["source"][0]]
+
+    def table(self) -> Table:
+        settings, frame = self.origin.settings, self.frame
+        sds = {"sd": "seed", "sd_refits": "refits", "bias": "bias", "se": "other rows"}
+        sds = {name: heading for name, heading in sds.items() if name in frame}
+        figures = zip(frame.to_dict("records"), self.words, self.ratios, strict=True)
+        rows = [
+            [
+                *(words, row["text"]),
+                *(spread(row["figure"], abs(row[name]), " pt") for name in sds),
+                number(ratio, ".2f"),
+            ]
+            for row, words, ratio in figures
+        ]
+        legend = {
+            "out-of-bag": "each training row is judged by the trees that never saw it",
+            "report": "the value, with the digits that hold",
+            "seed": "how far another seed moves it: an estimated sd (pt: percentage points)",
+            "refits": f"the same, as measured in {settings['confirm']:,} real refits",
+            "bias": "how far so few trees leave it from an infinite forest's, whatever the seed",
+            "other rows": "how far other rows would move it: its standard error",
+            "ratio": f"seed and bias together, over that; {settings['tolerance']:g} is enough",
+        }
+        header = [self.source, "report", *sds.values(), "ratio"]
+        shown = [each for each in legend.items() if each[0] in header]
+        return Table(header, rows, shown, optional=("bias", *["ratio"] * ("refits" in header)))
+
+    def sections(self) -> Sequence[Section]:
+        top, found = self.origin.settings["top"], []
+        if self.confusion is not None:
+            title = f"Confusion matrix, {self.source}"
+            is_large = len(self.confusion) > _MOST_CLASSES
+            found.append(Section(title, table=_confusion_table(self.confusion), is_detail=is_large))
+        methods = Section("For your methods", [self.paragraph])
+        if self.kind is None or self.alarm:
+            found.append(methods)
+        else:
+            named = Section("Variables", [*variables.in_words(self.variables, top, self.kind)])
+            tiers = variables.table_of(self.variables, top)
+            found += named, methods, Section("The variables' tiers", table=tiers, is_detail=True)
+        again = Section("The same review again", code=self.command, is_detail=True)
+        return found + [again] * bool(self.command)
+
+    def record(self) -> dict[str, object]:
+        return self.document()
+
+    def document(self) -> dict[str, object]:
+        confusion, settings = self.confusion, self.origin.settings
+        head = {"verdict": self.verdict, "trees_suggested": self.trees_suggested}
+        tail = {
+            "headline": f"{self.headline} {self.advice}".strip(),
+            "trees": self.trees,
+            "variables": self.variables.to_dict("records"),
+            "confusion": None
+            if confusion is None
+            else {"classes": list(confusion.index), "counts": confusion.to_numpy()},
+            "paragraph": self.paragraph,
+            "notes": self.notes,
+            "settings": settings,
+            "seed": settings.get("seed"),
+            "versions": self.origin.versions,
+        }
+        return document_of(self.frame, head=head, tail=tail)
+
+
+class _Verdict(NamedTuple):
+    word: str
+    trees_suggested: int | None
+    headline: str
+    advice: str
+
+
+def review_of(
+    model: Model, asked: Questions, tolerance: float = 0.5, refits: Sequence[Refit] = ()
+) -> Reviewed:
+    asked, tallies = questions_for(model.classes, asked), with_votes(model.tallies)
+    tally = tallies[-1]  # Whoever has a hold-out set reports that.
+    figures = list(printed_figures(model, tally, asked, tolerance, refits))
+    (alarm, first), verdict = alarm_on(model), _verdict(model, figures, tolerance)
+    ranked, top, kind, on_variables = _variables(model, asked, refits)
+    grave, mild = doubts_on(model, effect_on_verdict(tallies))
+    grave += tuple(score_warnings([tally], [Named(f.source, f.name, f.figure) for f in figures]))
+    on_refits = (
+        *sentences.on_refits(figures, len(refits)),
+        *variables.refit_notes(ranked, len(refits)),
+    )
+    origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
+    settings: Json = {"tolerance": tolerance, "top": top, "confirm": len(refits)}
+    if "sensitivity" in (asked.score or ()):
+        settings["positive"] = model.classes[positive_code(model.classes, asked.positive)]
+    origin = replace(origin, settings={**origin.settings, **settings})
+    claim = variables.claim(ranked, top, kind) if kind and not alarm else ""
+    paragraph = sentences.paragraph(origin, model.trees, figures, is_judged=not alarm)
+    on_rows = model.notes if tally.source == "oob" else (*model.fit_notes, *model.holdout_notes)
+    notes = *first, *grave, *on_refits, *on_few_trees(model), *mild, *on_rows, *on_variables
+    return Reviewed(
+        frame=pd.DataFrame([_row(each, has_refits=bool(refits)) for each in figures]),
+        verdict=verdict.word,
+        alarm=alarm,
+        headline=verdict.headline,
+        advice=verdict.advice,
+        remarks=(_SPLIT,),
+        method=_METHOD,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=(*first, *grave),
+        origin=origin,
+        trees=model.trees,
+        trees_suggested=verdict.trees_suggested,
+        words=[each.words for each in figures],
+        ratios=[each.ratio for each in figures],
+        variables=ranked,
+        kind=kind,
+        confusion=_confusion(tally),
+        paragraph=" ".join(filter(None, [paragraph, claim, alarm, _caveat(tally)])),
+    )
+
+
+def _verdict(model: Model, figures: Sequence[Printed], tolerance: float) -> _Verdict:
+    """What makes the rest moot comes first."""
+    if alarm := alarm_on(model)[0]:
+        word = GUESSING if model.doubts.is_guessing else "unknown"
+        return _Verdict(word, None, alarm, "More trees will not mend that; see the first note.")
+    verdict = _by_figures(figures, tolerance)
+    if model.doubts.leak and figures[0].source == "holdout":
+        leak = "The training rows hold copies, so only the hold-out set counts."
+        return verdict._replace(headline=f"{leak} {verdict.headline}")
+    return verdict
+
+
+def _by_figures(figures: Sequence[Printed], tolerance: float) -> _Verdict:
+    trees = figures[0].figure.trees
+    short_of = [each for each in figures if each.figure.trees_needed > trees]
+    if short_of:
+        worst = max(short_of, key=lambda each: each.ratio)
+        size = round_up(max(each.figure.trees_needed for each in short_of))
+        return _Verdict("too few", size, *sentences.too_few(worst, size, tolerance))
+    for each in figures:
+        if math.isnan(each.figure.trees_needed) or each.is_refuted:
+            return _Verdict("unknown", None, *sentences.cannot_tell(each))
+    size = min(round_up(max(each.figure.trees_needed for each in figures)), trees)
+    return _Verdict("enough", size, *sentences.enough(figures, size))
+
+
+def _caveat(tally: Tally) -> str:
+    """A paragraph must not pass on figures that the review has found wanting."""
+    if tally.leak:
+        return "The training rows hold copies of each other, so out-of-bag figures are too good."
+    return ""
+
+
+def _variables(
+    model: Model, asked: Questions, refits: Sequence[Refit]
+) -> tuple[pd.DataFrame, int, str | None, Notes]:
+    """With the size of their top, the kind of importance, and the notes on them."""
+    try:
+        found = importance_of(model, asked, ())
+    except InputError as error:
+        if asked.kind is not None:
+            raise
+        return (
+            pd.DataFrame(columns=variables.COLUMNS),
+            0,
+            None,
+            (f"No variables are named. {error}",),
+        )
+    top, leak = found.summary["top"], model.doubts.leak
+    # Only what a leak does to a permutation importance is news, and a whole top is put in order.
+    told = [leak] * bool(leak and found.summary["kind"] == "impurity")
+    told += [WHOLE_TOP] * (top >= len(found.frame))
+    notes = tuple(note for note in found.notes if not note.startswith(tuple(told)))
+    return variables.with_tiers(found.frame, top, refits), top, found.summary["kind"], notes
+
+
+def _row(each: Printed, *, has_refits: bool) -> dict[str, object]:
+    row = {"figure": each.name, "source": each.source, "value": each.figure.observed}
+    row |= {"sd": each.sd, "bias": each.bias, "se": each.figure.se, "text": each.text}
+    return row | ({"sd_refits": each.sd_refits} if has_refits else {})
+
+
+def _confusion(tally: Tally) -> pd.DataFrame | None:
+    if tally.is_regression:
+        return None
+    labels = pd.Index(tally.classes, dtype=object, tupleize_cols=False)
+    counts = observed_votes(tally, None).confusion[0]
+    return pd.DataFrame(counts, labels.rename("true"), labels.rename("predicted"))
+
+
+def _confusion_table(counts: pd.DataFrame) -> Table:
+    """A tied vote that the forest has not recorded is shared among its classes."""
+    names = [short(label, max(60 // len(counts), 5)) for label in counts.columns]
+    rows = [
+        ["true", printable(str(label)), *(f"{cell:,.1f}".removesuffix(".0") for cell in cells)]
+        for label, cells in zip(counts.index, counts.to_numpy(), strict=True)
+    ]
+    return Table(["", "predicted as", *names], rows)

@@ -1,0 +1,123 @@
+"""What a review says: its opening, its notes on refits, and the paragraph for a paper."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from rfconverge._util.phrases import pluralize
+from rfconverge.answers.provenance import settings_used
+from rfconverge.answers.review.digits import spread
+from rfconverge.answers.review.figures import Printed
+from rfconverge.answers.review.variables import listed
+from rfconverge.answers.scores import farthest_size
+from rfconverge.models.origin import Origin
+from rfconverge.stats.tally import SOURCE_WORDS
+
+_SEE_NOTES = "The notes say what to do."
+
+
+def named(each: Printed) -> str:
+    return f"the {SOURCE_WORDS[each.source]} {each.words}"
+
+
+def enough(figures: Sequence[Printed], suggested: int) -> tuple[str, str]:
+    worst = max(figures, key=lambda each: each.ratio)
+    trees, rows = worst.figure.trees, pluralize(figures[0].rows, "row")
+    finding = f"the seed matters less than having only {rows}"
+    if worst.ratio >= 1:  # Under a lenient tolerance.
+        finding = f"the seed matters {worst.ratio:.1f} times as much as having only {rows}"
+    finding += " to test on" * (figures[0].source == "holdout")
+    advice = f"About {suggested:,} would do." * (suggested < trees)
+    return f"Enough: at {pluralize(trees, 'tree')} {finding}.", advice
+
+
+def too_few(worst: Printed, suggested: int | None, tolerance: float) -> tuple[str, str]:
+    trees = pluralize(worst.figure.trees, "tree")
+    advice = f"Grow about {suggested:,}" if suggested else "Grow ten times as many"
+    is_rough = not suggested or suggested > farthest_size(worst.figure)
+    if worst.figure.trees < worst.figure.fewest_trees:
+        headline = f"Too few: with {trees}, the rows get too few votes to be judged."
+        return headline, f"{advice}, and review again."
+    return (
+        f"Too few: at {trees} the seed's error in {named(worst)} is {_rounded_up(worst.ratio)} "
+        f"times that from having only {pluralize(worst.rows, 'row')}; aim for {tolerance:g}.",
+        advice + (", and review again: one forest tells little of so many." if is_rough else "."),
+    )
+
+
+def _rounded_up(ratio: float) -> str:
+    """So that it never looks within the tolerance, or better than it is."""
+    return f"{math.ceil(100 * ratio) / 100:.2f}"
+
+
+def cannot_tell(worst: Printed) -> tuple[str, str]:
+    trees, cause = worst.figure.trees, worst.figure.flaw or f"{named(worst)} cannot be estimated"
+    if worst.is_refuted and not worst.figure.flaw:
+        cause = f"the refits move {named(worst)} further than this forest shows"
+    are = "is" if trees == 1 else "are"
+    return f"Cannot tell whether {pluralize(trees, 'tree')} {are} enough: {cause}.", _SEE_NOTES
+
+
+def on_refits(figures: Sequence[Printed], count: int) -> Iterator[str]:
+    for each in (each for each in figures if each.disagreement):
+        real, ours = (spread(each.name, sd, " points") for sd in (each.sd_refits, each.sd))
+        yield (
+            f"The refits disagree: {count:,} of them move {named(each)} by {real}, where the "
+            f"estimate from one forest is {ours}. Go by the refits"
+            + (", and grow more trees." if each.is_refuted else ".")
+        )
+
+
+def paragraph(origin: Origin, trees: int, figures: Sequence[Printed], *, is_judged: bool) -> str:
+    """It claims only what was computed. `is_judged` is false where the seed's part is moot."""
+    known = [each for each in figures if not math.isnan(each.figure.observed)]
+    on_seeds = _on_seeds(origin, known) if is_judged else ()
+    return " ".join([_on_forest(origin, trees), *([_on_values(known), *on_seeds] if known else ())])
+
+
+def _on_forest(origin: Origin, trees: int) -> str:
+    settings, subject = origin.settings, origin.subject
+    software = [f"{name} {at}" for name, at in origin.versions.items() if name != "rfconverge"]
+    seed = [] if settings.get("seed") is None else [f"seed {settings['seed']}"]
+    used = ", ".join([*settings_used(origin), *seed])
+    shape = [pluralize(subject[f"{n}s"], n) for n in ("row", "predictor") if f"{n}s" in subject]
+    forest = f"A random forest of {pluralize(trees, 'tree')}" + f" ({used})" * bool(used)
+    data = f" on {' and '.join(shape)}" * bool(shape)
+    if "model" in settings:  # A saved model does not say which versions grew it.
+        return (
+            f"{forest} was grown{data} with {settings['model']}, and read with {listed(software)}."
+        )
+    return f"{forest} was grown{data}" + f" with {listed(software)}" * bool(software) + "."
+
+
+def _on_values(group: Sequence[Printed]) -> str:
+    first = group[0]
+    rows = "Out of bag" if first.source == "oob" else f"On {first.rows:,} held-out rows"
+    values = [
+        f"{each.words} {'was ' * (each is first)}{each.text} "
+        f"({'standard error ' * (each is first)}{spread(each.name, each.figure.se, ' points')})"
+        for each in group
+    ]
+    return f"{rows}, {listed(values, width=None)}."
+
+
+def _on_seeds(origin: Origin, figures: Sequence[Printed]) -> Iterator[str]:
+    def spreads(sds: Iterator[float]) -> str:
+        return listed(spread(e.name, sd, " points") for e, sd in zip(figures, sds, strict=True))
+
+    ratios = [each.ratio for each in figures]
+    if not any(map(math.isnan, ratios)):
+        yield (
+            f"From this one forest, rfconverge {origin.versions['rfconverge']} estimated that "
+            f"another seed would move these figures by {spreads(each.sd for each in figures)} "
+            "(standard deviations), and that the typical error from using a finite forest is no "
+            f"more than {_rounded_up(max(ratios))} times the standard error for any of them."
+        )
+    if count := origin.settings["confirm"]:
+        yield (
+            f"Over {count:,} refits with other seeds, the standard deviations of the figures were "
+            f"{spreads(each.sd_refits for each in figures)}."
+        )
+    yield (
+        "The standard errors are bootstrap estimates over the rows scored, and leave out the "
+        "randomness of any tuning and of the choice of training rows."
+    )

@@ -1,0 +1,118 @@
+"""Which variables may be named."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rfconverge._util.phrases import pluralize
+from rfconverge._util.text import number, printable
+from rfconverge.answers.answer import Table
+from rfconverge.answers.provenance import short
+from rfconverge.answers.review.refits import Refit
+from rfconverge.stats.tally import Array
+
+SURE = 0.95
+COLUMNS = ["variable", "trees", "importance", "sd", "rank", "rank_low", "rank_high", "in_top"]
+COLUMNS += ["trees_needed", "tier"]
+_MOST_NAMED = 20
+
+
+def with_tiers(frame: pd.DataFrame, top: int, refits: Sequence[Refit]) -> pd.DataFrame:
+    """`frame` is that of `importance`. What is not known is "maybe"."""
+    chance, is_in = frame["in_top"], frame["rank"] <= top
+    tiers = np.select(
+        [is_in & (chance >= SURE), ~is_in & (chance < 1 - SURE)], ["sure", "no"], "maybe"
+    )
+    frame = frame.assign(tier=tiers).reset_index(drop=True)
+    if not refits:
+        return frame
+    counts = pd.Series([name for each in refits for name in each.top[:top]]).value_counts()
+    return frame.assign(in_top_refits=frame["variable"].map(counts).fillna(0) / len(refits))
+
+
+def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
+    if frame["in_top"].isna().all():
+        yield (
+            f"By {kind} importance the first are {listed(frame['variable'][:top])}. How far the "
+            "seed decides that cannot be told; the notes say why."
+        )
+    elif top >= len(frame):
+        yield (
+            f"By {kind} importance, in an order that holds under 95% of seeds: {_order(frame)}."
+            + " Those joined by = may change places." * (not _firm_cuts(frame).all())
+        )
+    else:
+        sure, maybe = (frame["variable"][frame["tier"] == tier] for tier in ("sure", "maybe"))
+        yield f"In the top {top:,} under 95% of seeds, by {kind} importance: {listed(sure)}."
+        if len(maybe):
+            yield f"Perhaps: {listed(maybe)}."
+
+
+def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
+    """For a paper."""
+    if frame["in_top"].isna().all():
+        return ""
+    if top >= len(frame):  # All are sure to be in it, so the largest firm first half is named.
+        cuts = np.flatnonzero(_firm_cuts(frame)[: len(frame) // 2]) + 1
+        sure = frame["variable"][: (top := int(cuts.max(initial=0)))]
+    else:
+        sure = frame["variable"][frame["tier"] == "sure"]
+    if not top:
+        return f"The seed is estimated to decide which variables come first by {kind} importance."
+    place = "the most important" if top == 1 else f"among the {top:,} most important"
+    return (
+        f"By {kind} importance, {listed(sure, 'no variable', len(sure), None)} "
+        f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} under at least 95% of seeds."
+    )
+
+
+def refit_notes(frame: pd.DataFrame, count: int) -> Iterator[str]:
+    if "in_top_refits" not in frame:
+        return
+    # Three standard errors below what "sure" promises.
+    least = SURE - 3 * np.sqrt(SURE * (1 - SURE) / count)
+    if len(lost := frame[(frame["tier"] == "sure") & (frame["in_top_refits"] < least)]):
+        yield (
+            f"The refits disagree on {listed(lost['variable'])}: estimated to be sure, but in the "
+            f"top in as few as {lost['in_top_refits'].min():.0%} of {pluralize(count, 'refit')}. "
+            "Go by the refits."
+        )
+
+
+def table_of(frame: pd.DataFrame, top: int) -> Table:
+    shown = frame[frame["tier"] != "no"][: top + _MOST_NAMED]
+    chances = {"in_top": "chance of the top", "in_top_refits": "in the refits"}
+    chances = {name: heading for name, heading in chances.items() if name in frame}
+    rows = [
+        [
+            *(row["tier"], printable(str(row["variable"])), f"{row['rank']:,}"),
+            number(row["importance"], ".3g"),
+            *(number(row[name], ".0%") for name in chances),
+        ]
+        for row in shown.to_dict("records")
+    ]
+    return Table(
+        ["tier", "variable", "rank", "importance", *chances.values()], rows, optional=["rank"]
+    )
+
+
+def listed(
+    names: Iterable[object], none: str = "none", most: int = _MOST_NAMED, width: int | None = 40
+) -> str:
+    words = [str(name) if width is None else short(name, width) for name in names]
+    words[most:] = [f"{len(words) - most:,} more"] * (len(words) > most)
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or none
+
+
+def _firm_cuts(frame: pd.DataFrame) -> Array:
+    """For each place, whether the variables up to it stay ahead of all the others."""
+    places = np.arange(1, len(frame) + 1)
+    later = np.append(frame["rank_low"][::-1].cummin()[::-1][1:], np.inf)
+    return np.asarray((frame["rank_high"].cummax() <= places) & (later > places))
+
+
+def _order(frame: pd.DataFrame) -> str:
+    joints = np.where(_firm_cuts(frame), ", ", " = ")
+    pairs = zip(frame["variable"], joints, strict=True)
+    return "".join(short(name, 40) + joint for name, joint in pairs).removesuffix(", ")

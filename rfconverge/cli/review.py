@@ -1,0 +1,80 @@
+"""`rfconverge review`."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+from rfconverge.answers.criteria import Criteria
+from rfconverge.answers.questions import Questions
+from rfconverge.cli import flags, output
+from rfconverge.cli.advice import command_of, flags_of
+from rfconverge.errors import InputError
+from rfconverge.render.formats import Format
+from rfconverge.tables.options import Reading
+
+if TYPE_CHECKING:
+    from rfconverge.answers.answer import Answer
+    from rfconverge.workflows.from_files import Opened
+
+
+def review(
+    data: flags.OptionalData = None,
+    *,
+    target: flags.Target = None,
+    holdout: flags.Holdout = None,
+    model: flags.Model = None,
+    confirm: Annotated[
+        int, flags.option("Also grow N real refits, on all cores, and show their spread.", "N")
+    ] = 0,
+    grow: Annotated[
+        bool, flags.switch("Grow to the size suggested, and review that forest.", "--grow")
+    ] = False,
+    max_trees: Annotated[int, flags.option("The cap of --grow (default: 50000).", "N")] = 50_000,
+    tolerance: Annotated[
+        str, flags.option("The seed's error, as a part of the rows' (default: 0.5).", "X")
+    ] = "0.5",
+    top: Annotated[int | None, flags.question("top")] = None,
+    kind: Annotated[str | None, flags.question("kind")] = None,
+    positive: Annotated[str | None, flags.question("positive")] = None,
+    form: flags.Form = Format.table,
+    strict: flags.Strict = False,
+    plot: flags.Plot = None,
+    html: flags.Html = None,
+    save: flags.Save = None,
+    fitting: flags.Given,
+    reading: flags.Given,
+) -> None:
+    """Tell which digits and variables hold, and whether to grow more.
+
+    The trees are enough once the seed matters clearly less than having only these rows.
+
+    \b
+    rfconverge review data.csv --target y --seed 1 --html review.html
+    rfconverge review --model forest.rds --holdout test.csv
+    """
+    from rfconverge.cli.answering import answer
+    from rfconverge.workflows import review as reviewing
+    from rfconverge.workflows.inputs import Inputs
+
+    if grow and model is not None:
+        raise InputError("--grow fits the data anew, and --model grows nothing. Drop one.")
+    asked = Questions(top=10 if top is None else top, kind=kind, positive=positive)
+    limit, count = reviewing.checked(tolerance, confirm)
+    inputs = Inputs(data, target, holdout, model, Reading.of(reading))
+
+    def ask(opened: "Opened") -> "Answer":
+        forest = opened.forest
+        seed = 0 if forest is None else forest.seed
+        found = reviewing.confirmed(opened.model, asked, limit, count, opened.refitter, seed)
+        # The page may be mailed, so the files go without their folders.
+        given = {"target": target, "holdout": inputs.names.get("hold-out"), **reading, **fitting}
+        given |= {"model": found.origin.subject.get("model"), "top": top, "kind": kind}
+        given |= {"positive": positive, "confirm": count or None, "tolerance": limit}
+        given |= {} if forest is None else {"ntree": forest.ntree, "seed": forest.seed}
+        options = flags_of({name: value for name, value in given.items() if value is not None})
+        words = ["review", *[inputs.names.get("data", "-")] * (data is not None), *options]
+        return replace(found, command=command_of(words))
+
+    growth = partial(reviewing.grow_as_suggested, asked, limit, max_trees) if grow else None
+    to = output.Outputs(form, strict, plot, html, save)
+    answer(ask, inputs, fitting, to, Criteria(), asked, growth)

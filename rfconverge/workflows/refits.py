@@ -1,0 +1,82 @@
+"""One forest again, under other seeds."""
+
+import hashlib
+import itertools
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any
+
+from rfconverge._util.arguments import GivenRows
+from rfconverge._util.faults import STOP_AT_FIRST
+from rfconverge.answers.criteria import Criteria
+from rfconverge.errors import InputError
+from rfconverge.forest.fit import grow_under_cap, safe_cap
+from rfconverge.forest.forest import Forest, plan_of
+from rfconverge.models import open_model, pickles
+from rfconverge.models.forest import code_holdout
+from rfconverge.models.model import Model
+from rfconverge.workflows.experiment import Experiment
+
+Refitter = Callable[[int], AbstractContextManager[Model]]  # From a seed. It can be pickled.
+SAVED = (
+    "A saved R model does not keep all that it was grown with, so it cannot be grown again. Review "
+    "the data themselves, with its settings as options; or give its script to rerun."
+)
+
+
+def run_seeds(seed: int, runs: int) -> list[int]:
+    """Distinct R seeds. Hashed, so that the studies of seeds 1 and 2 have no runs in common."""
+    seeds: dict[int, None] = {}
+    numbers = itertools.count(1)
+    while len(seeds) < runs:
+        digest = hashlib.sha256(f"{seed} {next(numbers)}".encode()).digest()
+        seeds[int.from_bytes(digest[:4], "big") >> 1] = None
+    return list(seeds)
+
+
+def refitter_of(
+    source: Any, train: GivenRows | None, holdout: GivenRows | None, workers: int
+) -> Refitter:
+    if isinstance(source, str | os.PathLike) and pickles.is_pickle(source):
+        source = pickles.load(source)
+    if isinstance(source, Forest):
+        plan = plan_of(source)
+        rows = None if holdout is None else code_holdout(plan, holdout, STOP_AT_FIRST)
+        return regrowing(Experiment(plan, 1, rows, Criteria()), workers)
+    if not hasattr(source, "get_params"):
+        raise InputError(f"confirm needs a Forest or a scikit-learn model. {SAVED}")
+    from rfconverge.models.sklearn.ensemble import ensemble_of
+
+    source = getattr(source, "best_estimator_", source)  # The tuning is not done again.
+    forest = ensemble_of(source).model
+    if not isinstance(train, tuple | list):
+        raise InputError("confirm fits the model again, so it needs train=(X, y).")
+    if getattr(forest, "_sample_weight", None) is not None and not getattr(
+        forest, "class_weight", 0
+    ):
+        raise InputError(
+            "confirm cannot pass on sample_weight. Give rerun a function that fits it."
+        )
+    return partial(_cloned, source, train, holdout)
+
+
+def regrowing(experiment: Experiment, workers: int) -> Refitter:
+    return partial(_regrown, experiment, safe_cap(experiment.plan, 1, workers))
+
+
+def _regrown(experiment: Experiment, cap: int | None, seed: int) -> AbstractContextManager[Model]:
+    return nullcontext(experiment.model_of(grow_under_cap(experiment.plan.under(seed), cap)))
+
+
+def _cloned(
+    source: Any, train: Any, holdout: GivenRows | None, seed: int
+) -> AbstractContextManager[Model]:
+    from sklearn.base import clone
+
+    whole = forest = clone(source)
+    while hasattr(forest, "steps"):
+        forest = forest.steps[-1][1]
+    forest.set_params(random_state=seed)
+    return open_model(whole.fit(*train), train, holdout)

@@ -1,0 +1,130 @@
+"""`review`: which digits and variables hold, whether to grow more, and what to write."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+
+from rfconverge._util.arguments import GivenRows, positive_number, whole_number
+from rfconverge._util.options import parse_number
+from rfconverge._util.phrases import round_up
+from rfconverge._util.types import Number, Rng
+from rfconverge.answers.questions import Questions
+from rfconverge.answers.review.figures import questions_for
+from rfconverge.answers.review.refits import Refit, refit_of
+from rfconverge.answers.review.review import Reviewed, review_of
+from rfconverge.api.review import Review
+from rfconverge.errors import InputError
+from rfconverge.forest.fit import grow_forest
+from rfconverge.forest.forest import Forest
+from rfconverge.models import open_model
+from rfconverge.models.model import Model
+from rfconverge.runner.workers import Workers, outcomes, successes
+from rfconverge.stats.resampling import generator_of
+from rfconverge.stats.sizing import REACH
+from rfconverge.workflows.experiment import Experiment
+from rfconverge.workflows.refits import Refitter, refitter_of, run_seeds
+
+
+def review(
+    source: object,
+    *,
+    train: GivenRows | None = None,
+    holdout: GivenRows | None = None,
+    top: Number = 10,
+    positive: Hashable = None,
+    tolerance: Number | str = 0.5,
+    confirm: Number = 0,
+    rng: Rng = None,
+    kind: str | None = None,
+) -> Review:
+    """Which digits may be printed, which variables named, and whether the forest is large enough.
+
+    It is large enough once the seed matters clearly less than having only these rows. The
+    estimates are this project's own, checked against refits and not proved.
+
+    Parameters
+    ----------
+    source, train, holdout
+        As in `check`.
+    top : int
+        How many variables make the top.
+    positive : optional
+        The class that sensitivity and specificity are for; by default the second of two.
+    tolerance : float
+        How large each figure's hypot(`sd`, `bias`) may be, as a part of its standard error.
+    confirm : int
+        Also grow this many real refits, on all cores, and set their spread beside the estimates.
+        It takes a `Forest`, or a scikit-learn model and `train`.
+    rng : int or numpy.random.Generator, optional
+        Decides the refits' seeds. By default they are the same at every call.
+    kind : {"permutation", "scaled", "impurity"}, optional
+        As in `importance`.
+
+    Returns
+    -------
+    Review
+
+    Examples
+    --------
+    >>> X, y = [[x, x % 7] for x in range(60)], [x % 7 + x / 9 for x in range(60)]
+    >>> review(fit(X, y, seed=1)).verdict
+    'enough'
+    """
+    asked = Questions(top=top, positive=positive, kind=kind)
+    limit, count = checked(tolerance, confirm)
+    seed = int(generator_of(0 if rng is None else rng).integers(2**31))
+    with open_model(source, train, holdout) as model:
+        refitter = partial(refitter_of, source, train, holdout)
+        return Review(confirmed(model, asked, limit, count, refitter, seed))
+
+
+def checked(tolerance: object, confirm: object) -> tuple[float, int]:
+    if (count := whole_number("confirm", confirm, least=0, most=100_000)) == 1:
+        raise InputError("One refit shows no spread. Give confirm 2 at the least; 20 is usual.")
+    number = parse_number("tolerance", tolerance) if isinstance(tolerance, str) else tolerance
+    return positive_number("tolerance", number), count
+
+
+def confirmed(
+    model: Model,
+    asked: Questions,
+    tolerance: float,
+    count: int,
+    refitter: Callable[[int], Refitter],
+    seed: int,
+) -> Reviewed:
+    """The review, with `count` refits beside it. `refitter` is told the number of workers."""
+    first = review_of(model, asked, tolerance)
+    if not count:
+        return first
+    workers, seeds = Workers(-1), {str(each): each for each in run_seeds(seed, count)}
+    same = replace(questions_for(model.classes, asked), kind=first.kind)
+    shared = refitter(min(workers.count_here, count)), same
+    ended = {
+        each.key: each.value
+        for each in successes(outcomes(_refit, shared, seeds, workers, "Refits"))
+    }
+    return review_of(model, asked, tolerance, [ended[key] for key in seeds])
+
+
+def _refit(shared: tuple[Refitter, Questions], seed: int) -> Refit:
+    with shared[0](seed) as model:
+        return refit_of(model, shared[1])
+
+
+def grow_as_suggested(
+    asked: Questions, tolerance: float, max_trees: int, experiment: Experiment
+) -> Forest:
+    """To the size that its review suggests; and further, while that forest's review asks for it."""
+    margin = 1.0
+    while True:
+        forest = grow_forest(experiment.plan, experiment.jobs)
+        found = review_of(experiment.model_of(forest), asked, tolerance)
+        if found.verdict != "too few" or forest.ntree >= max_trees:
+            return forest
+        wanted = min(
+            round_up(margin * (found.trees_suggested or 0)), REACH * forest.ntree, max_trees
+        )
+        experiment = replace(experiment, plan=replace(experiment.plan, ntree=wanted))
+        margin = 1.25  # Once a size has fallen short, another small step would do so too.
+        del forest
