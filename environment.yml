@@ -16,6 +16,8 @@ dependencies:
   - r-ranger
   - r-fitdistrplus
   - r-lintr
+  - r-knitr
+  - r-proc
   - r-catools
   - r-parsnip
   - r-workflows

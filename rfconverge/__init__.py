@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rfconverge.api.compare import Comparison, compare
     from rfconverge.api.frames import importance, predictions, scores
     from rfconverge.api.report import Report
+    from rfconverge.api.reruns import Reruns
     from rfconverge.api.review import Review
     from rfconverge.api.simulate import simulate
     from rfconverge.forest.fit import fit
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from rfconverge.workflows.grow import grow
     from rfconverge.workflows.repeat.result import Repeats
     from rfconverge.workflows.repeat.study import repeat
+    from rfconverge.workflows.rerun.study import rerun
     from rfconverge.workflows.review import review
     from rfconverge.workflows.validate.validate import validate
 
@@ -39,6 +41,7 @@ __all__ = [
     "RError",
     "Repeats",
     "Report",
+    "Reruns",
     "Review",
     "RfconvergeError",
     "RfconvergeWarning",
@@ -60,6 +63,7 @@ __all__ = [
     "predictions",
     "read_table",
     "repeat",
+    "rerun",
     "review",
     "scores",
     "simulate",
@@ -73,6 +77,7 @@ _HOMES = {
     "Forest": "forest.forest",
     "Repeats": "workflows.repeat.result",
     "Report": "api.report",
+    "Reruns": "api.reruns",
     "Review": "api.review",
     "Stream": "forest.stream",
     "Summary": "forest.summary",
@@ -88,6 +93,7 @@ _HOMES = {
     **dict.fromkeys(("plot_scores", "plot_importance", "plot_predictions"), "render.plots.frames"),
     "read_table": "tables.read",
     "repeat": "workflows.repeat.study",
+    "rerun": "workflows.rerun.study",
     "review": "workflows.review",
     "simulate": "api.simulate",
     "validate": "workflows.validate.validate",

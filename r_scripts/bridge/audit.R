@@ -1,4 +1,4 @@
-# What r_scripts/audit.R left in its folder.
+# What r_scripts/watch/audit.R left in its folder.
 
 audit_records <- function(folder) {
   read <- function(file) tryCatch(suppressWarnings(readRDS(file)), error = function(condition) NULL)

@@ -36,7 +36,8 @@ ranger_importance <- function() {
   list(
     names = enc2utf8(model$forest$independent.variable.names),
     values = unname(model$variable.importance),
-    mode = as.character(model$importance.mode),
+    # With oob.error = FALSE, ranger records NaN for a permutation importance.
+    mode = if (all(is.na(model$variable.importance))) "none" else model$importance.mode,
     is_ordered = as.logical(model$forest$is.ordered),
     is_scaled = is.null(model$variable.importance.local) &&
       "scale.permutation.importance" %in% names(model$call) &&

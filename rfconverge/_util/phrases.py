@@ -34,3 +34,10 @@ def round_up(size: float) -> int:
     """To two significant digits, for an estimated size in prose."""
     step = 10 ** max(len(str(math.ceil(size))) - 2, 0)
     return int(math.ceil(size / step) * step)
+
+
+def listed(words: Iterable[str], none: str = "none", most: int = 20) -> str:
+    """As in "a, b and c"."""
+    shown = list(words)
+    shown[most:] = [f"{len(shown) - most:,} more"] * (len(shown) > most)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]])) or none

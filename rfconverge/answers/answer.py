@@ -74,7 +74,7 @@ class Answer:
         return self.frame
 
     def table(self) -> Table:
-        cells = [[str(cell) for cell in row] for row in self.rows().itertuples(index=False)]
+        cells = [list(map(_cell, row)) for row in self.rows().itertuples(index=False)]
         return Table(list(self.rows()), cells)
 
     def sections(self) -> Sequence[Section]:
@@ -83,3 +83,9 @@ class Answer:
     def document(self) -> dict[str, object]:
         """What the JSON holds."""
         return document_of(self.rows(), head=self.summary, tail=self.details)
+
+
+def _cell(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "-"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

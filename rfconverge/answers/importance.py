@@ -11,7 +11,7 @@ from rfconverge._util.phrases import pluralize, round_up
 from rfconverge.answers.answer import Table
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.frames import MOST_ROWS, FrameAnswer
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import TOP, Questions
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats import ranking, sizing
@@ -25,8 +25,8 @@ _LEAK_EFFECT = (
     "recognise a copy. Drop the copies, and grow the forest again."
 )
 _UNSCALED = (
-    "These are unscaled, as from R's importance(scale=FALSE). For what R shows by default, ask for "
-    "kind='scaled' (--kind scaled)."
+    "The importances are unscaled, as from R's importance(scale=FALSE). For what R shows by "
+    "default, ask for kind='scaled' (--kind scaled)."
 )
 WHOLE_TOP = (
     "A top that holds all variables, or nearly all, is kept by chance and proves nothing. So their "
@@ -34,7 +34,6 @@ WHOLE_TOP = (
     "top (top=, --top)."
 )
 _SHORT_TOP = "The top is cut to the variables above 0, for those next in line all tie at 0."
-_TOP = 10  # What papers commonly list.
 _GROWS = "A scaled importance grows as the square root of the number of trees, and never settles."
 
 
@@ -78,7 +77,7 @@ def importance_of(
     needed = None if figure.flaw else _trees_to_keep(figure, wanted)
     stability = [_stability(figure, t) for t in dict.fromkeys([trees, *sizes]) if not figure.flaw]
     kind, is_permutation = "scaled" if is_scaled else found.kind, found.kind == "permutation"
-    is_cut_short = asked.threshold is None and figure.top < min(asked.top or _TOP, len(found.names))
+    is_cut_short = asked.threshold is None and figure.top < min(asked.top or TOP, len(found.names))
     return Importance.about(
         model,
         pd.concat([_frame(figure, found.names, t) for t in sizes or [trees]], ignore_index=True),
@@ -108,7 +107,7 @@ def importance_of(
 def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> Selection:
     values = found.over_sds() if (is_scaled := asked.kind == "scaled") else found.values
     if asked.threshold is None:
-        top = _top_without_unused(found, asked.top or _TOP, trees)
+        top = _top_without_unused(found, asked.top or TOP, trees)
     else:
         top = int(np.sum(values > asked.threshold))
     return Selection(

@@ -29,25 +29,30 @@ def origin_of(model: Model, tally: Tally | None = None) -> Origin:
 
 def describe(origin: Origin) -> str:
     """The data, the target and the settings as used: enough to tell a mailed report from others."""
-    subject, settings, versions = origin.subject, origin.settings, origin.versions
+    subject, settings = origin.subject, origin.settings
     files = [
         f"{role} {short(subject[role], 80)}"
         for role in ("model", "data", "hold-out", "new rows")
         if subject.get(role)
     ]
     target = [f"target {short(subject['target'])}"] if subject.get("target") else []
-    shape = [
-        pluralize(subject[f"{noun}s"], noun)
-        for noun in ("row", "predictor")
-        if f"{noun}s" in subject
-    ]
     used = settings_used(origin)
     seed = [] if settings.get("seed") is None else [f"Seed {settings['seed']}"]
     model = [settings["model"]] if "model" in settings else []
-    software = [f"{name} {number}" for name, number in versions.items() if name != "rfconverge"]
-    data = ", ".join([*files, *target, *shape])
-    forest = "; ".join(filter(None, [", ".join([*model, *seed, *used]), ", ".join(software)]))
+    data = ", ".join([*files, *target, *shape_of(origin)])
+    forest = "; ".join(
+        filter(None, [", ".join([*model, *seed, *used]), ", ".join(software_of(origin))])
+    )
     return " ".join(f"{part}." for part in (data[:1].upper() + data[1:], forest) if part)
+
+
+def shape_of(origin: Origin) -> list[str]:
+    subject = origin.subject
+    return [pluralize(subject[f"{n}s"], n) for n in ("row", "predictor") if f"{n}s" in subject]
+
+
+def software_of(origin: Origin) -> list[str]:
+    return [f"{name} {number}" for name, number in origin.versions.items() if name != "rfconverge"]
 
 
 def settings_used(origin: Origin) -> list[str]:

@@ -67,7 +67,7 @@ def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: f
         for score in figures_of(tally, asked, flaw_of(model, tally), sizes, tolerance)
     ]
     known = [each for each in found if not math.isnan(each.figure.observed)]
-    slowest = max((each for each in known if not each.figure.flaw), key=slowness, default=None)
+    slowest = max((each for each in known if not each.figure.flaw), key=_slowness, default=None)
     size = math.nan if slowest is None else slowest.figure.trees_needed
     headline = _cannot_tell(known, trees) if slowest is None else _headline(slowest)
     if size <= trees and len(known) < len(found):  # What is unknown is never settled.
@@ -88,7 +88,7 @@ def scores_of(model: Model, asked: Questions, sizes: Sequence[int], tolerance: f
             **positive,
         },
         notes=model.notes,
-        warnings=score_warnings(tallies, found),
+        warnings=_warnings(tallies, found),
         leak_effect=effect_on_verdict(tallies),
         tally=tallies[0],
         remark=remark,
@@ -186,7 +186,7 @@ def farthest_size(figure: ScoreFigure) -> int:
     return MOST_TREES if figure.is_smooth else max(REACH * figure.trees, int(figure.fewest_trees))
 
 
-def slowness(score: Named) -> tuple[float, float]:
+def _slowness(score: Named) -> tuple[float, float]:
     figure = score.figure
     return np.nan_to_num(figure.trees_needed, nan=math.inf), figure.criterion(figure.trees)
 
@@ -222,7 +222,7 @@ def _curve(score: Named) -> dict[str, object]:
     }
 
 
-def score_warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
+def _warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
     for tally in tallies:
         source = SOURCE_WORDS[tally.source]
         if tally.blocks is None:
@@ -232,11 +232,14 @@ def score_warnings(tallies: list[Tally], found: list[Named]) -> Iterator[str]:
                 "rows, for a forest that kept its inbag counts; or each tree's predictions, to "
                 "Votes."
             )
-        own = [each for each in found if each.source == tally.source]
-        if undefined := [each.name for each in own if math.isnan(each.figure.observed)]:
-            is_one = len(np.unique(tally.truth[tally.voters > 0])) < 2
-            cause = "it takes two different answers" if is_one else "it is undefined on these rows"
-            yield f"The {source} {format_list(undefined)} is NaN: {cause}."
+        yield from on_undefined(tally, [each for each in found if each.source == tally.source])
+
+
+def on_undefined(tally: Tally, own: list[Named]) -> Iterator[str]:
+    if undefined := [each.name for each in own if math.isnan(each.figure.observed)]:
+        is_one = len(np.unique(tally.truth[tally.voters > 0])) < 2
+        cause = "it takes two different answers" if is_one else "it is undefined on these rows"
+        yield f"The {SOURCE_WORDS[tally.source]} {format_list(undefined)} is NaN: {cause}."
 
 
 def _moves(score: Named) -> str:

@@ -2,27 +2,21 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rfconverge._util import files
 from rfconverge._util.arguments import GivenRows
-from rfconverge._util.pickling import State, Versioned
+from rfconverge._util.pickling import State
 from rfconverge._util.types import Rng
 from rfconverge.answers.compare import Compared, Side, comparison_of, judge
 from rfconverge.answers.differences import Difference
+from rfconverge.api.result import Shown
 from rfconverge.errors import InputError, warn
 from rfconverge.models import open_model
-from rfconverge.render import text
-from rfconverge.render.formats import Format, render, saved
 from rfconverge.stats.resampling import generator_of
-from rfconverge.stats.tally import Notes, Source
+from rfconverge.stats.tally import Source
 from rfconverge.stats.two_forests import Test
 from rfconverge.votes import Votes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def compare(
@@ -86,7 +80,7 @@ def compare_sources(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Versioned, module="rfconverge"):
+class Comparison(Shown, module="rfconverge"):
     """What `compare` found. Print it, or take `to_frame()`."""
 
     _answer: Compared
@@ -112,11 +106,6 @@ class Comparison(Versioned, module="rfconverge"):
         return self._answer.source
 
     @property
-    def notes(self) -> Notes:
-        """What to know before relying on the answer."""
-        return self._answer.notes
-
-    @property
     def settings(self) -> pd.DataFrame:
         """Each `setting` that is known to differ, in the words of `a`'s library and of `b`'s."""
         return pd.DataFrame(self._answer.differences, columns=list(Difference._fields))
@@ -131,36 +120,6 @@ class Comparison(Versioned, module="rfconverge"):
             seeds alone give it.
         """
         return self._answer.frame.copy()
-
-    def to_json(self, path: files.PathLike | None = None) -> str:
-        """The answer, the scores as `rows`, the settings that differ and the notes.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            A file to write it to as well.
-
-        Returns
-        -------
-        str
-        """
-        return saved(render(self._answer, Format.json), path)
-
-    def plot(self, path: files.PathLike | None = None) -> "Figure":
-        """One forest's predictions against the other's, and `ratio` beside what seeds give.
-
-        Parameters
-        ----------
-        path : str or path, optional
-            A file to save it to: .png, .svg, .pdf or .jpg.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        from rfconverge.render.plots.overview import overview
-
-        return overview(self._answer, path)
 
     def _state(self) -> State:
         answer = self._answer
@@ -183,6 +142,3 @@ class Comparison(Versioned, module="rfconverge"):
         found = tuple(Difference(*each) for each in state["_differences"])
         notes, obstacle = state["notes"], state["_obstacle"]
         return {"_answer": judge(test, state["source"], sides, found, notes, obstacle)}
-
-    def __repr__(self) -> str:
-        return text.with_notes(self._answer)

@@ -1,11 +1,14 @@
 """What the public results share: an `Answer` as text, JSON, a page or a picture."""
 
 import copy
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
 
 from rfconverge._util import files
-from rfconverge._util.pickling import Versioned
+from rfconverge._util.pickling import State, Versioned
 from rfconverge.answers.answer import Answer
+from rfconverge.models.origin import Origin
 from rfconverge.render import text
 from rfconverge.render.formats import Format, render, saved
 
@@ -13,23 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Versioned):
+class Shown(Versioned):
     _answer: Answer
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the figures, each with its cause and a remedy."""
         return self._answer.notes
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """How the forest was grown, as far as is known, and how it was judged."""
-        return copy.deepcopy(dict(self._answer.origin.settings))
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """Of rfconverge, and of what grew or read the forest."""
-        return dict(self._answer.origin.versions)
 
     def to_json(self, path: files.PathLike | None = None) -> str:
         """The verdict, rows, notes, settings and versions as JSON.
@@ -98,3 +91,40 @@ class Result(Versioned):
         from rfconverge.render.page import fragment
 
         return fragment(self._answer)
+
+
+class Result(Shown):
+    """Of one forest or analysis."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the forest was grown, as far as is known, and how it was judged."""
+        return copy.deepcopy(dict(self._answer.origin.settings))
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of rfconverge, and of what grew or read the forest."""
+        return dict(self._answer.origin.versions)
+
+
+class PlainResult(Result):
+    """Of an answer that holds plain values only, which are stored as they are."""
+
+    _KIND: ClassVar[type[Answer]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The figures, with the columns that the manual describes.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return self._answer.frame.copy()
+
+    def _state(self) -> State:
+        return vars(self._answer) | {"origin": vars(self._answer.origin)}
+
+    @classmethod
+    def _fields(cls, state: State, version: int) -> State:
+        state["origin"] = Origin(**state["origin"])
+        return {"_answer": cls._KIND(**state)}

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rfconverge._util.pickling import State
 from rfconverge.answers.review.review import Reviewed
-from rfconverge.api.result import Result
-from rfconverge.models.origin import Origin
+from rfconverge.api.result import PlainResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Review(Result, module="rfconverge"):
+class Review(PlainResult, module="rfconverge"):
     """What `review` found. Print it, or take its parts."""
 
+    _KIND = Reviewed
     _answer: Reviewed
 
     @property
@@ -60,20 +59,3 @@ class Review(Result, module="rfconverge"):
     def paragraph(self) -> str:
         """A few sentences for a paper's methods."""
         return self._answer.paragraph
-
-    def to_frame(self) -> pd.DataFrame:
-        """The same as `figures`.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        return self.figures
-
-    def _state(self) -> State:
-        return vars(self._answer) | {"origin": vars(self._answer.origin)}
-
-    @staticmethod
-    def _fields(state: State, version: int) -> State:
-        state["origin"] = Origin(**state["origin"])
-        return {"_answer": Reviewed(**state)}

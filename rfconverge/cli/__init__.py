@@ -21,7 +21,7 @@ from rfconverge.errors import RfconvergeWarning
 # Each is the function of that name, in the module of that name or in questions.py.
 _QUESTIONS = ("scores", "importance", "predictions")
 _COMMANDS = {
-    "Start here": ("review",),
+    "Start here": ("review", "rerun"),
     "One question at a time": ("check", *_QUESTIONS, "grow", "compare", "repeat"),
     "Against R and the literature": ("audit", "validate", "reproduce"),
     "Unattended, and set-up": ("batch", "doctor"),
@@ -40,7 +40,7 @@ class _GroupedCommands(TyperGroup):
 def program() -> int:
     """`main` as a whole process, which can spare itself a good part of its start and its end."""
     # Of R's usual packages, methods alone takes as long to attach as all the rest of its start.
-    if sys.argv[1:2] != ["audit"]:  # A user's script needs them all.
+    if not {"audit", "rerun"} & set(sys.argv[1:2]):  # A user's script needs them all.
         os.environ.setdefault("R_DEFAULT_PACKAGES", "utils,stats")
     # Imports make many objects and no garbage, and at the exit nothing needs collecting.
     gc.set_threshold(100_000)

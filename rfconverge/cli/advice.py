@@ -1,9 +1,9 @@
 """The command that gets past some faults, fit to paste into a shell."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 
-from rfconverge._util.faults import Fault, Fix
+from rfconverge._util.commands import command_of, flags_of
+from rfconverge._util.faults import Fault
 from rfconverge.answers.criteria import Criteria
 
 # The flags of check and scores that predictions lacks, and whether each takes a value.
@@ -43,27 +43,3 @@ def _for_predictions(words: Sequence[str]) -> Iterator[str]:
             yield word
         elif _NOT_FOR_PREDICTIONS[name] and not has_value:
             next(rest, None)
-
-
-def command_of(words: Sequence[str]) -> str:
-    return " ".join(map(_quoted, ["rfconverge", *words]))
-
-
-def flags_of(fix: Fix) -> Iterator[str]:
-    for name, given in fix.items():
-        flag = name.replace("_", "-")
-        for value in given if isinstance(given, list) else [given]:
-            if isinstance(value, bool):
-                yield f"--{'' if value else 'no-'}{flag}"
-            elif str(value).startswith("-"):
-                yield f"--{flag}={value}"
-            else:
-                yield from (f"--{flag}", str(value))
-
-
-def _quoted(word: str) -> str:
-    if word.isprintable():
-        return shlex.quote(word)
-    # One line, in any POSIX shell.
-    octal = "".join(f"\\{byte:03o}" for byte in word.encode(errors="surrogateescape"))
-    return f"\"$(printf '{octal}')\""

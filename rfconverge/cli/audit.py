@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 def audit(
     script: Annotated[str, flags.argument("It runs with your rights.", "SCRIPT.R")],
-    args: Annotated[
-        list[str] | None, flags.argument("The script's own, after --.", "[ARG]...")
-    ] = None,
+    args: flags.ScriptArguments = None,
     *,
     every: Annotated[
         bool, flags.switch("Check each forest grown, not just those in variables.", "--all")

@@ -75,6 +75,7 @@ def _show(result: "Batch", form: Format, dry_run: bool) -> None:
     count = len(result.jobs)
     if form is not Format.table:
         head = {"converged": result.converged == count, "failed": result.failed}
+        head["all_clear"] = result.is_all_clear
         output.show(render(Answer(frame=result.summary, summary=head), form))
         return
     output.show(result.table())
@@ -82,6 +83,9 @@ def _show(result: "Batch", form: Format, dry_run: bool) -> None:
         state = f"{count - result.kept:,} to do"
     else:
         probably = f"{result.probably_enough:,} probably enough, " * bool(result.probably_enough)
-        state = f"{result.converged:,} converged, {probably}{result.failed:,} failed"
+        state = f"{result.converged:,} converged, {probably}" * (not result.are_all_reviewed)
+        if "review" in result.jobs:
+            state += f"{sum(result.jobs['review'] == 'enough'):,} enough by their review, "
+        state += f"{result.failed:,} failed"
     earlier = f"; {result.kept:,} done before" if result.kept else ""
     output.show(f"\n{pluralize(count, 'job')}: {state}{earlier}.")

@@ -37,6 +37,7 @@ _DATA_HELP = (
 _TARGET_HELP = "The column to predict, by name or by number from 1."
 Data = Annotated[str, argument(_DATA_HELP, "DATA")]
 OptionalData = Annotated[str | None, argument(_DATA_HELP, "[DATA]")]
+ScriptArguments = Annotated[list[str] | None, argument("The script's own, after --.", "[ARG]...")]
 Target = Annotated[str | None, option(_TARGET_HELP, "COL")]
 Holdout = Annotated[str | None, option("Rows that the forest has not seen.", "FILE")]
 Form = Annotated[Format, option("How to print the result (default: text).", None, "--format")]

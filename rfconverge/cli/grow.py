@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rfconverge.answers.criteria import Criteria
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import MAX_TREES, Questions
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
 from rfconverge.render.formats import Format
@@ -17,7 +17,7 @@ def grow(
     *,
     target: flags.Target = None,
     tolerance: Annotated[str, flags.option("A fraction such as 0.01, or as in 1%.", "X")],
-    max_trees: Annotated[int, flags.option("The cap (default: 50000).", "N")] = 50_000,
+    max_trees: Annotated[int, flags.option("The cap (default: 50000).", "N")] = MAX_TREES,
     holdout: flags.Holdout = None,
     score: Annotated[
         list[str] | None, flags.option("Stop on this score's sd and bias, such as auc's.", "NAME")

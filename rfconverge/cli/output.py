@@ -48,10 +48,10 @@ def discard(stream: TextIO) -> None:
 
 
 def remark(kind: str, message: object) -> None:
-    _tell(f"{kind}: {message}\n")
+    tell(f"{kind}: {message}\n")
 
 
-def _tell(text: str) -> None:
+def tell(text: str) -> None:
     try:
         sys.stderr.write(text)
     except OSError:  # The answer and the exit code count for more than a remark.
@@ -115,4 +115,4 @@ def show_notes(notes: tuple[str, ...], form: Format) -> None:
     from rfconverge._util.text import format_notes
 
     if notes:
-        _tell("\n" * (form is Format.table) + format_notes(notes) + "\n")
+        tell("\n" * (form is Format.table) + format_notes(notes) + "\n")

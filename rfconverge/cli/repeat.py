@@ -52,6 +52,6 @@ def repeat(
         output.show(words(result))
     else:
         about = {name: getattr(result, name) for name in ("notes", "settings", "seed", "versions")}
-        output.show(render(Answer(frame=result.summary, details=about), form))
+        output.show(render(Answer(frame=result.summary, details=about, notes=result.notes), form))
     output.show_notes(result.notes, form)
     output.tell_drawn_seed(result.settings["seed"], {} if seed is None else seeds)

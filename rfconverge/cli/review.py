@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
+from rfconverge._util.arguments import whole_number
+from rfconverge._util.commands import command_of, flags_of
 from rfconverge.answers.criteria import Criteria
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import MAX_TREES, TOLERANCE, Questions
 from rfconverge.cli import flags, output
-from rfconverge.cli.advice import command_of, flags_of
 from rfconverge.errors import InputError
 from rfconverge.render.formats import Format
 from rfconverge.tables.options import Reading
@@ -29,10 +30,12 @@ def review(
     grow: Annotated[
         bool, flags.switch("Grow to the size suggested, and review that forest.", "--grow")
     ] = False,
-    max_trees: Annotated[int, flags.option("The cap of --grow (default: 50000).", "N")] = 50_000,
+    max_trees: Annotated[
+        int | None, flags.option("The cap of --grow (default: 50000).", "N")
+    ] = None,
     tolerance: Annotated[
         str, flags.option("The seed's error, as a part of the rows' (default: 0.5).", "X")
-    ] = "0.5",
+    ] = str(TOLERANCE),
     top: Annotated[int | None, flags.question("top")] = None,
     kind: Annotated[str | None, flags.question("kind")] = None,
     positive: Annotated[str | None, flags.question("positive")] = None,
@@ -58,14 +61,18 @@ def review(
 
     if grow and model is not None:
         raise InputError("--grow fits the data anew, and --model grows nothing. Drop one.")
-    asked = Questions(top=10 if top is None else top, kind=kind, positive=positive)
+    if max_trees is not None and not grow:
+        raise InputError(
+            "--max-trees is the cap of --grow. Add that, or give the size with --ntree."
+        )
+    cap = MAX_TREES if max_trees is None else whole_number("max_trees", max_trees)
+    asked = Questions(top=top, kind=kind, positive=positive)
     limit, count = reviewing.checked(tolerance, confirm)
     inputs = Inputs(data, target, holdout, model, Reading.of(reading))
 
     def ask(opened: "Opened") -> "Answer":
         forest = opened.forest
-        seed = 0 if forest is None else forest.seed
-        found = reviewing.confirmed(opened.model, asked, limit, count, opened.refitter, seed)
+        found = reviewing.confirmed(opened.model, asked, limit, count, opened.refitter)
         # The page may be mailed, so the files go without their folders.
         given = {"target": target, "holdout": inputs.names.get("hold-out"), **reading, **fitting}
         given |= {"model": found.origin.subject.get("model"), "top": top, "kind": kind}
@@ -73,8 +80,10 @@ def review(
         given |= {} if forest is None else {"ntree": forest.ntree, "seed": forest.seed}
         options = flags_of({name: value for name, value in given.items() if value is not None})
         words = ["review", *[inputs.names.get("data", "-")] * (data is not None), *options]
-        return replace(found, command=command_of(words))
+        capped = [f"The cap of {cap:,} trees stopped the growth. Raise --max-trees."]
+        notes = *capped * (grow and found.verdict == "too few"), *found.notes
+        return replace(found, command=command_of(words), notes=notes)
 
-    growth = partial(reviewing.grow_as_suggested, asked, limit, max_trees) if grow else None
+    growth = partial(reviewing.grow_as_suggested, asked, limit, cap) if grow else None
     to = output.Outputs(form, strict, plot, html, save)
     answer(ask, inputs, fitting, to, Criteria(), asked, growth)

@@ -63,6 +63,9 @@ class Folder:
         with files.replacing(self._part(key)) as scratch:
             scratch.write_bytes(content)
 
+    def forget(self, key: str) -> None:
+        self._part(key).unlink(missing_ok=True)
+
     def columns(self, key: str) -> dict[str, dict[str, list[Any]]]:
         """A task's frames as plain lists by column, which is quicker than `frames`."""
         return {name: frame["columns"] for name, frame in self._read(key).items()}

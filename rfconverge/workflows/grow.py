@@ -15,7 +15,7 @@ from rfconverge._util.types import Logical, Number
 from rfconverge.answers.check.check import Check
 from rfconverge.answers.criteria import Criteria, EstimateOptions
 from rfconverge.answers.importance import importance_of
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import MAX_TREES, Questions
 from rfconverge.answers.scores import scores_of
 from rfconverge.api.report import Report
 from rfconverge.errors import InputError
@@ -44,7 +44,7 @@ def grow(
     *,
     tolerance: Number | str,
     by: str | None = None,
-    max_trees: Number = 50_000,
+    max_trees: Number = MAX_TREES,
     seed: Number | Stream | None = None,
     holdout: GivenRows | None = None,
     score: Any = None,

@@ -8,6 +8,9 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from rfconverge import labels
 from rfconverge._util.arguments import GivenRows
 from rfconverge._util.faults import STOP_AT_FIRST
 from rfconverge.answers.criteria import Criteria
@@ -17,12 +20,13 @@ from rfconverge.forest.forest import Forest, plan_of
 from rfconverge.models import open_model, pickles
 from rfconverge.models.forest import code_holdout
 from rfconverge.models.model import Model
+from rfconverge.votes import Votes
 from rfconverge.workflows.experiment import Experiment
 
 Refitter = Callable[[int], AbstractContextManager[Model]]  # From a seed. It can be pickled.
-SAVED = (
-    "A saved R model does not keep all that it was grown with, so it cannot be grown again. Review "
-    "the data themselves, with its settings as options; or give its script to rerun."
+_SAVED = (
+    "A saved R model does not keep all that it was grown with, so confirm cannot grow it again. "
+    "Review the data themselves, with its settings as options; or give its script to rerun."
 )
 
 
@@ -45,21 +49,27 @@ def refitter_of(
         plan = plan_of(source)
         rows = None if holdout is None else code_holdout(plan, holdout, STOP_AT_FIRST)
         return regrowing(Experiment(plan, 1, rows, Criteria()), workers)
+    if isinstance(source, Votes):
+        raise InputError("Votes cannot be grown again. For confirm, pass the forest itself.")
     if not hasattr(source, "get_params"):
-        raise InputError(f"confirm needs a Forest or a scikit-learn model. {SAVED}")
-    from rfconverge.models.sklearn.ensemble import ensemble_of
+        raise InputError(_SAVED)
+    from rfconverge.models.sklearn.ensemble import ensemble_of, untuned
 
-    source = getattr(source, "best_estimator_", source)  # The tuning is not done again.
-    forest = ensemble_of(source).model
     if not isinstance(train, tuple | list):
         raise InputError("confirm fits the model again, so it needs train=(X, y).")
-    if getattr(forest, "_sample_weight", None) is not None and not getattr(
-        forest, "class_weight", 0
-    ):
+    if _had_sample_weight(ensemble_of(source).model, train[1]):
         raise InputError(
             "confirm cannot pass on sample_weight. Give rerun a function that fits it."
         )
-    return partial(_cloned, source, train, holdout)
+    return partial(_cloned, untuned(source), train, holdout)
+
+
+def _had_sample_weight(forest: Any, y: object) -> bool:
+    """scikit-learn keeps its product with any class_weight, which is even within a class."""
+    if (weights := getattr(forest, "_sample_weight", None)) is None:
+        return False
+    groups = pd.Series(weights).groupby(labels.as_column(y).to_numpy())
+    return not getattr(forest, "class_weight", None) or bool((groups.nunique() > 1).any())
 
 
 def regrowing(experiment: Experiment, workers: int) -> Refitter:
@@ -75,8 +85,7 @@ def _cloned(
 ) -> AbstractContextManager[Model]:
     from sklearn.base import clone
 
-    whole = forest = clone(source)
-    while hasattr(forest, "steps"):
-        forest = forest.steps[-1][1]
-    forest.set_params(random_state=seed)
+    from rfconverge.models.sklearn.ensemble import last_step
+
+    last_step(whole := clone(source)).set_params(random_state=seed)
     return open_model(whole.fit(*train), train, holdout)

@@ -1,6 +1,7 @@
 """`review`: which digits and variables hold, whether to grow more, and what to write."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ from rfconverge._util.arguments import GivenRows, positive_number, whole_number
 from rfconverge._util.options import parse_number
 from rfconverge._util.phrases import round_up
 from rfconverge._util.types import Number, Rng
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import TOLERANCE, TOP, Questions
 from rfconverge.answers.review.figures import questions_for
 from rfconverge.answers.review.refits import Refit, refit_of
 from rfconverge.answers.review.review import Reviewed, review_of
@@ -30,9 +31,9 @@ def review(
     *,
     train: GivenRows | None = None,
     holdout: GivenRows | None = None,
-    top: Number = 10,
+    top: Number = TOP,
     positive: Hashable = None,
-    tolerance: Number | str = 0.5,
+    tolerance: Number | str = TOLERANCE,
     confirm: Number = 0,
     rng: Rng = None,
     kind: str | None = None,
@@ -56,7 +57,7 @@ def review(
         Also grow this many real refits, on all cores, and set their spread beside the estimates.
         It takes a `Forest`, or a scikit-learn model and `train`.
     rng : int or numpy.random.Generator, optional
-        Decides the refits' seeds. By default they are the same at every call.
+        Decides the refits' seeds. By default the forest's own seed does.
     kind : {"permutation", "scaled", "impurity"}, optional
         As in `importance`.
 
@@ -72,10 +73,9 @@ def review(
     """
     asked = Questions(top=top, positive=positive, kind=kind)
     limit, count = checked(tolerance, confirm)
-    seed = int(generator_of(0 if rng is None else rng).integers(2**31))
     with open_model(source, train, holdout) as model:
         refitter = partial(refitter_of, source, train, holdout)
-        return Review(confirmed(model, asked, limit, count, refitter, seed))
+        return Review(confirmed(model, asked, limit, count, refitter, rng))
 
 
 def checked(tolerance: object, confirm: object) -> tuple[float, int]:
@@ -91,15 +91,17 @@ def confirmed(
     tolerance: float,
     count: int,
     refitter: Callable[[int], Refitter],
-    seed: int,
+    rng: Rng = None,
 ) -> Reviewed:
     """The review, with `count` refits beside it. `refitter` is told the number of workers."""
-    first = review_of(model, asked, tolerance)
     if not count:
-        return first
-    workers, seeds = Workers(-1), {str(each): each for each in run_seeds(seed, count)}
-    same = replace(questions_for(model.classes, asked), kind=first.kind)
-    shared = refitter(min(workers.count_here, count)), same
+        return review_of(model, asked, tolerance)
+    workers, own = Workers(-1), model.origin.settings.get("seed") or 0
+    refit, same = refitter(min(workers.count_here, count)), questions_for(model.classes, asked)
+    with suppress(InputError):  # The review says why it has no variables.
+        same = replace(same, kind=asked.kind or model.importances(None).kind)
+    seed = own if rng is None else int(generator_of(rng).integers(2**31))
+    shared, seeds = (refit, same), {str(each): each for each in run_seeds(seed, count)}
     ended = {
         each.key: each.value
         for each in successes(outcomes(_refit, shared, seeds, workers, "Refits"))

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone, is_regressor
-from sklearn.pipeline import Pipeline
 
 from rfconverge._util.arguments import XY, GivenRows, whole_number
 from rfconverge._util.phrases import format_list
@@ -14,7 +13,7 @@ from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
 from rfconverge.models import open_model
-from rfconverge.models.sklearn.ensemble import FORESTS, is_bagged
+from rfconverge.models.sklearn.ensemble import FORESTS, is_bagged, last_step
 from rfconverge.workflows.experiment import Grower, Trial
 
 
@@ -29,9 +28,8 @@ def warm_start(
     """The forest at any size is the one that a single `fit` of that size gives."""
     if options:
         raise InputError(f"{format_list(options)} is for R's forest. Set the estimator's own.")
-    whole = last = clone(estimator) if isinstance(estimator, BaseEstimator) else estimator
-    while isinstance(last, Pipeline):
-        last = last.steps[-1][1]
+    whole = clone(estimator) if isinstance(estimator, BaseEstimator) else estimator
+    last = last_step(whole)
     if isinstance(last, type):
         raise InputError(f"estimator must be an instance. Add brackets: {last.__name__}().")
     if not (is_bagged(last) or hasattr(last, "ntree")):

@@ -80,7 +80,7 @@ said <- function() {
     predicted = unname(plain(predicted)), holdout = error(predicted, 121:n),
     oob = if (length(recorded)) error(recorded, 1:120),
     importance = if (grower == "ranger") {
-      unname(engine$variable.importance)
+      if (!anyNA(engine$variable.importance)) unname(engine$variable.importance)
     } else {
       unname(importance(engine, 2 - isTRUE(arguments$importance), scale = FALSE)[, 1])
     }

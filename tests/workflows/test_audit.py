@@ -7,7 +7,7 @@ import time
 import pytest
 
 import rfconverge as rfc
-from rfconverge.workflows.audit.folder import copy_of, listing_of
+from rfconverge.workflows.scripts.folder import copy_of, listing_of
 
 from support import cli, r_data, run_cli
 

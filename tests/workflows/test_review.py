@@ -3,12 +3,16 @@
 import json
 import math
 import pickle
+import re
 import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 
 import rfconverge as rfc
 from rfconverge.answers.questions import Questions
@@ -72,6 +76,7 @@ def test_the_verdict_turns_where_the_worst_figure_meets_the_tolerance():
         ("rmse", 23456.0, 1200.0, "23,000"),
         ("rmse", 0.4, 1.2, "0.4"),
         ("rmse", 3.14e-150, 2e-151, "3.1e-150"),
+        ("rmse", 1.43e17, 2e16, "1.4e+17"),
         ("auc", math.nan, math.nan, "-"),
     ],
 )
@@ -89,7 +94,7 @@ def test_a_holdout_set_is_what_is_reported_for_each_task():
         np.mean(forest.predict(new[0])[is_down] == "down")
     )
     assert "On 200 held-out rows" in found.paragraph
-    assert "ut of bag" not in found.paragraph + repr(found)
+    assert not re.search("out.of.bag", repr(found), re.I)
     amounts = rfc.review(rfc.fit(X, X["a"] + X["b"], ntree=50, seed=1))
     assert (list(amounts.figures["figure"]), amounts.confusion) == (["rmse", "mae", "r2"], None)
     several = rfc.review(rfc.fit(X, pd.cut(X["a"], 3, labels=[*"xyz"]), ntree=50, seed=1))
@@ -107,7 +112,7 @@ def test_what_makes_the_rest_moot_comes_first():
     twice = rfc.fit(pd.concat([X, X]), pd.concat([y, y]), ntree=100, seed=1)
     leaking = rfc.review(twice)
     assert (leaking.verdict, "too good" in leaking.paragraph) == ("unknown", True)
-    assert "another seed would move" not in leaking.paragraph
+    assert "would move" not in leaking.paragraph
     assert repr(rfc.review(twice, holdout=line(seed=2))).startswith("The training rows hold copies")
 
 
@@ -123,7 +128,8 @@ def test_refits_bear_the_estimates_out(library):
     train = line(noise=3)
     model = rfc.fit(*train, ntree=50, seed=1)
     if library != "R":
-        model = RandomForestClassifier(50, random_state=1).fit(*train)
+        search = GridSearchCV(RandomForestClassifier(50, random_state=1), {}, cv=2)
+        model = make_pipeline(search).fit(*train)
     found = rfc.review(model, train=train, confirm=16, top=2, kind="impurity")
     ratios = found.figures["sd_refits"] / found.figures["sd"]
     assert ratios.between(0.5, 1.7).all()
@@ -153,10 +159,13 @@ def test_what_cannot_be_refitted_is_refused(tmp_path):
     train = line()
     rfc.fit(*train, ntree=20, seed=1).save(tmp_path / "forest.rds")
     weighted = RandomForestClassifier(20).fit(*train, sample_weight=np.linspace(1, 2, 200))
+    both = clone(weighted).set_params(class_weight="balanced")
+    both.fit(*train, sample_weight=np.linspace(1, 2, 200))
     for model, count, message in (
-        (tmp_path / "forest.rds", 5, "cannot be grown again"),
+        (tmp_path / "forest.rds", 5, "cannot grow it again"),
         (weighted, 1, "no spread"),
-        *[(weighted, 5, "sample_weight")] * hasattr(weighted, "_sample_weight"),
+        *[(weighted, 5, "sample_weight"), (both, 5, "sample_weight")]
+        * hasattr(weighted, "_sample_weight"),
     ):
         with pytest.raises(rfc.InputError, match=message):
             rfc.review(model, train=train, confirm=count)
@@ -186,6 +195,12 @@ def test_a_review_is_stored_whole(reviewed):
     again = pickle.loads(pickle.dumps(reviewed))
     assert (again.to_json(), again.to_html()) == (reviewed.to_json(), reviewed.to_html())
     assert b"rfconverge.answers" not in pickle.dumps(reviewed)
+    # Version 1 of the format. Another key takes a migration.
+    assert " ".join(sorted(reviewed.__getstate__())) == (
+        "advice alarm causes command confusion details format_version frame headline kind method "
+        "notes origin paragraph ratios remarks summary trees trees_suggested variables verdict "
+        "warnings words"
+    )
 
 
 def test_a_batch_job_that_asks_for_a_review_goes_by_it(tmp_path):
@@ -205,3 +220,25 @@ def test_check_opens_with_one_number_and_names_its_question():
     assert ("Lopes" in opening, "To be sure by Lopes's bound" in rest) == (False, True)
     assert "The question here: How many trees settle the error" in rest
     assert cli("--help").stdout.partition("Start here:")[2].split()[0] == "review"
+
+
+def test_a_useless_result_gets_no_plain_all_clear():
+    (X, y), (new, truth) = line(), line(seed=1)
+    forest = rfc.fit(X, y, seed=1)
+    swapped = rfc.review(forest, holdout=(new, truth.map({"up": "down", "down": "up"})))
+    assert swapped.verdict == "no better than guessing"
+    assert "Read the notes" in repr(rfc.review(forest, holdout=(new[:6], truth[:6])))
+    rare = np.where(X["a"] + X["b"] + X["c"] > 2.6, "case", "control")
+    notes = " ".join(rfc.review(rfc.fit(X, rare, maxnodes=2, cutoff=[0.7, 0.3], seed=1)).notes)
+    assert ("never predicts 'case'" in notes, "--positive" in notes) == (True, True)
+
+
+def test_the_paragraph_claims_no_more_than_is_known(tmp_path):
+    X, y = line()
+    assert "estimated" not in rfc.review(rfc.fit(X, y, ntree=3, seed=1)).paragraph
+    assert "importance" not in rfc.review(rfc.fit(X[["a"]], y, ntree=50, seed=1)).paragraph
+    rfc.fit(X, y, ntree=50, cutoff=[0.8, 0.2], seed=1).save(tmp_path / "forest.rds")
+    assert "cutoff=[0.8,0.2]" in rfc.review(tmp_path / "forest.rds").paragraph
+    done = cli("review", *SONAR, "--split", 0.7, "--ntree", 30, "--grow", "--max-trees", 40)
+    assert "also drew the split" in " ".join(done.stdout.split())
+    assert "The cap of 40 trees stopped" in done.stderr

@@ -21,7 +21,8 @@ def reported(name: str, value: float, uncertainty: float) -> str:
     while name in _AT_MOST_ONE and value < 1 - 1e-9 and round(scale * value, -place) == scale:
         place -= 1  # Only a perfect score may look perfect.
     rounded = Decimal(scale * value).quantize(Decimal(1).scaleb(max(place, own - 15))) + 0
-    return f"{rounded:{',f' if abs(own) < 10 else 'e'}}{sign}"
+    exponent = f".{own - place}e"
+    return f"{rounded:{',f' if abs(own) < 10 else exponent}}{sign}"
 
 
 def spread(name: str, sd: float, unit: str = "") -> str:

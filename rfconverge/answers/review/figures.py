@@ -3,21 +3,26 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rfconverge.answers.doubts import flaw_of
 from rfconverge.answers.positive import positive_code
 from rfconverge.answers.provenance import short
-from rfconverge.answers.questions import Questions
+from rfconverge.answers.questions import TOP, Questions
 from rfconverge.answers.review import refits as real
 from rfconverge.answers.review.digits import reported
 from rfconverge.answers.scores import figures_of
 from rfconverge.models.model import Model
 from rfconverge.models.reader import Classes
+from rfconverge.stats.confidence import sample_sd
 from rfconverge.stats.score_figure import ScoreFigure
 from rfconverge.stats.tally import Source, Tally
 
+# Of the tolerance. An estimate is off by about a tenth, and a forest that is aimed at the limit
+# itself would be too few every other time.
+_AIM = 0.9
 _WORDS = {"auc": "AUC", "rmse": "RMSE", "mae": "MAE", "r2": "R-squared"}
 _WORDS |= {"balanced_accuracy": "balanced accuracy"}
 
@@ -46,6 +51,11 @@ class Printed:
         distance = math.nan if self.figure.flaw else self.figure.criterion(self.figure.trees)
         return distance and distance / (self.figure.se or math.nan)
 
+    @cached_property
+    def trees_suggested(self) -> float:
+        aimed = replace(self.figure, tolerance=_AIM * self.figure.tolerance)
+        return float(np.fmax(aimed.trees_needed, self.figure.trees_needed))
+
     @property
     def is_refuted(self) -> bool:
         """Whether the refits show that it is not settled, whatever the estimate says."""
@@ -64,7 +74,12 @@ def questions_for(classes: Classes, asked: Questions) -> Questions:
     if len(classes) > 2:
         names = "accuracy", "balanced_accuracy", "kappa", "auc"
         names += ("sensitivity", "specificity") * (asked.positive is not None)
-    return replace(asked, score=names if classes else ("rmse", "mae", "r2"), threshold=None)
+    return replace(
+        asked,
+        score=names if classes else ("rmse", "mae", "r2"),
+        top=asked.top or TOP,
+        threshold=None,
+    )
 
 
 def printed_figures(
@@ -78,7 +93,7 @@ def printed_figures(
             source, name, _words(name, tally.classes, asked.positive), len(truth), figure
         )
         if refits:
-            sd = real.sd_of(refits, name)
+            sd = sample_sd(np.array([each.values[name] for each in refits]))
             differs = real.disagreement(found.sd, sd, len(refits), step / 2 * (name != "auc"))
             found = replace(found, sd_refits=sd, disagreement=differs)
         yield found

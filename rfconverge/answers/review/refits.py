@@ -1,7 +1,7 @@
 """Real refits, beside the estimates from one forest."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from scipy.special import chdtri
 from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import observed_scores
 from rfconverge.models.model import Model
-from rfconverge.stats.confidence import rms
 from rfconverge.stats.tally import with_votes
 
 _LEVEL = 0.005  # On each side, for each figure: with up to six, few reviews differ by chance.
+_FEWEST = 5  # Fewer refits agree by chance too often to show that an estimate is too high.
 _SLACK = 1.25  # An estimate that is off by less changes no decision.
 
 
@@ -33,11 +33,6 @@ def refit_of(model: Model, asked: Questions) -> Refit:
     return Refit(values, [found.names[at] for at in order[: asked.top]])
 
 
-def sd_of(refits: Sequence[Refit], name: str) -> float:
-    values = np.array([each.values[name] for each in refits])
-    return rms(values - values.mean()) * math.sqrt(len(values) / (len(values) - 1))
-
-
 def disagreement(sd: float, sd_refits: float, count: int, step: float) -> int:
     """1 if the refits move clearly further than estimated, -1 if clearly less, and else 0.
 
@@ -46,4 +41,4 @@ def disagreement(sd: float, sd_refits: float, count: int, step: float) -> int:
     low, high = np.sqrt(chdtri(count - 1, [1 - _LEVEL, _LEVEL]) / (count - 1))
     if sd_refits > max(_SLACK * high * sd, step):
         return 1
-    return -int(sd > step and sd_refits < low * sd / _SLACK)
+    return -int(count >= _FEWEST and math.hypot(sd_refits, step) < low * sd / _SLACK)

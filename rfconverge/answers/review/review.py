@@ -5,19 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rfconverge._util.json import document_of
 from rfconverge._util.phrases import round_up
-from rfconverge._util.text import number, printable
+from rfconverge._util.text import printable
 from rfconverge._util.types import Json
 from rfconverge.answers.answer import Answer, Section, Table
-from rfconverge.answers.doubts import alarm_on, doubts_on, effect_on_verdict, on_few_trees
+from rfconverge.answers.doubts import doubts_on, effect_on_verdict, on_few_trees
 from rfconverge.answers.importance import WHOLE_TOP, importance_of
 from rfconverge.answers.positive import positive_code
 from rfconverge.answers.provenance import origin_of, short
-from rfconverge.answers.questions import Questions
-from rfconverge.answers.review import sentences, variables
+from rfconverge.answers.questions import TOLERANCE, Questions
+from rfconverge.answers.review import cautions, sentences, variables
 from rfconverge.answers.review.digits import spread
 from rfconverge.answers.review.figures import (
     Printed,
@@ -25,13 +26,12 @@ from rfconverge.answers.review.figures import (
     questions_for,
 )
 from rfconverge.answers.review.refits import Refit
-from rfconverge.answers.scores import Named, score_warnings
+from rfconverge.answers.scores import Named, on_undefined
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats.engine import observed_votes
 from rfconverge.stats.tally import SOURCE_WORDS, Notes, Tally, with_votes
 
-GUESSING = "no better than guessing"
 _MOST_CLASSES = 12  # Of a confusion matrix that fits a terminal.
 _SPLIT = (
     "This counts the trees' randomness alone. A random split, cross-validation or tuning adds "
@@ -72,7 +72,7 @@ class Reviewed(Answer):
             [
                 *(words, row["text"]),
                 *(spread(row["figure"], abs(row[name]), " pt") for name in sds),
-                number(ratio, ".2f"),
+                sentences.rounded_up(ratio),
             ]
             for row, words, ratio in figures
         ]
@@ -135,28 +135,37 @@ class _Verdict(NamedTuple):
 
 
 def review_of(
-    model: Model, asked: Questions, tolerance: float = 0.5, refits: Sequence[Refit] = ()
+    model: Model, asked: Questions, tolerance: float = TOLERANCE, refits: Sequence[Refit] = ()
 ) -> Reviewed:
     asked, tallies = questions_for(model.classes, asked), with_votes(model.tallies)
     tally = tallies[-1]  # Whoever has a hold-out set reports that.
     figures = list(printed_figures(model, tally, asked, tolerance, refits))
-    (alarm, first), verdict = alarm_on(model), _verdict(model, figures, tolerance)
-    ranked, top, kind, on_variables = _variables(model, asked, refits)
+    word, alarm, first = cautions.moot(model, tally)
     grave, mild = doubts_on(model, effect_on_verdict(tallies))
-    grave += tuple(score_warnings([tally], [Named(f.source, f.name, f.figure) for f in figures]))
-    on_refits = (
+    mild = (*mild, *cautions.on_figures(tally))
+    origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
+    verdict = _Verdict(word, None, alarm, "More trees will not mend that; see the first note.")
+    if not alarm:
+        verdict = _with_cautions(
+            _by_figures(figures, tolerance), model, tally, has_doubts=bool(mild)
+        )
+    ranked, top, kind, on_variables = _variables(model, asked, refits)
+    settings = {**origin.settings, **_of_classes(tally, asked)}
+    origin = replace(
+        origin, settings=settings | {"tolerance": tolerance, "top": top, "confirm": len(refits)}
+    )
+    is_judged = not (alarm or on_few_trees(model)) and model.trees >= figures[0].figure.fewest_trees
+    paragraph = [
+        sentences.paragraph(origin, model.trees, figures, is_judged=is_judged),
+        variables.claim(ranked, top, kind) if kind and is_judged else "",
+    ]
+    notes = (
+        *(*first, *grave, *mild),
         *sentences.on_refits(figures, len(refits)),
         *variables.refit_notes(ranked, len(refits)),
+        *(*on_few_trees(model), *_on_rows(model, tally, figures)),
+        *(*cautions.on_positive(tally, asked), *on_variables),
     )
-    origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
-    settings: Json = {"tolerance": tolerance, "top": top, "confirm": len(refits)}
-    if "sensitivity" in (asked.score or ()):
-        settings["positive"] = model.classes[positive_code(model.classes, asked.positive)]
-    origin = replace(origin, settings={**origin.settings, **settings})
-    claim = variables.claim(ranked, top, kind) if kind and not alarm else ""
-    paragraph = sentences.paragraph(origin, model.trees, figures, is_judged=not alarm)
-    on_rows = model.notes if tally.source == "oob" else (*model.fit_notes, *model.holdout_notes)
-    notes = *first, *grave, *on_refits, *on_few_trees(model), *mild, *on_rows, *on_variables
     return Reviewed(
         frame=pd.DataFrame([_row(each, has_refits=bool(refits)) for each in figures]),
         verdict=verdict.word,
@@ -175,33 +184,52 @@ def review_of(
         variables=ranked,
         kind=kind,
         confusion=_confusion(tally),
-        paragraph=" ".join(filter(None, [paragraph, claim, alarm, _caveat(tally)])),
+        paragraph=" ".join(filter(None, [*paragraph, alarm, _caveat(tally)])),
     )
 
 
-def _verdict(model: Model, figures: Sequence[Printed], tolerance: float) -> _Verdict:
-    """What makes the rest moot comes first."""
-    if alarm := alarm_on(model)[0]:
-        word = GUESSING if model.doubts.is_guessing else "unknown"
-        return _Verdict(word, None, alarm, "More trees will not mend that; see the first note.")
-    verdict = _by_figures(figures, tolerance)
-    if model.doubts.leak and figures[0].source == "holdout":
-        leak = "The training rows hold copies, so only the hold-out set counts."
-        return verdict._replace(headline=f"{leak} {verdict.headline}")
-    return verdict
+def _of_classes(tally: Tally, asked: Questions) -> Json:
+    """The settings that decide what the figures mean."""
+    found: Json = (
+        {"cutoff": tally.cutoff.tolist()} if tally.classes and np.ptp(tally.cutoff) else {}
+    )
+    if "sensitivity" in (asked.score or ()):
+        found["positive"] = tally.classes[positive_code(tally.classes, asked.positive)]
+    return found
+
+
+def _on_rows(model: Model, tally: Tally, figures: Sequence[Printed]) -> Notes:
+    named = [Named(each.source, each.name, each.figure) for each in figures]
+    undefined = tuple(on_undefined(tally, named))
+    if tally.source == "holdout":
+        return (*undefined, *model.fit_notes, *model.holdout_notes)
+    is_saved = "model" in model.origin.settings and "caret_sampling" not in model.origin.settings
+    return (*undefined, *([cautions.LACKS_TREES] if is_saved and not tally.blocks else model.notes))
+
+
+def _with_cautions(verdict: _Verdict, model: Model, tally: Tally, *, has_doubts: bool) -> _Verdict:
+    is_held_out = tally.source == "holdout"
+    before = ["The training rows hold copies, so only the hold-out set counts."]
+    before *= bool(model.doubts.leak) and is_held_out
+    after = ["The seed also drew the split, whose part is not counted here."]
+    after *= "after" in model.origin.settings and is_held_out
+    after += ["Read the notes before you rely on the figures."] * has_doubts
+    return verdict._replace(
+        headline=" ".join([*before, verdict.headline]),
+        advice=" ".join([verdict.advice, *after]).strip(),
+    )
 
 
 def _by_figures(figures: Sequence[Printed], tolerance: float) -> _Verdict:
     trees = figures[0].figure.trees
-    short_of = [each for each in figures if each.figure.trees_needed > trees]
-    if short_of:
-        worst = max(short_of, key=lambda each: each.ratio)
-        size = round_up(max(each.figure.trees_needed for each in short_of))
+    sizes = [each.trees_suggested for each in figures if not math.isnan(each.trees_suggested)]
+    if short_of := [each for each in figures if each.figure.trees_needed > trees]:
+        worst, size = max(short_of, key=lambda each: each.ratio), round_up(max(sizes))
         return _Verdict("too few", size, *sentences.too_few(worst, size, tolerance))
     for each in figures:
         if math.isnan(each.figure.trees_needed) or each.is_refuted:
             return _Verdict("unknown", None, *sentences.cannot_tell(each))
-    size = min(round_up(max(each.figure.trees_needed for each in figures)), trees)
+    size = min(round_up(max(sizes)), trees)
     return _Verdict("enough", size, *sentences.enough(figures, size))
 
 

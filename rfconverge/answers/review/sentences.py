@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from rfconverge._util.phrases import pluralize
-from rfconverge.answers.provenance import settings_used
+import numpy as np
+
+from rfconverge._util.phrases import listed, pluralize
+from rfconverge._util.text import number
+from rfconverge.answers.provenance import settings_used, shape_of, software_of
 from rfconverge.answers.review.digits import spread
 from rfconverge.answers.review.figures import Printed
-from rfconverge.answers.review.variables import listed
 from rfconverge.answers.scores import farthest_size
 from rfconverge.models.origin import Origin
 from rfconverge.stats.tally import SOURCE_WORDS
@@ -30,23 +32,28 @@ def enough(figures: Sequence[Printed], suggested: int) -> tuple[str, str]:
     return f"Enough: at {pluralize(trees, 'tree')} {finding}.", advice
 
 
-def too_few(worst: Printed, suggested: int | None, tolerance: float) -> tuple[str, str]:
+def too_few(worst: Printed, suggested: int, tolerance: float) -> tuple[str, str]:
     trees = pluralize(worst.figure.trees, "tree")
-    advice = f"Grow about {suggested:,}" if suggested else "Grow ten times as many"
-    is_rough = not suggested or suggested > farthest_size(worst.figure)
+    advice = f"Grow to about {suggested:,} trees"
+    is_rough = suggested > farthest_size(worst.figure)
     if worst.figure.trees < worst.figure.fewest_trees:
         headline = f"Too few: with {trees}, the rows get too few votes to be judged."
         return headline, f"{advice}, and review again."
     return (
-        f"Too few: at {trees} the seed's error in {named(worst)} is {_rounded_up(worst.ratio)} "
+        f"Too few: at {trees} the trees' error in {named(worst)} is {rounded_up(worst.ratio)} "
         f"times that from having only {pluralize(worst.rows, 'row')}; aim for {tolerance:g}.",
-        advice + (", and review again: one forest tells little of so many." if is_rough else "."),
+        advice
+        + (
+            ", and review again: so far beyond this forest, that is a rough guess."
+            if is_rough
+            else "."
+        ),
     )
 
 
-def _rounded_up(ratio: float) -> str:
+def rounded_up(ratio: float) -> str:
     """So that it never looks within the tolerance, or better than it is."""
-    return f"{math.ceil(100 * ratio) / 100:.2f}"
+    return number(float(np.ceil(100 * ratio)) / 100, ".2f")
 
 
 def cannot_tell(worst: Printed) -> tuple[str, str]:
@@ -75,11 +82,9 @@ def paragraph(origin: Origin, trees: int, figures: Sequence[Printed], *, is_judg
 
 
 def _on_forest(origin: Origin, trees: int) -> str:
-    settings, subject = origin.settings, origin.subject
-    software = [f"{name} {at}" for name, at in origin.versions.items() if name != "rfconverge"]
+    settings, shape, software = origin.settings, shape_of(origin), software_of(origin)
     seed = [] if settings.get("seed") is None else [f"seed {settings['seed']}"]
     used = ", ".join([*settings_used(origin), *seed])
-    shape = [pluralize(subject[f"{n}s"], n) for n in ("row", "predictor") if f"{n}s" in subject]
     forest = f"A random forest of {pluralize(trees, 'tree')}" + f" ({used})" * bool(used)
     data = f" on {' and '.join(shape)}" * bool(shape)
     if "model" in settings:  # A saved model does not say which versions grew it.
@@ -97,7 +102,7 @@ def _on_values(group: Sequence[Printed]) -> str:
         f"({'standard error ' * (each is first)}{spread(each.name, each.figure.se, ' points')})"
         for each in group
     ]
-    return f"{rows}, {listed(values, width=None)}."
+    return f"{rows}, {listed(values)}."
 
 
 def _on_seeds(origin: Origin, figures: Sequence[Printed]) -> Iterator[str]:
@@ -108,16 +113,19 @@ def _on_seeds(origin: Origin, figures: Sequence[Printed]) -> Iterator[str]:
     if not any(map(math.isnan, ratios)):
         yield (
             f"From this one forest, rfconverge {origin.versions['rfconverge']} estimated that "
-            f"another seed would move these figures by {spreads(each.sd for each in figures)} "
-            "(standard deviations), and that the typical error from using a finite forest is no "
-            f"more than {_rounded_up(max(ratios))} times the standard error for any of them."
+            "growing it on the same rows with another seed would move these figures by "
+            f"{spreads(each.sd for each in figures)} (standard deviations), and that the typical "
+            f"error from using a finite forest is no more than {rounded_up(max(*ratios, 0.01))} "
+            "times the standard error for any of them."
         )
     if count := origin.settings["confirm"]:
         yield (
-            f"Over {count:,} refits with other seeds, the standard deviations of the figures were "
+            f"Over {count:,} refits on the same rows, the standard deviations between seeds were "
             f"{spreads(each.sd_refits for each in figures)}."
         )
+    is_extreme = any(each.figure.observed in (0, 1) for each in figures)
+    floor = " (at 0 or 100%, the change that one row would make)" * is_extreme
     yield (
-        "The standard errors are bootstrap estimates over the rows scored, and leave out the "
-        "randomness of any tuning and of the choice of training rows."
+        f"The standard errors are bootstrap estimates over the rows scored{floor}, and leave out "
+        "the randomness of any tuning and of the choice of training rows."
     )

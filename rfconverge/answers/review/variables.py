@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.phrases import pluralize
+from rfconverge._util.phrases import listed, pluralize
 from rfconverge._util.text import number, printable
 from rfconverge.answers.answer import Table
 from rfconverge.answers.provenance import short
 from rfconverge.answers.review.refits import Refit
+from rfconverge.stats.confidence import CONFIDENCE
 from rfconverge.stats.tally import Array
 
-SURE = 0.95
 COLUMNS = ["variable", "trees", "importance", "sd", "rank", "rank_low", "rank_high", "in_top"]
 COLUMNS += ["trees_needed", "tier"]
 _MOST_NAMED = 20
@@ -22,7 +22,9 @@ def with_tiers(frame: pd.DataFrame, top: int, refits: Sequence[Refit]) -> pd.Dat
     """`frame` is that of `importance`. What is not known is "maybe"."""
     chance, is_in = frame["in_top"], frame["rank"] <= top
     tiers = np.select(
-        [is_in & (chance >= SURE), ~is_in & (chance < 1 - SURE)], ["sure", "no"], "maybe"
+        [is_in & (chance >= CONFIDENCE), ~is_in & (chance < 1 - CONFIDENCE)],
+        ["sure", "no"],
+        "maybe",
     )
     frame = frame.assign(tier=tiers).reset_index(drop=True)
     if not refits:
@@ -34,7 +36,7 @@ def with_tiers(frame: pd.DataFrame, top: int, refits: Sequence[Refit]) -> pd.Dat
 def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
     if frame["in_top"].isna().all():
         yield (
-            f"By {kind} importance the first are {listed(frame['variable'][:top])}. How far the "
+            f"By {kind} importance the first are {_named(frame['variable'][:top])}. How far the "
             "seed decides that cannot be told; the notes say why."
         )
     elif top >= len(frame):
@@ -44,14 +46,14 @@ def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
         )
     else:
         sure, maybe = (frame["variable"][frame["tier"] == tier] for tier in ("sure", "maybe"))
-        yield f"In the top {top:,} under 95% of seeds, by {kind} importance: {listed(sure)}."
+        yield f"In the top {top:,} under 95% of seeds, by {kind} importance: {_named(sure)}."
         if len(maybe):
-            yield f"Perhaps: {listed(maybe)}."
+            yield f"Perhaps: {_named(maybe)}."
 
 
 def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
     """For a paper."""
-    if frame["in_top"].isna().all():
+    if frame["in_top"].isna().all() or len(frame) < 2:
         return ""
     if top >= len(frame):  # All are sure to be in it, so the largest firm first half is named.
         cuts = np.flatnonzero(_firm_cuts(frame)[: len(frame) // 2]) + 1
@@ -62,8 +64,9 @@ def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
         return f"The seed is estimated to decide which variables come first by {kind} importance."
     place = "the most important" if top == 1 else f"among the {top:,} most important"
     return (
-        f"By {kind} importance, {listed(sure, 'no variable', len(sure), None)} "
-        f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} under at least 95% of seeds."
+        f"By {kind} importance, {listed(map(str, sure), 'no variable', len(sure))} "
+        f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} under at least 95% of seeds, "
+        "on these rows."
     )
 
 
@@ -71,10 +74,10 @@ def refit_notes(frame: pd.DataFrame, count: int) -> Iterator[str]:
     if "in_top_refits" not in frame:
         return
     # Three standard errors below what "sure" promises.
-    least = SURE - 3 * np.sqrt(SURE * (1 - SURE) / count)
+    least = CONFIDENCE - 3 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / count)
     if len(lost := frame[(frame["tier"] == "sure") & (frame["in_top_refits"] < least)]):
         yield (
-            f"The refits disagree on {listed(lost['variable'])}: estimated to be sure, but in the "
+            f"The refits disagree on {_named(lost['variable'])}: estimated to be sure, but in the "
             f"top in as few as {lost['in_top_refits'].min():.0%} of {pluralize(count, 'refit')}. "
             "Go by the refits."
         )
@@ -97,12 +100,8 @@ def table_of(frame: pd.DataFrame, top: int) -> Table:
     )
 
 
-def listed(
-    names: Iterable[object], none: str = "none", most: int = _MOST_NAMED, width: int | None = 40
-) -> str:
-    words = [str(name) if width is None else short(name, width) for name in names]
-    words[most:] = [f"{len(words) - most:,} more"] * (len(words) > most)
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or none
+def _named(names: Iterable[object]) -> str:
+    return listed(short(name, 40) for name in names)
 
 
 def _firm_cuts(frame: pd.DataFrame) -> Array:

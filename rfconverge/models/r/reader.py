@@ -309,6 +309,7 @@ def _settings(model: SavedModel) -> dict[str, object]:
         "ntree": model.trees,
         **{name: _setting(value) for name, value in given.items() if value is not None},
         **({} if caret is None else {"caret_method": str(caret["method"][0])}),
+        **({} if model.sampling is None else {"caret_sampling": model.sampling}),
     }
 
 

@@ -1,5 +1,6 @@
 """A fitted scikit-learn ensemble, the steps before it, and its members' predictions."""
 
+import copy
 import inspect
 import warnings
 from collections.abc import Iterator
@@ -196,6 +197,20 @@ def ensemble_of(source: BaseEstimator) -> Ensemble:
             "more."
         )
     return ensemble
+
+
+def untuned(source: BaseEstimator) -> BaseEstimator:
+    """With each search replaced by its winner."""
+    if hasattr(source, "best_estimator_"):
+        return untuned(source.best_estimator_)
+    if isinstance(source, Pipeline):
+        source = copy.copy(source)
+        source.steps = [(name, untuned(step)) for name, step in source.steps]
+    return source
+
+
+def last_step(source: BaseEstimator) -> BaseEstimator:
+    return last_step(source.steps[-1][1]) if isinstance(source, Pipeline) else source
 
 
 def is_bagged(model: BaseEstimator) -> bool:

@@ -12,12 +12,14 @@ from rfconverge.answers.check.check import Check
 from rfconverge.answers.compare import Compared
 from rfconverge.answers.importance import Importance
 from rfconverge.answers.predictions import Predictions
+from rfconverge.answers.rerun.rerun import Rerun
 from rfconverge.answers.review.review import Reviewed
 from rfconverge.answers.scores import Scores
 from rfconverge.render.plots import frames
 from rfconverge.render.plots.canvas import WIDTH, Panel, figure_for_user
 from rfconverge.render.plots.check import check_panels
 from rfconverge.render.plots.comparison import comparison_panels
+from rfconverge.render.plots.rerun import rerun_panels
 from rfconverge.render.plots.review import review_panels
 
 _PANELS: dict[type[Answer], Callable[[Any], list[list[Panel]]]] = {
@@ -26,6 +28,7 @@ _PANELS: dict[type[Answer], Callable[[Any], list[list[Panel]]]] = {
     Importance: frames.importance_panels,
     Predictions: frames.prediction_panels,
     Reviewed: review_panels,
+    Rerun: rerun_panels,
     Compared: comparison_panels,
 }
 

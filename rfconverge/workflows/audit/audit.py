@@ -1,6 +1,5 @@
 """`audit`: the forests of an R script, which runs as it is."""
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -24,8 +23,8 @@ from rfconverge.models import open_model
 from rfconverge.r import session
 from rfconverge.r.columns import series_of
 from rfconverge.stats.tally import Notes
-from rfconverge.workflows.audit.folder import MOST_FILES, changed_files, copy_of, listing_of
-from rfconverge.workflows.audit.script import run_watched
+from rfconverge.workflows.scripts.folder import MOST_FILES, changed_files, copy_of, listing_of
+from rfconverge.workflows.scripts.script import Script, run_aloud, script_of, watching
 
 _WITHOUT_ERROR = ("unsupervised", "Survival")
 _WORST_FIRST = ("too few", "unknown", "probably enough", "enough")
@@ -48,6 +47,7 @@ def audit(
     Parameters
     ----------
     script : str or path
+        An .R file, or a document such as .Rmd, whose code knitr takes out.
     all : bool
         Check each forest that is grown, and not only those left in the script's variables.
     args : sequence of str
@@ -121,11 +121,11 @@ def audit_script(
     every: bool,
     copy: bool,
 ) -> Audit:
-    file = _script_file(script, args)
+    given = script_of(script, args)
     with scratch_folder() as folder:
         if every:
             (folder / "all").touch()
-        status, on_files = _run(file, args, folder, output, copy=copy)
+        status, on_files = _run(given, folder, output, copy=copy)
         if not status and any(folder.glob("*.begun")):
             raise disk_full_error("a forest could not be kept")
         forests, remarks = _chosen(session.call("audit_records", folder=folder), every)
@@ -137,18 +137,19 @@ def audit_script(
                 why = str(error).replace(_path(folder, record, "forest").as_posix(), "It")
                 unchecked.append(f"Forest {label} was not checked: {why}")
     if not checks:
-        raise InputError(" ".join([*_why_none(file.name, status, unchecked), *remarks, *on_files]))
+        raise InputError(
+            " ".join([*_why_none(given.file.name, status, unchecked), *remarks, *on_files])
+        )
     return _audit_of(checks, tuple(unchecked), status, remarks, on_files)
 
 
-def _run(
-    script: Path, args: Sequence[str], records: Path, output: TextIO, *, copy: bool
-) -> tuple[int, Notes]:
+def _run(script: Script, records: Path, output: TextIO, *, copy: bool) -> tuple[int, Notes]:
     """Its exit status, and warnings about the files in its folder."""
-    before = listing_of(home := script.parent)
+    before = listing_of(home := script.file.parent)
     with ExitStack() as stack:
         where = stack.enter_context(copy_of(home, before)).path if copy else home
-        status = run_watched(where / script.name, args, records, output)
+        moved = replace(script, file=where / script.file.name)
+        status = run_aloud(moved, records, watching(records, "audit"), output)
     warnings = []
     if changed := [path.as_posix() for path in changed_files(home, before)]:
         advice = (
@@ -165,21 +166,6 @@ def _run(
     if copy and status:
         warnings.append("The copy holds only the script's folder, and nothing in ../.")
     return status, tuple(warnings)
-
-
-def _script_file(script: files.PathLike, args: Sequence[str]) -> Path:
-    if not isinstance(script, str | os.PathLike):
-        raise InputError(f"script must be the name of an R file; got a {type(script).__name__}.")
-    if not isinstance(args, list | tuple) or not all(isinstance(each, str) for each in args):
-        raise InputError(f"args takes a list of texts, as in ['--n', '5']; got {args!r}.")
-    with files.reading(name := os.fspath(script)):
-        file = files.locate(name).absolute()
-    if file.suffix.lower() in (".rmd", ".qmd", ".rnw"):
-        raise InputError(
-            f"{name} is a document, and not a script. Take its code out with knitr::purl(), and "
-            "audit that."
-        )
-    return file
 
 
 def _chosen(found: dict[str, Any], every: bool) -> tuple[dict[str, dict[str, Any]], Notes]:

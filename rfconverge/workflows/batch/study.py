@@ -60,12 +60,20 @@ class Batch:
         return all(review == "enough" if review else converged for review, converged in pairs)
 
     @property
+    def are_all_reviewed(self) -> bool:
+        done = self.jobs[self.jobs["status"] == DONE]
+        return "review" in done and bool(done["review"].notna().all())
+
+    @property
     def probably_enough(self) -> int:
         return int((self.jobs["verdict"] == "probably enough").sum())
 
     def table(self) -> str:
         """A line for each job, whose name is never cut short: it is that of the job's report."""
-        rows = [[_shown(cell) for cell in row] for row in (self.jobs, *self.jobs.to_numpy())]
+        jobs = self.jobs
+        if self.are_all_reviewed:  # One answer for each, and not two.
+            jobs = jobs[["job", "status", "trees", "review", "review_trees", "cause"]]
+        rows = [[_shown(cell) for cell in row] for row in (jobs, *jobs.to_numpy())]
         lines = align_table([row[:-1] for row in rows], width=math.inf).split("\n")
         if self.failed:  # Words, so they are set flush left. The summary has the whole cause.
             causes = (printable(shorten(row[-1], _CAUSE_WIDTH, placeholder=" ...")) for row in rows)
@@ -225,6 +233,7 @@ def _write_summary(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
 def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
     found = [records.of(job) for job in jobs]
     has_reviews = any(map(asks_for_review, jobs))
+    reviews = [record.get("review", {}) for record in found]
     verdicts = [
         {
             "job": job.name,
@@ -234,10 +243,11 @@ def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
             "converged": record.get("converged"),
             "verdict": record.get("verdict"),
             "trees_suggested": record.get("trees_suggested"),
-            **({"review": record.get("review", {}).get("verdict")} if has_reviews else {}),
+            **({"review": review.get("verdict")} if has_reviews else {}),
+            **({"review_trees": review.get("trees_suggested")} if has_reviews else {}),
             "cause": record.get("cause"),
         }
-        for job, record in zip(jobs, found, strict=True)
+        for job, record, review in zip(jobs, found, reviews, strict=True)
     ]
     drawn = {
         job.name: record["seed"]

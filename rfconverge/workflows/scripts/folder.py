@@ -75,13 +75,13 @@ class FolderCopy:
     """
 
     def __init__(self, folder: Path, listing: Listing, scratch: Path) -> None:
-        self._folder, self._listing, self._scratch = folder, listing, scratch
+        self._folder, self._listing, self.scratch = folder, listing, scratch
         self.path = scratch.joinpath(*folder.resolve().parts[1:])
         self._copied: dict[Path, os.stat_result | None] = {}
 
     def refresh(self) -> None:
         """Undo a run. Only what it changed is copied again, so large inputs are copied once."""
-        self._remove_changes(self._scratch)
+        self._remove_changes(self.scratch)
         self.path.mkdir(parents=True, exist_ok=True)
         for folder in (self.path, *self.path.parents):
             self._copied[folder] = _stat(folder)

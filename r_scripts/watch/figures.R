@@ -1,0 +1,191 @@
+# For `rfconverge rerun`: the figures that a script prints, and those left in its variables.
+
+most_cells <- 40 # More are data, and no result.
+most_members <- 1000
+
+# A kind is "score", "part" of a vector or table, a tuning's "choice", or a selection's "member".
+found <- list()
+line <- 0 # The top-level expression that printed them; 0 for variables.
+
+add <- function(names, values, kind = "score", group = "") {
+  if (length(values) && length(names) == length(values)) {
+    found[[length(found) + 1]] <<- list(
+      names = enc2utf8(names), values = as.double(values), kind = kind, group = enc2utf8(group),
+      line = line
+    )
+  }
+}
+
+in_quotes <- function(names) encodeString(as.character(names), quote = '"')
+
+member <- function(code, names) {
+  paste0(code, "$", ifelse(names == make.names(names), names, paste0("`", names, "`")))
+}
+
+# Numbers for names are those of rows.
+are_labels <- function(names) {
+  length(names) && !anyDuplicated(names) && all(nzchar(names)) && !all(grepl("^[0-9.]+$", names))
+}
+
+add_numbers <- function(values, code) {
+  if (length(values) == 1) {
+    add(code, values)
+  } else if (length(values) <= most_cells && are_labels(names(values))) {
+    kind <- if (length(values) > 4) "part" else "score"
+    add(paste0(code, "[", in_quotes(names(values)), "]"), values, kind)
+  }
+}
+
+add_table <- function(table, code) {
+  if (identical(colnames(table), c("mtry", "OOBError"))) { # From tuneRF.
+    best <- table[which.min(table[, 2]), ]
+    add(sprintf('%s[which.min(%s[, 2]), "mtry"]', code, code), best[1], "choice")
+    add(sprintf('min(%s[, "OOBError"])', code), best[2])
+  } else if (nrow(table) == 1 && is.data.frame(table)) {
+    add_list(as.list(table), code, 1)
+  } else if (length(table) == 1 && !is.data.frame(table)) {
+    add(code, table)
+  } else if (prod(dim(table)) <= most_cells && (is.table(table) || are_labels(rownames(table)))) {
+    if (is.data.frame(table)) table <- as.matrix(Filter(is.numeric, table))
+    cells <- outer(in_quotes(rownames(table)), in_quotes(colnames(table)), paste, sep = ", ")
+    if (is.numeric(table)) add(paste0(code, "[", cells, "]"), table, "part")
+  }
+}
+
+add_selection <- function(members, code) {
+  is_sentence <- length(members) == 1 && grepl("[ :=][-+]?[0-9]", members)
+  if (length(members) <= most_members && !anyDuplicated(members) && !is_sentence) {
+    add(paste0("length(", code, ")"), length(members), "size", code)
+    add(paste0(code, "[", members, "]"), rep(1, length(members)), "member", code)
+  }
+}
+
+add_list <- function(parts, code, depth) {
+  if (depth > 0 && length(parts) <= most_cells) {
+    is_named <- length(names(parts)) && all(nzchar(names(parts))) && !anyDuplicated(names(parts))
+    by_place <- sprintf("%s[[%d]]", code, seq_along(parts))
+    codes <- if (is_named) member(code, names(parts)) else by_place
+    for (at in seq_along(parts)) add_figures(parts[[at]], codes[at], depth - 1)
+  }
+}
+
+add_forest <- function(forest, code) {
+  at_last <- function(parts, prefix) {
+    if (length(parts$err.rate)) {
+      column <- colnames(parts$err.rate)[1]
+      name <- sprintf('%s$err.rate[%s$ntree, "%s"]', prefix, code, column)
+      add(name, parts$err.rate[nrow(parts$err.rate), 1])
+    }
+    for (name in c("mse", "rsq")) {
+      add(sprintf("%s$%s[%s$ntree]", prefix, name, code), parts[[name]][length(parts[[name]])])
+    }
+  }
+  at_last(forest, code)
+  at_last(forest[["test"]], member(code, "test"))
+  add_parts(forest, code, c("prediction.error", "r.squared"))
+  add_parts(forest, code, c("mtry", "ntree", "num.trees"), "choice")
+}
+
+add_parts <- function(object, code, names, kind = "score") {
+  for (name in names) add(member(code, name), object[[name]], kind)
+}
+
+add_train <- function(model, code) {
+  winner <- merge(model$bestTune, model$results)
+  for (name in intersect(model$perfNames, names(winner))) {
+    add(sprintf("getTrainPerf(%s)$Train%s", code, name), winner[[name]][1])
+  }
+  for (name in names(model$bestTune)) {
+    value <- model$bestTune[[name]]
+    part <- member(member(code, "bestTune"), name)
+    if (is.numeric(value)) add(part, value, "choice") else add_selection(as.character(value), part)
+  }
+  if (inherits(model$finalModel, c("randomForest", "ranger"))) {
+    final <- model$finalModel
+    final$mtry <- NULL # It is the winner's.
+    add_forest(final, member(code, "finalModel"))
+  }
+}
+
+add_confusion <- function(confusion, code) {
+  add_numbers(confusion$overall[c("Accuracy", "Kappa")], member(code, "overall"))
+  usual <- c("Sensitivity", "Specificity", "Precision", "F1", "Balanced Accuracy")
+  if (is.matrix(by_class <- confusion$byClass)) {
+    add_table(by_class[, usual[1:2]], member(code, "byClass"))
+  } else {
+    add_numbers(by_class[usual[1:2]], member(code, "byClass"))
+    add(paste0(code, "$byClass[", in_quotes(usual[-(1:2)]), "]"), by_class[usual[-(1:2)]], "part")
+  }
+}
+
+by_class <- list(
+  randomForest = add_forest,
+  ranger = add_forest,
+  train = add_train,
+  confusionMatrix = add_confusion,
+  roc = function(curve, code) add_parts(curve, code, "auc"),
+  auc = function(area, code) add(code, area),
+  rfe = function(search, code) add_selection(search$optVariables, member(code, "optVariables")),
+  Boruta = function(search, code) {
+    confirmed <- names(which(search$finalDecision == "Confirmed"))
+    add_selection(confirmed, paste0("getSelectedAttributes(", code, ")"))
+  }
+)
+
+add_figures <- function(value, code, depth = 3) {
+  if (length(known <- intersect(class(value), names(by_class)))) {
+    by_class[[known[1]]](value, code)
+  } else if (length(dim(value)) == 2) {
+    add_table(value, code)
+  } else if (!is.object(value) || is.table(value)) {
+    if (is.numeric(value) || is.logical(value)) add_numbers(c(value), code)
+    if (is.character(value)) add_selection(value, code)
+    if (is.list(value)) add_list(value, code, depth)
+  }
+}
+
+# Each top-level expression: its code, where its output ends, and whether its value tells all.
+lines <- list()
+
+after_line <- function(code, value, is_visible) {
+  flush(stdout())
+  line <<- length(lines) + 1
+  before <- length(found)
+  is_print <- is.call(code) && identical(code[[1]], quote(print)) && length(code) > 1
+  if (is_print && is.name(code[[2]])) code <- code[[2]]
+  text <- enc2utf8(gsub("\\s+", " ", paste(deparse(code, 500, nlines = 20), collapse = " ")))
+  if (is_visible || is_print) quietly(add_figures(value, text))
+  is_read <- length(found) > before || inherits(value, c("proc_time", "difftime", "POSIXt"))
+  end <- file.size(file.path(folder, "output"))
+  lines[[line]] <<- list(code = text, end = end, is_read = is_read)
+}
+
+keep_figures <- function() {
+  line <<- 0
+  variables <- values_in(globalenv())
+  for (name in ls(globalenv())) quietly(add_figures(variables[[name]], name))
+  problems <- character()
+  for (code in readLines(file.path(folder, "asked"), encoding = "UTF-8")) {
+    before <- length(found)
+    problem <- quietly({
+      value <- eval(str2lang(code), globalenv())
+      if (is.numeric(value) && is.null(c(dim(value), names(value))) && length(value) > 1) {
+        add(paste0("(", code, ")[", seq_along(value), "]"), value, "part")
+      } else {
+        add_figures(value, code)
+      }
+      "it holds no number and no selection"
+    })
+    if (length(found) == before) problems <- c(problems, enc2utf8(paste0(code, ": ", problem)))
+  }
+  record <- list(figures = found, lines = lines, problems = problems, R = format(getRversion()))
+  writeBin(serialize(record, NULL, xdr = FALSE, version = 2), file.path(folder, "figures"))
+}
+
+if (is_script) {
+  addTaskCallback(function(code, value, ok, is_visible) {
+    uncompiled(after_line(code, value, is_visible))
+    TRUE
+  })
+}
+at_exit(keep_figures)

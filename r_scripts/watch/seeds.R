@@ -1,0 +1,108 @@
+# For `rfconverge rerun`: the script under other seeds.
+#
+# `varies` is "all": every seed that the script sets is moved by `key`, so equal seeds stay equal;
+# or "trees": only the forests' are; or "nothing". `start` seeds a script that sets none.
+
+varies <- Sys.getenv("RFCONVERGE_VARIES")
+key <- as.double(Sys.getenv("RFCONVERGE_KEY"))
+start <- as.double(Sys.getenv("RFCONVERGE_START"))
+own_set_seed <- base::set.seed
+
+moved <- function(seed, by = key) (trunc(as.double(seed)) + by) %% (.Machine$integer.max - 1) + 1
+
+stream <- function() globalenv()[[".Random.seed"]]
+
+# As a file, since it may happen in a worker.
+note <- function(what) if (varies == "nothing") own_file_create(file.path(folder, what))
+own_file_create <- base::file.create
+
+# Where the stream stood after the last seed or forest, and how many forests it has stood there for.
+last <- NULL
+forests <- 0
+
+mark <- function() {
+  last <<- stream()
+  forests <<- 0
+}
+
+notice_draws <- function() {
+  if (!identical(last, stream())) {
+    note("draws")
+    mark()
+  }
+}
+
+# For where R would go by the clock: set.seed(NULL), and the script's workers.
+fresh <- 0
+fresh_seed <- function() moved(start, 1000003 * (fresh <<- fresh + 1))
+
+set_seed <- function(seed, ...) {
+  notice_draws()
+  if (identical(topenv(parent.frame()), globalenv())) note("seeded")
+  number <- if (is.null(seed)) fresh_seed() else suppressWarnings(as.integer(seed[1]))
+  own_set_seed(if (varies == "all") moved(number) else if (is.null(seed)) number else seed, ...)
+  mark()
+  invisible()
+}
+
+# The script's stream is left where it stood, so that a later split is the same in every run,
+# however many forests the tuning has tried by then.
+grow_apart <- function(...) {
+  note("forest")
+  notice_draws()
+  if (varies != "trees") {
+    return(function(forest) {
+      mark()
+      forest
+    })
+  }
+  if (is.null(stream())) own_set_seed(NULL)
+  before <- stream()
+  forests <<- forests + 1
+  own_set_seed(moved(stats::runif(1, 0, 2^30) + 1000003 * forests))
+  function(forest) {
+    assign(".Random.seed", before, envir = globalenv())
+    RNGkind() # It reloads the state in C, from which predict() draws.
+    forest
+  }
+}
+
+grow_ranger_apart <- function(frame, ...) {
+  if (is.null(frame$seed)) {
+    return(grow_apart())
+  }
+  note("forest")
+  note("seeded")
+  if (varies != "nothing" && is.numeric(frame$seed)) frame$seed <- moved(frame$seed)
+  NULL
+}
+
+seed_cluster <- function(...) {
+  note("draws")
+  function(cluster) {
+    parallel::clusterApply(cluster, replicate(length(cluster), fresh_seed()), own_set_seed)
+    cluster
+  }
+}
+
+rebind("set.seed", set_seed, baseenv())
+watch_forests(grow_apart, grow_ranger_apart)
+watch("parallel", "makePSOCKcluster", seed_cluster)
+watch("parallel", "makeForkCluster", seed_cluster)
+watch("parallel", "mc.advance.stream", function(...) {
+  note("draws")
+  fresh_seed()
+})
+setHook(packageEvent("parallel", "onLoad"), function(...) {
+  own <- asNamespace("parallel")$mc.set.stream
+  rebind("mc.set.stream", home = asNamespace("parallel"), function() {
+    own()
+    if (is.null(stream())) own_set_seed(moved(start, 1000003 * fresh))
+    start <<- moved(start, 7919 * fresh) # For the workers of this worker.
+  })
+})
+if (is_script) {
+  own_set_seed(start)
+  mark()
+}
+at_exit(notice_draws)

@@ -1,0 +1,1 @@
+"""`rerun`: what other seeds do to a whole analysis."""

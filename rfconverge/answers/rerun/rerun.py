@@ -1,0 +1,245 @@
+"""From the runs of an analysis to the answer."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rfconverge._util.json import document_of
+from rfconverge._util.phrases import format_list, listed, pluralize
+from rfconverge._util.text import number
+from rfconverge.answers.answer import Answer, Section, Table
+from rfconverge.answers.frames import MOST_ROWS
+from rfconverge.answers.provenance import short
+from rfconverge.answers.rerun import output, sentences
+from rfconverge.answers.rerun.runs import Figure, Run, frame_of, lined_up
+from rfconverge.errors import InputError
+from rfconverge.models.origin import Origin
+from rfconverge.stats.tally import Notes
+
+_MOST_LINES = 150  # Of the script's output in a terminal.
+_LEGEND = {
+    "value": "{own}",
+    "range": "meant to hold 95% of runs with other seeds for everything",
+    "sd": "over those runs",
+    "trees": "the sd when only the forests' seeds differ: what more trees would lessen",
+    "lacks": "the runs that do not have it",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rerun(Answer):
+    """It holds plain values only, so that it can be stored."""
+
+    question: ClassVar[str] = "What do other seeds do to the whole analysis?"
+
+    runs: pd.DataFrame
+    shown: Sequence[str]  # The figures that move, in the order to show them.
+    findings: Notes
+    output: Sequence[str]  # The script's own, marked.
+    failures: Sequence[dict[str, object]]
+
+    @property
+    def is_all_clear(self) -> bool:
+        return not self.failures
+
+    @property
+    def provenance(self) -> str:
+        settings = self.origin.settings
+        more = f", and {settings['runs_trees']:,} for the trees alone" * bool(
+            settings["runs_trees"]
+        )
+        software = ", ".join(f"{name} {at}" for name, at in self.origin.versions.items())
+        return (
+            f"{short(self.origin.subject['analysis'], 80)}: {pluralize(settings['runs'], 'run')}"
+            f"{more}, from seed {settings['seed']}; {software}."
+        )
+
+    def table(self) -> Table:
+        frame = self.frame.set_index("figure").loc[list(self.shown[:MOST_ROWS])]
+        rows = [_cells(str(name), row) for name, row in frame.iterrows()]
+        hidden = ["trees"] * bool(frame["sd_trees"].isna().all()) + ["lacks"] * (
+            not frame["missing"].any()
+        )
+        header = [name for name in ("figure", *_LEGEND) if name not in hidden]
+        own = _own(is_script=self.origin.settings["is_script"])
+        others = len(self.frame) - len(rows)
+        return Table(
+            ["", *header],
+            [["", *(row[name] for name in header)] for row in rows],
+            [(name, _LEGEND[name].format(own=own)) for name in header[1:]],
+            f"--format csv (to_frame) has {pluralize(others, 'more figure')}, such as those that "
+            "never move." * bool(others),
+            optional=("lacks",),
+        )
+
+    def sections(self) -> Sequence[Section]:
+        title, lines = "Its own output, with the range of each number that moves", self.output
+        rest = Section(
+            "The rest of its output", code="\n".join(lines[_MOST_LINES:]), is_detail=True
+        )
+        cut = [f"The first {_MOST_LINES} of {len(lines):,} lines; the page has all."] * bool(
+            rest.code
+        )
+        first = Section(title, cut, code="\n".join(lines[:_MOST_LINES]).strip("\n"))
+        return [each for each in (first, rest) if each.code]
+
+    def document(self) -> dict[str, object]:
+        tail = {
+            "headline": self.headline,
+            "advice": self.advice,
+            "findings": self.findings,
+            "failures": self.failures,
+            "notes": self.notes,
+            "settings": self.origin.settings,
+            "seed": self.origin.settings["seed"],
+            "versions": self.origin.versions,
+        }
+        return document_of(self.frame, tail=tail)
+
+
+def rerun_of(
+    own: Run,
+    others: Sequence[Run],
+    by_trees: Sequence[Run],
+    origin: Origin,
+    only: Sequence[str],
+    again: Callable[[str], str] | None,
+) -> Rerun:
+    """`again` gives the command for a run of that name."""
+    failed = list({run.name: run for run in (*others, *by_trees) if run.failure}.values())
+    others, by_trees = ([run for run in runs if not run.failure] for runs in (others, by_trees))
+    on_failures = tuple(_on_failures(failed, again))
+    if len(others) < 2:
+        raise InputError(" ".join(["Fewer than two runs ended well.", *on_failures]))
+    first, *rest = map(output.with_printed_numbers, (own, *others, *by_trees))
+    figures = _picked(lined_up(first, rest[: len(others)], rest[len(others) :]), only)
+    moving, is_script = sentences.by_movement(figures), origin.settings["is_script"]
+    luck = sentences.on_luck(moving) if origin.settings.get("is_seeded") else ()
+    findings = (*luck, *sentences.on_choices(moving), *sentences.on_selections(figures))
+    lines = output.marked(own, others)
+    has_marks = lines != output.marked(own, ())
+    headline, advice = _opening(
+        figures, moving, len(others), is_script=is_script, has_marks=has_marks
+    )
+    alarm = f"{len(failed):,} of the runs failed, and are left out." * bool(failed)
+    return Rerun(
+        frame=frame_of(figures),
+        verdict="unknown",
+        alarm=alarm,
+        headline=f"{alarm} {headline}".lstrip(),
+        advice=advice,
+        causes=("Also:", *findings) if findings else (),
+        method="Every figure here is measured, by running the analysis again.",
+        notes=(*on_failures, *_on_lacking(moving), *_on_few_runs(len(others))),
+        warnings=on_failures,
+        origin=origin,
+        runs=_runs_frame(figures, others, by_trees),
+        shown=[each.name for each in moving],
+        findings=findings,
+        output=lines,
+        failures=[{"run": run.name, "seed": run.seed, "message": run.failure} for run in failed],
+    )
+
+
+def _own(*, is_script: bool) -> str:
+    return "as the script is written" if is_script else "in the first run"
+
+
+def _opening(
+    figures: Sequence[Figure],
+    moving: Sequence[Figure],
+    runs: int,
+    *,
+    is_script: bool,
+    has_marks: bool,
+) -> tuple[str, str]:
+    if top := next((each for each in moving if len(each.known) > 1), None):
+        headline = sentences.on_most_moved(top, _own(is_script=is_script))
+        return headline, sentences.on_cause(top, is_script=is_script)
+    if members := [each for each in figures if each.moves]:
+        cause = sentences.on_cause(max(members, key=sentences.movement), is_script=is_script)
+        return (
+            f"The seed decides what is in {short(members[0].group or members[0].name, 60)}.",
+            cause,
+        )
+    add = "Name what you report with --figure (figures=)." * is_script
+    if has_marks:
+        return "The seed moves the script's output, though no figure that was found in it.", add
+    if not figures:
+        return "Cannot tell: no figure was found.", add
+    return (
+        f"None of the {pluralize(len(figures), 'figure')} found moved in {runs:,} runs.",
+        "A result that is only written to a file, or read from one, is not among them. " * is_script
+        + add,
+    )
+
+
+def _picked(figures: list[Figure], only: Sequence[str]) -> list[Figure]:
+    def is_picked(each: Figure, pattern: str) -> bool:
+        names = each.name, each.group, each.name.partition("$")[0], each.name.partition("[")[0]
+        return pattern in names or fnmatchcase(each.name, pattern.replace("[", "[[]"))
+
+    if unknown := [p for p in only if not any(is_picked(each, p) for each in figures)]:
+        raise InputError(
+            f"No figure is called {format_list(unknown)}. Those found are "
+            f"{format_list((each.name for each in figures), 20)}; a * stands for any letters."
+        )
+    return [each for each in figures if not only or any(is_picked(each, p) for p in only)]
+
+
+def _cells(name: str, row: pd.Series) -> dict[str, str]:
+    value, low, high = (
+        output.rounded(row[c], row["high"] - row["low"]) for c in ("value", "low", "high")
+    )
+    return {
+        "figure": short(name, 70),
+        "value": value,
+        "range": f"{low} to {high}",
+        "sd": number(row["sd"], ".2g" if row["sd"] < 100 else ",.0f"),
+        "trees": number(row["sd_trees"], ".2g" if row["sd_trees"] < 100 else ",.0f"),
+        "lacks": f"{row['missing']:,.0f}",
+    }
+
+
+def _runs_frame(
+    figures: Sequence[Figure], others: Sequence[Run], by_trees: Sequence[Run]
+) -> pd.DataFrame:
+    numbers = [int(run.name) for run in others]
+    twins = [int(run.name.removeprefix("trees-")) for run in by_trees]
+    alone = pd.DataFrame(
+        np.reshape([f.by_trees for f in figures], (len(figures), len(twins))).T, twins
+    )
+    return pd.DataFrame(
+        {
+            "run": np.repeat(numbers, len(figures)),
+            "seed": np.repeat([run.seed for run in others], len(figures)),
+            "figure": [each.name for each in figures] * len(others),
+            "value": np.ravel([each.others for each in figures], "F"),
+            "value_trees": alone.reindex(numbers).to_numpy(float).ravel(),
+        }
+    )
+
+
+def _on_failures(failed: Sequence[Run], again: Callable[[str], str] | None) -> Iterator[str]:
+    by_message = defaultdict(list)
+    for run in failed:
+        by_message[run.failure].append(run)
+    for message, runs in list(by_message.items())[:5]:
+        which = listed((f"{run.name} (seed {run.seed})" for run in runs), most=5)
+        remedy = f" To see it again: {again(runs[0].name)}" if again else ""
+        yield f"Run{'s' * (len(runs) > 1)} {which} failed: {message.rstrip('.')}.{remedy}"
+
+
+def _on_lacking(moving: Sequence[Figure]) -> Iterator[str]:
+    if lacking := [f for f in moving if f.kind != "part" and np.isnan(f.others).any()]:
+        counts = (f"{sentences.named(f)} in {np.isnan(f.others).sum()}" for f in lacking)
+        yield f"Some runs lack a figure, or have NA for it: {listed(counts, most=5)}."
+
+
+def _on_few_runs(runs: int) -> Notes:
+    return (f"So few runs give each sd only to about {(2 * runs - 2) ** -0.5:.0%}.",) * (runs < 15)

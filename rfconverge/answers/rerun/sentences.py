@@ -1,0 +1,167 @@
+"""What moves most, and why; a lucky seed; what the tuning and the selections chose."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rfconverge._util.phrases import listed, pluralize
+from rfconverge.answers.provenance import short
+from rfconverge.answers.rerun.output import rounded
+from rfconverge.answers.rerun.runs import MOST_CHOICES, Figure, range_of
+from rfconverge.stats.confidence import CONFIDENCE, prediction_limit, sample_sd
+
+_LOWER_IS_BETTER = re.compile(r"err|mse|mae\b|loss|brier|misclass|!=", re.I)
+_HIGHER_IS_BETTER = re.compile(
+    r"acc|auc|roc\b|kappa|sens|spec|r2|rsq|r.squared|f1|precision|recall|==|\bcor\(", re.I
+)
+_REMEDY = "Average over repeated cross-validation, or report the range."
+
+
+def named(figure: Figure) -> str:
+    return short(figure.name, 60)
+
+
+def movement(figure: Figure) -> float:
+    """Its sd on a common scale: that of a rate in points, and any other as a part of its size."""
+    size = float(np.abs(figure.known).max(initial=0))
+    is_percent = (
+        1 < size <= 100 and _direction(figure) and not re.search("mse|mae", figure.name, re.I)
+    )
+    return sample_sd(figure.others) / (1 if size <= 1 else 100 if is_percent else size)
+
+
+def by_movement(figures: Sequence[Figure]) -> list[Figure]:
+    """The numbers that move, scores first. One that has several names counts once."""
+
+    def order(each: Figure) -> tuple[bool, bool, bool, float]:
+        is_count = bool(np.all(each.known == each.known.round()))
+        is_minor = each.kind != "score" or is_count or len(each.known) < len(each.others) / 2
+        return is_minor, each.kind == "part", not _direction(each), -np.nan_to_num(movement(each))
+
+    shown: list[Figure] = []
+    moving = (each for each in figures if each.moves and each.kind != "member")
+    for each in sorted(moving, key=lambda f: (f.is_printed, f.kind == "part", len(f.name))):
+        if not any(_is_the_same(each, other) for other in shown):
+            shown.append(each)
+    return sorted(shown, key=order)
+
+
+def _is_the_same(figure: Figure, other: Figure) -> bool:
+    """But for rounding, or as a percentage."""
+    slack = 0.1 * np.nan_to_num(sample_sd(figure.others))
+    return any(
+        np.allclose(figure.others, scale * other.others, rtol=0, atol=slack, equal_nan=True)
+        for scale in (1, 100, 0.01)
+    )
+
+
+def _direction(figure: Figure) -> int:
+    """1 if its name says that more is better, -1 if less is, and else 0."""
+    return (
+        -1
+        if _LOWER_IS_BETTER.search(figure.name)
+        else int(bool(_HIGHER_IS_BETTER.search(figure.name)))
+    )
+
+
+def on_most_moved(figure: Figure, own: str) -> str:
+    low, high = range_of(figure.others)
+    value, *ends = (rounded(each, high - low) for each in (figure.value, low, high))
+    return (
+        f"The seed moves {named(figure)} most: it is {value} {own}, and from {ends[0]} to "
+        f"{ends[1]} under other seeds."
+    )
+
+
+def on_cause(figure: Figure, *, is_script: bool) -> str:
+    sd, by_trees = sample_sd(figure.others), sample_sd(figure.by_trees)
+    if np.isnan(by_trees) or not sd > 0:
+        no_forest = "No forest of randomForest or ranger was grown. " * is_script
+        return f"{no_forest * (not len(figure.by_trees))}{_REMEDY}"
+    share, sizes = (by_trees / sd) ** 2, f"an sd of {by_trees:.2g}, of {sd:.2g} in all"
+    rest = "the split, the folds or other draws"
+    if share > 2 / 3:
+        how_far = "all" if by_trees == sd else "most or all"
+        return f"The trees cause {how_far} of that, so more trees would lessen it."
+    if share < 1 / 3:
+        return (
+            f"The trees alone give {sizes}. The rest comes from {rest}, so more trees would "
+            f"hardly help. {_REMEDY}"
+        )
+    return (
+        f"The trees alone give {sizes}, and more trees would lessen that part. The rest comes "
+        f"from {rest}. {_REMEDY}"
+    )
+
+
+def on_luck(figures: Sequence[Figure]) -> Iterator[str]:
+    """Of the one score on which the script's own seed stands out most."""
+
+    def lead(each: Figure) -> float:
+        return _direction(each) * (each.value - each.known.mean()) / sample_sd(each.others)
+
+    scores = [f for f in figures if f.kind == "score" and sample_sd(f.others) > 0]
+    for each in sorted(scores, key=lambda each: -np.nan_to_num(abs(lead(each)))):
+        sign = np.sign(lead(each))
+        beaten = int(np.sum(sign * _direction(each) * (each.value - each.known) > 0))
+        # The scores share the chance of a false alarm.
+        level = 1 - (1 - CONFIDENCE) / max(sum(bool(_direction(f)) for f in scores), 1)
+        is_far = abs(lead(each)) > prediction_limit(len(each.known), level)
+        if is_far and beaten >= CONFIDENCE * len(each.known):
+            kind, than = ("a lucky", "better") if sign > 0 else ("an unlucky", "worse")
+            yield (
+                f"The script's own seed is {kind} one: its {named(each)} is {than} than in "
+                f"{beaten} of {len(each.known)} runs, whose mean is "
+                f"{rounded(each.known.mean(), sample_sd(each.others))}."
+            )
+            return
+
+
+def on_choices(figures: Sequence[Figure]) -> Iterator[str]:
+    told = set()
+    for each in (each for each in figures if each.kind == "choice" and each.moves):
+        if (pattern := each.others.tobytes()) in told:  # As the forest that is grown with it.
+            continue
+        told.add(pattern)
+        counts = Counter(each.known.tolist()).most_common()
+        if len(counts) > MOST_CHOICES:
+            low, high = each.known.min(), each.known.max()
+            yield f"{named(each)} takes {len(counts)} values, from {low:,.6g} to {high:,.6g}."
+        elif counts:
+            wins = listed(f"{value:g} in {count}" for value, count in counts)
+            yield f"{named(each)} is {wins} of the {pluralize(len(each.others), 'run')}."
+
+
+def on_selections(figures: Sequence[Figure]) -> Iterator[str]:
+    groups, told = defaultdict(list), set()
+    for each in (each for each in figures if each.kind == "member"):
+        groups[each.group].append(each)
+    for group, members in groups.items():
+        table = np.array([each.others for each in members]).T
+        table = table[~np.isnan(table).all(axis=1)]
+        if not any(each.moves for each in members) or not len(table) or table.tobytes() in told:
+            continue
+        told.add(table.tobytes())
+        names = np.array([short(_member(each), 30) for each in members])
+        counts, runs = table.sum(axis=0).astype(int), len(table)
+        order = np.argsort(-counts, kind="stable")
+        sure = [names[at] for at in order if counts[at] >= CONFIDENCE * runs]
+        rest = [f"{names[at]} ({counts[at]})" for at in order if 0 < counts[at] < CONFIDENCE * runs]
+        if np.all(table.sum(axis=1) == 1):
+            wins = listed((f"{names[at]} in {counts[at]}" for at in order if counts[at]), most=8)
+            yield f"{short(group, 60)} is {wins} of the {runs} runs."
+            continue
+        yield (
+            f"{short(group, 60)} holds "
+            f"{pluralize(len(np.unique(table, axis=0)), 'different list')} in {runs} runs. Sure, "
+            f"in at least 95% of them: {listed(sure)}."
+            + f" In fewer: {listed(rest, most=10)}."
+            * bool(rest)
+        )
+
+
+def _member(figure: Figure) -> str:
+    selection = re.sub(r" \(at step \d+\)$", "", figure.group)
+    return figure.name[len(selection) + 1 :].rpartition("]")[0]

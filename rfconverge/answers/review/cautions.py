@@ -1,0 +1,62 @@
+"""What a reader should hear of before a review's verdict, or beside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfconverge._util.phrases import format_list, pluralize
+from rfconverge.answers.doubts import alarm_on
+from rfconverge.answers.questions import Questions
+from rfconverge.models.model import Model
+from rfconverge.stats.engine import observed_votes
+from rfconverge.stats.skill import is_guessing
+from rfconverge.stats.tally import Notes, Tally
+
+GUESSING = "no better than guessing"
+_FEWEST_ROWS = 5  # Of a class, or of a regression: the bootstrap needs some to draw from.
+LACKS_TREES = (
+    "This model does not keep what each tree voted out of bag, so the seed's part is only a lower "
+    "estimate. The easiest way to a verdict is to review the data themselves, without --model. Or "
+    "give a hold-out set; or grow it with keep.inbag=TRUE, and give the training rows too."
+)
+
+
+def moot(model: Model, tally: Tally) -> tuple[str, str, Notes]:
+    """What makes the rest moot, if anything does: the verdict, the opening and the first note."""
+    alarm, notes = alarm_on(model)
+    if alarm:
+        return GUESSING if model.doubts.is_guessing else "unknown", alarm, notes
+    if tally.source == "holdout" and is_guessing([tally]):
+        alarm = f"On the hold-out set the forest is {GUESSING}."
+        cause = "Check that its columns and its target are coded as in training, and line up."
+        return GUESSING, alarm, (f"{alarm} {cause} If so, what it learned does not carry over.",)
+    return "", "", ()
+
+
+def on_figures(tally: Tally) -> Iterator[str]:
+    """What makes them less than they seem, however many trees there are."""
+    truth = tally.truth[tally.voters > 0]
+    sizes = np.unique(truth, return_counts=True)[1] if tally.classes else np.array([len(truth)])
+    if sizes.min() < _FEWEST_ROWS:
+        which = " of one class" * bool(tally.classes)
+        yield (
+            f"There {'is' if sizes.min() == 1 else 'are'} only {pluralize(int(sizes.min()), 'row')}"
+            f"{which} to judge on, so some figures and their standard errors say very little."
+        )
+    if tally.classes:
+        counts = observed_votes(tally, None).confusion[0]
+        unused = np.flatnonzero((counts.sum(axis=0) == 0) & (counts.sum(axis=1) > 0))
+        if len(unused):
+            yield (
+                f"The forest never predicts {format_list(tally.classes[at] for at in unused)}. "
+                "More trees will not mend that; a cutoff, or a sampsize that balances the classes, "
+                "may."
+            )
+
+
+def on_positive(tally: Tally, asked: Questions) -> Iterator[str]:
+    if len(tally.classes) == 2 and asked.positive is None and tally.truth.mean() > 2 / 3:
+        yield (
+            f"Sensitivity is given for the second class, {format_list(tally.classes[1:])}, which "
+            "is the common one. For the other, name it with --positive (positive=)."
+        )

@@ -1,0 +1,1 @@
+"""`rerun`: the whole analysis under other seeds."""

@@ -1,0 +1,11 @@
+# A split, one forest, and the test accuracy.
+library(randomForest)
+data(Sonar, package = "mlbench")
+set.seed(42)
+rows <- sample(nrow(Sonar), 0.7 * nrow(Sonar))
+fit <- randomForest(Class ~ ., Sonar[rows, ], ntree = 60)
+print(fit)
+guess <- predict(fit, Sonar[-rows, ])
+table(guess, truth = Sonar$Class[-rows])
+accuracy <- mean(guess == Sonar$Class[-rows])
+cat("Test accuracy:", round(100 * accuracy, 1), "%\n")
