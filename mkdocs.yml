@@ -23,7 +23,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, review.md, verdict.md, glossary.md]
+  - Start: [install.md, tutorial.md, review.md, rerun.md, verdict.md, glossary.md]
   - Use:
       - command-line.md
       - python.md

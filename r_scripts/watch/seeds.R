@@ -102,6 +102,8 @@ setHook(packageEvent("parallel", "onLoad"), function(...) {
   })
 })
 if (is_script) {
+  # R would draw a cluster's port from the stream, which runs at the same time may share.
+  if (!nzchar(Sys.getenv("R_PARALLEL_PORT"))) Sys.setenv(R_PARALLEL_PORT = 11000 + pid %% 1000)
   own_set_seed(start)
   mark()
 }

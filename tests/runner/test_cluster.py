@@ -123,3 +123,10 @@ def test_a_worker_with_another_version_is_refused(client, iris, tmp_path):
 def test_an_address_that_is_no_schedulers_is_bad_input(iris):
     with pytest.raises(rfc.InputError, match="Cannot reach a Dask scheduler"):
         rfc.repeat(*iris, runs=2, scheduler="no-such-protocol://")
+
+
+def test_a_script_is_rerun_with_its_folder_on_the_workers(client, tmp_path):
+    (tmp_path / "scale").write_text("5\n")
+    (script := tmp_path / "analysis.R").write_text("x <- runif(1) * scan('scale')")
+    there = rfc.rerun(script, runs=3, seed=1, scheduler=client.scheduler.address)
+    assert there.runs.equals(rfc.rerun(script, runs=3, seed=1, jobs=1).runs)

@@ -100,7 +100,7 @@ def on_luck(figures: Sequence[Figure]) -> Iterator[str]:
     """Of the one score on which the script's own seed stands out most."""
 
     def lead(each: Figure) -> float:
-        return _direction(each) * (each.value - each.known.mean()) / sample_sd(each.others)
+        return _direction(each) * (each.value - float(each.known.mean())) / sample_sd(each.others)
 
     scores = [f for f in figures if f.kind == "score" and sample_sd(f.others) > 0]
     for each in sorted(scores, key=lambda each: -np.nan_to_num(abs(lead(each)))):
