@@ -107,5 +107,6 @@ def cached(name: str, seed: int, cache: Path | None) -> Pool:
     if cache is None:
         return grow(name, seed)
     if not (file := cache / f"{name}-{seed}.pickle").exists():
+        cache.mkdir(parents=True, exist_ok=True)
         file.write_bytes(pickle.dumps(vars(grow(name, seed))))
     return Pool(**pickle.loads(file.read_bytes()))

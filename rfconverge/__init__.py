@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rfconverge.api.check import check
     from rfconverge.api.compare import Comparison, compare
     from rfconverge.api.frames import importance, predictions, scores
+    from rfconverge.api.match import Match
     from rfconverge.api.report import Report
     from rfconverge.api.reruns import Reruns
     from rfconverge.api.review import Review
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from rfconverge.workflows.audit.audit import audit
     from rfconverge.workflows.batch.study import batch
     from rfconverge.workflows.grow import grow
+    from rfconverge.workflows.match.study import match
     from rfconverge.workflows.repeat.result import Repeats
     from rfconverge.workflows.repeat.study import repeat
     from rfconverge.workflows.rerun.study import rerun
@@ -38,6 +40,7 @@ __all__ = [
     "Comparison",
     "Forest",
     "InputError",
+    "Match",
     "RError",
     "Repeats",
     "Report",
@@ -57,6 +60,7 @@ __all__ = [
     "fit",
     "grow",
     "importance",
+    "match",
     "plot_importance",
     "plot_predictions",
     "plot_scores",
@@ -75,6 +79,8 @@ __all__ = [
 _HOMES = {
     "Comparison": "api.compare",
     "Forest": "forest.forest",
+    "Match": "api.match",
+    "match": "workflows.match.study",
     "Repeats": "workflows.repeat.result",
     "Report": "api.report",
     "Reruns": "api.reruns",

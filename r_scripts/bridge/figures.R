@@ -1,9 +1,10 @@
 # The figures that people print of a forest.
 
+with_columns <- function(table) list(values = unname(table), columns = enc2utf8(colnames(table)))
+
 importance_table <- function(headers) {
   need_package("randomForest")
-  table <- randomForest::importance(merged_header(headers))
-  list(values = unname(table), columns = enc2utf8(colnames(table)))
+  with_columns(randomForest::importance(merged_header(headers)))
 }
 
 header_part <- function(headers, name) unname(merged_header(headers)[[name]])

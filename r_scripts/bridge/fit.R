@@ -52,25 +52,30 @@ forest_call <- function(options) {
   as.call(c(as.name("randomForest"), x = quote(x), y = quote(y), options, keep.inbag = TRUE))
 }
 
-# Grows the forest and holds it for Python to fetch. Returns NULL if a tree reached `node_cap`,
-# for then the cap may have changed it.
-grow <- function(request, ntree, block, node_cap = NULL, trace = FALSE) {
+# Grows the forest and holds it for Python to fetch.
+grow <- function(...) {
+  if (!is.null(forest <- grown(...))) c(hold(forest), list(random_state = globalenv()$.Random.seed))
+}
+
+target_column <- function(y, classes) {
+  column_of(y, if (length(classes)) "factor" else "numeric", classes)
+}
+
+# NULL if a tree reached `node_cap`, for then the cap may have changed it.
+grown <- function(request, ntree, block = 0, node_cap = NULL, trace = FALSE) {
   need_package("randomForest")
   if (!is.null(request$options$weights) && package_version(r_versions()$randomForest) < "4.7") {
     refuse("randomForest before 4.7 ignores weights without a word. Upgrade it.")
-  }
-  response <- function(y) {
-    column_of(y, if (length(request$classes)) "factor" else "numeric", request$classes)
   }
   options <- c(list(ntree = as.double(ntree)), request$options)
   data <- list(
     randomForest = randomForest::randomForest,
     x = predictors_of(request$table, request$row_numbers),
-    y = response(request$y),
+    y = target_column(request$y, request$classes),
     weights = options$weights,
     strata = options$strata,
     xtest = if (!is.null(options$xtest)) predictors_of(options$xtest),
-    ytest = if (!is.null(options$ytest)) response(options$ytest)
+    ytest = if (!is.null(options$ytest)) target_column(options$ytest, request$classes)
   )
   plain_call <- forest_call(options)
   call <- plain_call
@@ -83,7 +88,7 @@ grow <- function(request, ntree, block, node_cap = NULL, trace = FALSE) {
   }
   forest$call <- plain_call
   if (is.matrix(data$x)) forest$forest <- as_from_frame(forest$forest, request$table$names)
-  c(hold(forest), list(random_state = globalenv()$.Random.seed))
+  forest
 }
 
 # The node counts of a few trees like the forest's.

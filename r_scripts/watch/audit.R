@@ -1,5 +1,5 @@
-# For `rfconverge audit`: each forest is saved in `folder` with its rows and inbag counts. The script
-# gets the forest that it asked for.
+# For `rfconverge audit`: each forest is saved in `folder` with its rows and inbag counts.
+# The script gets the forest that it asked for.
 
 wants_all <- file.exists(file.path(folder, "all"))
 count <- 0

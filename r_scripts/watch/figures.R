@@ -1,6 +1,7 @@
 # For `rfconverge rerun`: the figures that a script prints, and those left in its variables.
 
 most_cells <- 40 # More are data, and no result.
+most_scores <- 20
 most_members <- 1000
 
 # A kind is "score", "part" of a vector or table, a tuning's "choice", or a selection's "member".
@@ -33,6 +34,9 @@ add_numbers <- function(values, code) {
   } else if (length(values) <= most_cells && are_labels(names(values))) {
     kind <- if (length(values) > 4) "part" else "score"
     add(paste0(code, "[", in_quotes(names(values)), "]"), values, kind)
+  } else if (length(values) <= most_scores && any(values != round(values), na.rm = TRUE)) {
+    add(paste0("mean(", code, ")"), mean(values)) # Of folds, say. Whole numbers are rows.
+    add(paste0(code, "[", seq_along(values), "]"), values, "part")
   }
 }
 
@@ -45,10 +49,45 @@ add_table <- function(table, code) {
     add_list(as.list(table), code, 1)
   } else if (length(table) == 1 && !is.data.frame(table)) {
     add(code, table)
-  } else if (prod(dim(table)) <= most_cells && (is.table(table) || are_labels(rownames(table)))) {
+  } else if (is.data.frame(table) && length(key <- key_column(table))) {
+    add_tidy(table, code, key)
+  } else if (is.table(table) || are_labels(rownames(table))) {
+    add_cells(table, code)
+  }
+}
+
+add_cells <- function(table, code) {
+  overall <- grep("^MeanDecrease|IncMSE$|^IncNodePurity$|^Overall$", colnames(table))
+  if (length(overall)) {
+    add_selection(rownames(table), paste0("rownames(", code, ")"))
+    table <- table[, overall, drop = FALSE]
+  }
+  if (prod(dim(table)) <= most_cells) {
     if (is.data.frame(table)) table <- as.matrix(Filter(is.numeric, table))
     cells <- outer(in_quotes(rownames(table)), in_quotes(colnames(table)), paste, sep = ", ")
     if (is.numeric(table)) add(paste0(code, "[", cells, "]"), table, "part")
+  }
+}
+
+# Of a small frame of results, the column that names its rows: the models, or a grid's values.
+key_column <- function(table) {
+  is_key <- function(column, at) {
+    is_grid <- at == 1 && is.numeric(column) && isTRUE(all(column == round(column)))
+    (is.character(column) || is.factor(column) || is_grid) && !anyDuplicated(column)
+  }
+  is_small <- nrow(table) <= most_cells && ncol(table) <= 8 && prod(dim(table)) <= 4 * most_cells
+  if (is_small) utils::head(names(table)[as.logical(Map(is_key, table, seq_along(table)))], 1)
+}
+
+add_tidy <- function(table, code, key) {
+  labels <- as.character(table[[key]])
+  if (!is.numeric(table[[key]])) {
+    add_selection(labels, member(code, key))
+    labels <- in_quotes(labels)
+  }
+  rows <- paste0("[", member(code, key), " == ", labels, "]")
+  for (name in setdiff(names(Filter(is.numeric, table)), key)) {
+    add(paste0(member(code, name), rows), table[[name]], if (nrow(table) > 6) "part" else "score")
   }
 }
 
@@ -152,7 +191,10 @@ after_line <- function(code, value, is_visible) {
   line <<- length(lines) + 1
   before <- length(found)
   is_print <- is.call(code) && identical(code[[1]], quote(print)) && length(code) > 1
-  if (is_print && is.name(code[[2]])) code <- code[[2]]
+  if (is_print && is.name(code[[2]])) {
+    code <- code[[2]]
+    value <- get0(as.character(code), globalenv()) # Not every print() returns it.
+  }
   text <- enc2utf8(gsub("\\s+", " ", paste(deparse(code, 500, nlines = 20), collapse = " ")))
   if (is_visible || is_print) quietly(add_figures(value, text))
   is_read <- length(found) > before || inherits(value, c("proc_time", "difftime", "POSIXt"))
@@ -178,11 +220,20 @@ keep_figures <- function() {
     })
     if (length(found) == before) problems <- c(problems, enc2utf8(paste0(code, ": ", problem)))
   }
-  record <- list(figures = found, lines = lines, problems = problems, R = format(getRversion()))
+  record <- list(
+    figures = found, lines = lines, said = said, problems = problems, R = format(getRversion())
+  )
   writeBin(serialize(record, NULL, xdr = FALSE, version = 2), file.path(folder, "figures"))
 }
 
+# The script's own messages, and no package's.
+said <- character()
+saying <- function(frame, given, ...) said <<- c(said, given)
+
 if (is_script) {
+  watch("base", "message", saying, quote(
+    if (identical(topenv(parent.frame()), globalenv())) enc2utf8(.makeMessage(..., appendLF = TRUE))
+  ))
   addTaskCallback(function(code, value, ok, is_visible) {
     uncompiled(after_line(code, value, is_visible))
     TRUE

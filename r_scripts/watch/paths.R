@@ -1,4 +1,4 @@
-# For the first run of `rfconverge rerun`: stops a script that reaches outside its folder's copy.
+# For `rfconverge rerun`: stops a script that reaches outside its folder's copy.
 
 resolved <- function(path) {
   path <- own_expand(path)

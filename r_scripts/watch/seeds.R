@@ -7,6 +7,7 @@ varies <- Sys.getenv("RFCONVERGE_VARIES")
 key <- as.double(Sys.getenv("RFCONVERGE_KEY"))
 start <- as.double(Sys.getenv("RFCONVERGE_START"))
 own_set_seed <- base::set.seed
+apart <- 1000003 # A prime, so that seeds of our making do not meet.
 
 moved <- function(seed, by = key) (trunc(as.double(seed)) + by) %% (.Machine$integer.max - 1) + 1
 
@@ -34,10 +35,17 @@ notice_draws <- function() {
 
 # For where R would go by the clock: set.seed(NULL), and the script's workers.
 fresh <- 0
-fresh_seed <- function() moved(start, 1000003 * (fresh <<- fresh + 1))
+fresh_seed <- function() moved(start, apart * (fresh <<- fresh + 1))
+
+# A worker's draws follow the script's seed only through a seed or a stream of its own.
+seeded_process <- if (is_script) pid
+notice_loose_worker <- function() {
+  if (!identical(seeded_process, Sys.getpid()) && RNGkind()[1] != "L'Ecuyer-CMRG") note("loose")
+}
 
 set_seed <- function(seed, ...) {
   notice_draws()
+  seeded_process <<- Sys.getpid()
   if (identical(topenv(parent.frame()), globalenv())) note("seeded")
   number <- if (is.null(seed)) fresh_seed() else suppressWarnings(as.integer(seed[1]))
   own_set_seed(if (varies == "all") moved(number) else if (is.null(seed)) number else seed, ...)
@@ -50,6 +58,7 @@ set_seed <- function(seed, ...) {
 grow_apart <- function(...) {
   note("forest")
   notice_draws()
+  notice_loose_worker()
   if (varies != "trees") {
     return(function(forest) {
       mark()
@@ -59,7 +68,7 @@ grow_apart <- function(...) {
   if (is.null(stream())) own_set_seed(NULL)
   before <- stream()
   forests <<- forests + 1
-  own_set_seed(moved(stats::runif(1, 0, 2^30) + 1000003 * forests))
+  own_set_seed(moved(stats::runif(1, 0, 2^30) + apart * forests))
   function(forest) {
     assign(".Random.seed", before, envir = globalenv())
     RNGkind() # It reloads the state in C, from which predict() draws.
@@ -97,7 +106,7 @@ setHook(packageEvent("parallel", "onLoad"), function(...) {
   own <- asNamespace("parallel")$mc.set.stream
   rebind("mc.set.stream", home = asNamespace("parallel"), function() {
     own()
-    if (is.null(stream())) own_set_seed(moved(start, 1000003 * fresh))
+    if (is.null(stream())) own_set_seed(moved(start, apart * fresh))
     start <<- moved(start, 7919 * fresh) # For the workers of this worker.
   })
 })

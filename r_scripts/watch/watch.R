@@ -26,7 +26,10 @@ uncompiled <- function(work) {
 }
 
 at_exit <- function(step) {
-  finish <- function(...) if (Sys.getpid() == pid) uncompiled(quietly(step()))
+  tell <- function(condition) message("Error in rfconverge itself: ", conditionMessage(condition))
+  finish <- function(...) {
+    if (Sys.getpid() == pid) uncompiled(tryCatch(suppressWarnings(step()), error = tell))
+  }
   if (is_script) reg.finalizer(globalenv(), finish, onexit = TRUE)
 }
 
@@ -77,7 +80,8 @@ values_in <- function(place) {
   names <- Filter(function(name) name != "..." && !bindingIsActive(name, place), names)
   sapply(names, simplify = FALSE, function(name) {
     alone <- new.env(hash = FALSE, parent = emptyenv())
-    copy_bindings(place, name, alone, "x")
+    # It fails on the index that a compiled loop leaves, which is never a promise.
+    tryCatch(copy_bindings(place, name, alone, "x"), error = function(...) alone$x <- place[[name]])
     if (!is.language(substitute(x, alone)) || !is_pending(alone)) quietly(alone$x)
   })
 }

@@ -12,6 +12,8 @@ def flags_of(options: Mapping[str, object]) -> Iterator[str]:
     for name, given in options.items():
         flag = name.replace("_", "-")
         for value in given if isinstance(given, list) else [given]:
+            if value is None:
+                continue
             if isinstance(value, bool):
                 yield f"--{'' if value else 'no-'}{flag}"
             elif str(value).startswith("-"):

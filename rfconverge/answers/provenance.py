@@ -16,6 +16,7 @@ _STATED_ELSEWHERE = (
     *("task", "ntree", "seed", "model", "tolerance", "by"),
     *("goal", "sizes_grown", "max_trees", "reached"),  # By grow.
     *("top", "positive", "confirm"),  # By review.
+    "refits",  # By match.
 )
 _DEFAULTS = vars(Fitting()) | vars(Criteria()) | {"rng_kind": "Mersenne-Twister"}
 

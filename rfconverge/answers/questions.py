@@ -18,8 +18,9 @@ ALSO = ("scores", "importance", "predictions", "review")
 CLASS_SCORES = ("error", "balanced_accuracy", "kappa", "auc", "brier", "log_loss")
 REGRESSION_SCORES = ("error", "rmse", "mae", "r2")
 OF_POSITIVE = ("sensitivity", "specificity", "precision", "f1")
+OF_SHARES = ("auc", "brier", "log_loss")  # The others are of hard labels.
 WHEN_NAMED = ("accuracy", *OF_POSITIVE, "mcc")
-_SCORES = tuple(dict.fromkeys(CLASS_SCORES + WHEN_NAMED + REGRESSION_SCORES))
+SCORES = tuple(dict.fromkeys(CLASS_SCORES + WHEN_NAMED + REGRESSION_SCORES))
 _KINDS = ("permutation", "scaled", "impurity")
 
 
@@ -56,7 +57,7 @@ class Questions(Options):
     ]
     score: Annotated[
         tuple[Any, ...] | None,
-        _repeatable(f"Repeatable: {', '.join(_SCORES)}", check=partial(_several, _SCORES)),
+        _repeatable(f"Repeatable: {', '.join(SCORES)}", check=partial(_several, SCORES)),
     ]
     kind: Annotated[
         str | None,

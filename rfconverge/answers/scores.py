@@ -18,6 +18,7 @@ from rfconverge.answers.positive import positive_code
 from rfconverge.answers.questions import (
     CLASS_SCORES,
     OF_POSITIVE,
+    OF_SHARES,
     REGRESSION_SCORES,
     WHEN_NAMED,
     Questions,
@@ -32,7 +33,6 @@ from rfconverge.stats.tally import SOURCE_WORDS, Source, Tally, with_votes
 
 ScoreName = str | Callable[..., float]
 _IN_UNITS_OF_Y = ("error", "rmse", "mae")
-_OF_SHARES = ("auc", "brier", "log_loss")  # The others are of hard labels.
 
 
 class Scores(FrameAnswer):
@@ -125,7 +125,7 @@ def figures_of(
         is_relative = by_default if asked.relative is None else asked.relative
         limit = tolerance * (abs(figure.observed) if is_relative else 1)
         figure = replace(figure, tolerance=limit, flaw=flaw)
-        if tally.classes and not callable(each) and each not in _OF_SHARES:
+        if tally.classes and not callable(each) and each not in OF_SHARES:
             figure = replace(figure, fewest_trees=_fewest_under_cutoff(tally))
         yield Named(tally.source, name, figure)
 

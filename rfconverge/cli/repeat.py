@@ -34,6 +34,7 @@ def repeat(
     rfconverge repeat data.csv --target y --runs 100 --jobs 2 --out runs
     """
     from rfconverge.answers.answer import Answer
+    from rfconverge.runner import store
     from rfconverge.runner.workers import Workers
     from rfconverge.workflows.from_files import prepare_files
     from rfconverge.workflows.inputs import Inputs
@@ -41,7 +42,7 @@ def repeat(
     from rfconverge.workflows.repeat.result import words
     from rfconverge.workflows.repeat.splits import Split, seeds_for_split
 
-    seeds = seeds_for_split(fitting, study.seed_for(out, seed), resplit=resplit)
+    seeds = seeds_for_split(fitting, store.seed_for(out, study.STUDY, seed), resplit=resplit)
     fitting |= seeds
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
     workers, judging = Workers(jobs, scheduler), Criteria.of(criteria)

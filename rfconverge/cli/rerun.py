@@ -57,39 +57,39 @@ def rerun(
 
     to = output.Outputs(form, True, plot, html)
     to.refuse_unwritable(script)
-    if run is not None and seed is None and out is None:
-        raise InputError("--run needs the --seed of the runs that it is one of.")
     request = Request(
-        runs,
-        seed,
-        jobs,
-        args or (),
-        out,
-        figure or (),
-        only or (),
-        timeout,
-        scheduler,
-        folder,
-        allow_outside,
+        runs=runs,
+        seed=seed,
+        jobs=jobs,
+        args=args or (),
+        out=out,
+        figures=figure or (),
+        only=only or (),
+        timeout=timeout,
+        scheduler=scheduler,
+        folder=folder,
+        allow_outside=allow_outside,
     )
+    if run is not None and request.is_seed_drawn:
+        raise InputError("--run needs the --seed, or the --out, of the runs that it is one of.")
     if run is not None:
         _show_one(script, request, run)
         return
     to.deliver(found := rerun_analysis(script, request))
-    output.tell_drawn_seed(request.seed, {} if seed is None else {"seed": seed})
+    output.tell_drawn_seed(request.seed, {} if request.is_seed_drawn else {"seed": seed})
     to.exit_if_strict(found)
 
 
 def _show_one(script: str, request: "Request", name: str) -> None:
-    from rfconverge.workflows.rerun.script import run_script
+    from rfconverge.workflows.rerun.script import SAID, run_script
     from rfconverge.workflows.rerun.study import prepared
 
     task = request.task(name)
     with prepared(script, request) as analysis:
-        found = run_script(analysis, task, is_alone=True)
+        found = run_script(analysis, task)
     about = found["about"].iloc[0]
-    output.show("".join(found["output"]["text"]))
+    output.show("".join(found["output"]["text"][found["output"]["code"] != SAID]))
     output.tell(about["messages"])
     if about["failure"]:
-        output.remark("Failed", f"It {about['escape']}." if about["escape"] else about["failure"])
+        output.remark("Failed", about["failure"])
         raise typer.Exit(output.NO)

@@ -78,8 +78,7 @@ def review(
         given |= {"model": found.origin.subject.get("model"), "top": top, "kind": kind}
         given |= {"positive": positive, "confirm": count or None, "tolerance": limit}
         given |= {} if forest is None else {"ntree": forest.ntree, "seed": forest.seed}
-        options = flags_of({name: value for name, value in given.items() if value is not None})
-        words = ["review", *[inputs.names.get("data", "-")] * (data is not None), *options]
+        words = ["review", *[inputs.names.get("data", "-")] * (data is not None), *flags_of(given)]
         capped = [f"The cap of {cap:,} trees stopped the growth. Raise --max-trees."]
         notes = *capped * (grow and found.verdict == "too few"), *found.notes
         return replace(found, command=command_of(words), notes=notes)

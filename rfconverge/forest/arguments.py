@@ -4,7 +4,6 @@ A short or fractional `sampsize` would crash the process.
 """
 
 import math
-import secrets
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -15,7 +14,7 @@ from rfconverge._util.arguments import positive_number, whole_number
 from rfconverge._util.faults import Faults
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
-from rfconverge.forest.options import BLOCK_GENERATOR, OF_ONE_CALL, RNG_KINDS, Fitting
+from rfconverge.forest.options import BLOCK_GENERATOR, OF_ONE_CALL, RNG_KINDS, Fitting, draw_seed
 from rfconverge.forest.predictors import as_series, levels_of
 from rfconverge.forest.random_state import Random
 from rfconverge.forest.stream import Stream, position_of
@@ -33,7 +32,7 @@ def random_of(fitting: Fitting, *, in_blocks: bool) -> Random:
             f"Blocks are grown on streams of {BLOCK_GENERATOR}, so rng_kind cannot be {kind!r}. "
             "Leave out rng_kind, or block_size and jobs."
         )
-    seed = fitting.seed if isinstance(fitting.seed, int) else secrets.randbelow(10**9)
+    seed = fitting.seed if isinstance(fitting.seed, int) else draw_seed()
     return Random(seed, kind, fitting.normal_kind, fitting.sample_kind)
 
 

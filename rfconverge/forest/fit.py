@@ -109,7 +109,7 @@ def grow_forest(plan: Plan, jobs: int) -> Forest:
 
 def safe_cap(plan: Plan, workers: int, forests: int = 1) -> int | None:
     """The node cap to grow under, which serves for any seed. Refuses a forest that is too large."""
-    call = _call_of(plan)
+    call = call_of(plan)
     per_call = min(plan.block_size or plan.ntree, plan.ntree)
     workers = min(workers, -(-plan.ntree // per_call))
 
@@ -131,10 +131,10 @@ def grow_under_cap(plan: Plan, cap: int | None, workers: int = 1) -> Forest:
     versions = session.versions()  # A missing R is found here, and not by every worker.
     sizes, in_blocks = plan.block_sizes, plan.block_size is not None
     workers = min(workers, len(sizes))
-    trees = growing.grow_trees(_call_of(plan), sizes, cap, workers, in_blocks=in_blocks)
+    trees = growing.grow_trees(call_of(plan), sizes, cap, workers, in_blocks=in_blocks)
     return Forest(plan, trees, versions)
 
 
-def _call_of(plan: Plan) -> growing.ForestCall:
+def call_of(plan: Plan) -> growing.ForestCall:
     n_rows = len(plan.rows.x)
     return growing.ForestCall(plan.request(), n_rows, sample_size(plan.options, n_rows), plan.trace)

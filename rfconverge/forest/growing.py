@@ -16,7 +16,7 @@ from rfconverge.forest import capacity
 from rfconverge.forest.trees import Trees, fetch, join_blocks
 from rfconverge.r import session
 from rfconverge.r.wire import RList
-from rfconverge.runner.workers import Workers, outcomes, successes
+from rfconverge.runner.workers import Workers, in_order, outcomes, successes
 
 _PILOT_TREES = 5  # Enough to see how far the trees' sizes vary.
 _MANY_ROWS = 20_000  # From here a tree takes long and all are nearly one size, so two will do.
@@ -105,14 +105,11 @@ def _in_workers(
     call: ForestCall, sizes: list[int], cap: int | None, workers: int, advance: Advance
 ) -> Generator[Grown, None, None]:
     tasks = {str(block): (ntree, block, cap) for block, ntree in enumerate(sizes)}
-    early: dict[str, Grown] = {}
-    with closing(successes(outcomes(_grow_task, call, tasks, Workers(workers), "Blocks"))) as done:
-        for key in tasks:
-            while key not in early:
-                outcome = next(done)
-                early[outcome.key] = outcome.value
-                advance(tasks[outcome.key][0])
-            yield early.pop(key)
+    ended = successes(outcomes(_grow_task, call, tasks, Workers(workers), "Blocks"))
+    with closing(in_order(ended, tasks)) as done:
+        for outcome in done:
+            advance(tasks[outcome.key][0])
+            yield outcome.value
 
 
 def _grow_task(call: ForestCall, task: tuple[int, int, int | None]) -> Grown:
@@ -146,6 +143,12 @@ def _grow_block(
             cap, done = next_cap(call, ntree, cap), 0
         advance(ntree - done)
         return fetch(r, held), warnings
+
+
+def printout(call: ForestCall, ntree: int, cap: int | None, new: RList | None) -> RList:
+    """What `forest_printout` in printout.R gives of a forest that is not kept."""
+    with _operation(call, ntree) as r:
+        return dict(r("forest_printout", request=call.request, ntree=ntree, new=new, node_cap=cap))
 
 
 def _operation(call: ForestCall, ntree: int) -> AbstractContextManager[session.Call]:

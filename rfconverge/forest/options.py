@@ -1,5 +1,6 @@
 """The options of `fit`, which describes them."""
 
+import secrets
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,10 @@ _NA_ACTIONS = ("fail", "omit", "roughfix")
 
 r_seed = partial(whole_number, least=1 - 2**31)
 _size = partial(whole_number, most=2**30 - 1)  # R doubles some sizes, in 32-bit integers.
+
+
+def draw_seed() -> int:
+    return secrets.randbelow(10**9)
 
 
 class SeedSource:

@@ -140,7 +140,7 @@ def make_plan(X: object, y: object, fitting: Fitting, faults: Faults = STOP_AT_F
     block_size = fitting.block_size or (None if fitting.jobs == 1 else _BLOCK_SIZE_OF_WORKERS)
     random = random_of(fitting, in_blocks=block_size is not None)
     if isinstance(X, str):
-        data = _chosen_columns(y, dropped_names(fitting), fitting.max_missing)
+        data = chosen_columns(y, dropped_names(fitting), fitting.max_missing)
         found = model_frame(X, data, fitting, faults)
         coding, rows = _formula_rows(X, as_frame(data), found, fitting, faults)
         fitting = replace(fitting, **_by_chosen_row(fitting, found, len(as_frame(y))))
@@ -161,7 +161,7 @@ def make_plan(X: object, y: object, fitting: Fitting, faults: Faults = STOP_AT_F
 def _plain_rows(X: object, y: object, fitting: Fitting, faults: Faults) -> tuple[Coding, Rows]:
     if fitting.subset is not None:
         raise InputError("R heeds subset only beside a formula. Give one, or pass just those rows.")
-    frame, target = pair_rows(_chosen_columns(X, dropped_names(fitting), fitting.max_missing), y)
+    frame, target = pair_rows(chosen_columns(X, dropped_names(fitting), fitting.max_missing), y)
     frame = without_target_column(frame, target, faults)
     return training_rows(frame, target, describe(frame, fitting.strings, faults), fitting, faults)
 
@@ -179,7 +179,7 @@ def _formula_rows(
         )
     columns = describe(found.X, fitting.strings, faults)
     if lost := [name for name in faults.dropped if name in found.X]:  # Refused if it names them.
-        read_formula(text, fitting.subset, list(as_frame(_chosen_columns(data, lost, None))), lost)
+        read_formula(text, fitting.subset, list(as_frame(chosen_columns(data, lost, None))), lost)
     y = as_series(found.y)
     coding, rows = training_rows(found.X, y, columns, replace(fitting, task=task), faults)
     kept = found.kept.copy()
@@ -187,7 +187,7 @@ def _formula_rows(
     return replace(coding, formula=found.formula), replace(rows, kept=kept)
 
 
-def _chosen_columns(X: object, drop: list[str], max_missing: float | None) -> object:
+def chosen_columns(X: object, drop: list[str], max_missing: float | None) -> object:
     if not drop and max_missing is None:
         return X
     frame = as_frame(X)

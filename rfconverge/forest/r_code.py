@@ -9,28 +9,31 @@ from rfconverge.forest.options import BY_ROW
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import Predictor, is_unnamed
 from rfconverge.forest.r_literals import MOST_VALUES, WIDTH, literal, number, quote, vector
-from rfconverge.forest.random_state import Step
+from rfconverge.forest.random_state import Random, Step
 from rfconverge.stats.tally import Array
 
 _GIVEN_APART = (*BY_ROW, "xtest", "ytest")
 _NA_ACTIONS = {"omit": ", na.action = na.omit", "roughfix": ", na.action = na.roughfix"}
-_LOGICALS_AS_NUMBERS = (
+LOGICALS_AS_NUMBERS = (
     "{0}[] <- lapply({0}, function(column) if (is.logical(column)) column + 0 else column)"
 )
 
 
 def r_lines(plan: Plan) -> str:
-    random = plan.random
-    kinds = ", ".join(map(quote, (random.kind, random.normal_kind, random.sample_kind)))
-    seeding = [f"set.seed({random.seed}, {kinds})", *_history(plan)]
+    random, seeding = plan.random, [seed_line(plan.random), *history_lines(plan)]
     # An earlier fit needs the data as they were given.
-    middle = [*seeding, *_data(plan)] if random.history else [*_data(plan), *seeding]
-    return "\n".join(["library(randomForest)", *_needs(plan), *middle, *_growing(plan)]) + "\n"
+    middle = [*seeding, *data_lines(plan)] if random.history else [*data_lines(plan), *seeding]
+    return "\n".join(["library(randomForest)", *_needs(plan), *middle, *growing_lines(plan)]) + "\n"
+
+
+def seed_line(random: Random) -> str:
+    kinds = ", ".join(map(quote, (random.kind, random.normal_kind, random.sample_kind)))
+    return f"set.seed({random.seed}, {kinds})"
 
 
 def step_of(plan: Plan, state: Array) -> Step:
     """The fit, for the history of the stream that it moved."""
-    lines = textwrap.indent("\n".join([*_data(plan), *_growing(plan)]), "  ")
+    lines = textwrap.indent("\n".join([*data_lines(plan), *growing_lines(plan)]), "  ")
     code = f"forest{len(plan.random.history) + 1} <- local({{\n{lines}\n}})"
     is_whole = all(len(plan.options.get(name, ())) <= MOST_VALUES for name in BY_ROW)
     return Step(f"randomForest({plan.ntree})", code if is_whole else None, state, plan.digest)
@@ -47,7 +50,7 @@ def _needs(plan: Plan) -> Iterator[str]:
         )
 
 
-def _history(plan: Plan) -> Iterator[str]:
+def history_lines(plan: Plan) -> Iterator[str]:
     """Each earlier step; or, up to the last that needs other data, the state that they left."""
     steps = plan.random.history
     digest = plan.digest if any(step.data for step in steps) else None
@@ -61,7 +64,7 @@ def _history(plan: Plan) -> Iterator[str]:
     yield from (str(step.code) for step in steps[lost[-1] if lost else 0 :])
 
 
-def _factor(values: str, levels: Sequence[Hashable], *more: str) -> str:
+def factor_call(values: str, levels: Sequence[Hashable], *more: str) -> str:
     """R's call that gives `values` these levels, whichever type they were read as."""
     names = vector(quote(labels.r_text(level)) for level in levels)
     numbers = [level for level in levels if type(level) is int or type(level) is float]
@@ -82,7 +85,7 @@ def _columns(table: str, columns: Sequence[Predictor]) -> Iterator[str]:
     for j, column in enumerate(columns, 1):
         if column.kind != "numeric":
             values, ordered = f"{table}[[{j}]]", _argument("ordered", column.kind == "ordered")
-            yield f"{values} <- {_factor(values, column.levels, ordered)}"
+            yield f"{values} <- {factor_call(values, column.levels, ordered)}"
 
 
 def _ranks(table: str, columns: Iterable[Predictor], function: str) -> Iterator[str]:
@@ -91,14 +94,14 @@ def _ranks(table: str, columns: Iterable[Predictor], function: str) -> Iterator[
             yield f"{table}[[{j}]] <- {function}({table}[[{j}]])"
 
 
-def _data(plan: Plan) -> Iterator[str]:
+def data_lines(plan: Plan) -> Iterator[str]:
     formula = plan.coding.formula
-    yield from _x_and_y(plan) if formula is None else _formula_data(formula, plan.coding.na)
+    yield from _x_and_y(plan) if formula is None else formula_data(formula, plan.coding.na)
     if "xtest" in plan.options:
         yield from _columns("xtest", plan.coding.columns)
         yield from _ranks("xtest", plan.coding.columns, "as.integer")
     if "ytest" in plan.options and plan.coding.classes:
-        yield f"ytest <- {_factor('ytest', plan.coding.classes)}"
+        yield f"ytest <- {factor_call('ytest', plan.coding.classes)}"
     for name in BY_ROW:
         values = plan.options.get(name)
         if values is not None and len(values) <= MOST_VALUES:
@@ -115,20 +118,20 @@ def _x_and_y(plan: Plan) -> Iterator[str]:
         yield "x <- x[kept, , drop = FALSE]"
         yield "y <- y[kept]"
     if plan.rows.filled:
-        yield _LOGICALS_AS_NUMBERS.format("x")
+        yield LOGICALS_AS_NUMBERS.format("x")
         yield "x <- na.roughfix(x)"
     yield from _ranks("x", coding.columns, "as.integer")
     if coding.classes:
-        yield f"y <- {_factor('y', coding.classes)}"
+        yield f"y <- {factor_call('y', coding.classes)}"
 
 
-def _formula_data(formula: Formula, na: str) -> Iterator[str]:
-    yield from _columns("data", formula.inputs)
-    yield from _ranks("data", formula.inputs, "as.character")
+def formula_data(formula: Formula, na: str, table: str = "data") -> Iterator[str]:
+    yield from _columns(table, formula.inputs)
+    yield from _ranks(table, formula.inputs, "as.character")
     if na == "roughfix":
-        yield _LOGICALS_AS_NUMBERS.format("data")
+        yield LOGICALS_AS_NUMBERS.format(table)
     if formula.r_names != tuple(column.name for column in formula.inputs):
-        yield f"names(data) <- {vector(map(quote, formula.r_names))}"
+        yield f"names({table}) <- {vector(map(quote, formula.r_names))}"
 
 
 def _argument(name: str, value: object) -> str:
@@ -145,7 +148,7 @@ def _rows_in_call(plan: Plan) -> str:
     return f"{formula.text}, data = data{subset}{_NA_ACTIONS.get(plan.coding.na, '')}"
 
 
-def _growing(plan: Plan) -> Iterator[str]:
+def growing_lines(plan: Plan) -> Iterator[str]:
     options = "".join(f", {_argument(name, value)}" for name, value in plan.options.items())
     options += ", keep.forest = TRUE" * ("xtest" in plan.options)
     rows = _rows_in_call(plan)

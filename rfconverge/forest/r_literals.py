@@ -20,6 +20,10 @@ def quote(text: str) -> str:
     return '"' + "".join(map(escaped, text)) + '"'
 
 
+def backticked(name: str) -> str:
+    return "`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`"
+
+
 def number(value: float) -> str:
     short = f"{value:.10g}"
     # R's parser can be a bit off on a long decimal, but not on a hexadecimal.
@@ -37,9 +41,11 @@ def vector(items: Iterable[str]) -> str:
 
 
 def literal(value: Any) -> str:
-    """A truth value, numbers, or a factor's codes and levels."""
+    """A truth value, a text, numbers, or a factor's codes and levels."""
     if isinstance(value, bool):
         return str(value).upper()
+    if isinstance(value, str):
+        return quote(value)
     if isinstance(value, Mapping):
         levels = vector(map(quote, value["levels"]))
         return f"factor({literal(value['codes'])}, seq_len({len(value['levels'])}), {levels})"

@@ -135,6 +135,16 @@ def read_identity(out: files.PathLike | None, study: str) -> Json:
     return identity
 
 
+def seed_for(out: files.PathLike | None, study: str, given: object) -> object:
+    """The given seed, or else that of the folder, if it has one."""
+    return read_identity(out, study).get("seed") if given is None else given
+
+
+def is_ours(inner: Path, writes: Sequence[str]) -> bool:
+    """Whether that path inside a folder is one that a study writes."""
+    return inner.parts[0] in (MANIFEST, LOCK, _PARTS, *writes)
+
+
 @contextmanager
 def open_folder(
     out: files.PathLike | None,

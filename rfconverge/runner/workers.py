@@ -6,7 +6,7 @@ The function is a picklable ``function(shared, task)``. `shared` goes to each wo
 import multiprocessing
 import warnings
 from collections import Counter
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -131,6 +131,19 @@ def successes(ended: Generator[Outcome, None, None]) -> Generator[Outcome, None,
                 if caught not in issued:
                     issued.add(caught)
                     _issue(*caught)
+
+
+def in_order(
+    ended: Generator[Outcome, None, None], keys: Iterable[str]
+) -> Generator[Outcome, None, None]:
+    """Whichever worker is quickest."""
+    early: dict[str, Outcome] = {}
+    with closing(ended):
+        for key in keys:
+            while key not in early:
+                outcome = next(ended)
+                early[outcome.key] = outcome
+            yield early.pop(key)
 
 
 def _issue(category: type[Warning], message: str) -> None:

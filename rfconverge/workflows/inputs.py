@@ -16,7 +16,7 @@ from rfconverge.models import other_columns
 from rfconverge.tables import read
 from rfconverge.tables.options import OtherRows, Reading
 from rfconverge.tables.table import Table, table_of
-from rfconverge.workflows.options import FileFitting
+from rfconverge.workflows.options import SCRIPT_STEPS, FileFitting
 from rfconverge.workflows.splitting import split
 from rfconverge.workflows.training_table import TrainingTable, read_training_table
 
@@ -40,7 +40,7 @@ def data_for_fit(
 ) -> Data:
     """After the steps of a script that `FileFitting` has."""
     options, training = FileFitting.of(fitting), table
-    done_here = "formula", "split", "split_by", "split_seed", "xtest"
+    done_here = "formula", *SCRIPT_STEPS
     given = {name: value for name, value in fitting.items() if name not in done_here}
     if options.split is not None:
         training, holdout, given["seed"] = split(table, options, faults)

@@ -9,6 +9,7 @@ from rfconverge._util.options import Option, choice, count, parse_number, switch
 from rfconverge.errors import InputError
 from rfconverge.forest.options import Fitting, r_seed
 
+SCRIPT_STEPS = ("split", "split_by", "split_seed", "xtest")
 SPLITS = ("sample", "sample2", "runif", "createDataPartition", "sample.split")
 
 

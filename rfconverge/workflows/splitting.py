@@ -19,14 +19,14 @@ def split(
     table: TrainingTable, fitting: FileFitting, faults: Faults
 ) -> tuple[TrainingTable, XY, Stream | int]:
     """The training rows, the hold-out rows, and the seed for the fit."""
-    rows, seed = _draw(table.xy[1], fitting, faults)
-    frame = _with_all_levels(table.frame) if fitting.strings == "factor" else table.frame
+    rows, seed = draw(table.xy[1], fitting, faults)
+    frame = with_all_levels(table.frame) if fitting.strings == "factor" else table.frame
     by_row = {name: column.iloc[rows] for name, column in table.by_row.items()}
     holdout = table._replace(frame=frame.drop(index=frame.index[rows])).xy
     return table._replace(frame=frame.iloc[rows], by_row=by_row), holdout, seed
 
 
-def _draw(y: pd.Series, fitting: FileFitting, faults: Faults) -> tuple[Array, Stream | int]:
+def draw(y: pd.Series, fitting: FileFitting, faults: Faults) -> tuple[Array, Stream | int]:
     """The training rows in R's order, and the seed for the fit."""
     random = random_of(fitting, in_blocks=False)
     kinds = {name: getattr(fitting, name) for name in ("rng_kind", "normal_kind", "sample_kind")}
@@ -63,7 +63,7 @@ def _training_rows(stream: Stream, y: pd.Series, fitting: FileFitting, faults: F
     return stream.partition(y.astype("category") if is_factor and labels.is_numeric(y) else y, size)
 
 
-def _with_all_levels(X: pd.DataFrame) -> pd.DataFrame:
+def with_all_levels(X: pd.DataFrame) -> pd.DataFrame:
     """A script makes its factors before it splits, so each side has every level."""
 
     def factor(values: pd.Series) -> pd.Categorical | pd.Series:

@@ -1,6 +1,5 @@
 """A scikit-learn forest for `grow`, which adds trees to it."""
 
-import secrets
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +11,7 @@ from rfconverge._util.phrases import format_list
 from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
+from rfconverge.forest.options import draw_seed
 from rfconverge.models import open_model
 from rfconverge.models.sklearn.ensemble import FORESTS, is_bagged, last_step
 from rfconverge.workflows.experiment import Grower, Trial
@@ -39,7 +39,7 @@ def warm_start(
         )
     criteria.by_for(is_regression=is_regressor(last))
     if seed is not None or not isinstance(last.random_state, int):
-        drawn = secrets.randbelow(10**9)
+        drawn = draw_seed()
         last.random_state = drawn if seed is None else whole_number("seed", seed, least=0)
     # Bagging forgets its earlier samples, and imbalanced-learn's forest draws others.
     can_add = type(last) in FORESTS

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ import pytest
 from scipy import stats
 
 import rfconverge as rfc
+from rfconverge.answers.rerun.runs import Measured
+from rfconverge.answers.rerun.sentences import on_luck
 
 from support import cli, plain_r
 
@@ -90,14 +93,53 @@ def test_equal_seeds_stay_equal_and_the_trees_alone_leave_the_split():
 
 def test_where_only_the_trees_draw_more_trees_are_the_remedy():
     found = rfc.rerun(SCRIPTS / "unseeded.R", **FEW)
-    frame = found.to_frame()
-    assert frame["sd"].equals(frame["sd_trees"])
     assert "The trees cause all of that" in words(found)
-    assert "lucky" not in words(found)
+    assert "sets no seed" in words(found)
+
+
+def test_a_seed_that_is_an_argument_is_moved(script):
+    file = script("fit <- ranger::ranger(mpg ~ ., mtcars, seed = 1, num.threads = 1)")
+    assert frame_of(file, runs=2).loc["fit$prediction.error", "sd"] > 0
+
+
+def test_results_in_frames_vectors_messages_and_after_loops_are_found(script):
+    found = rfc.rerun(
+        script("""set.seed(1); folds <- numeric(3); for (i in 1:3) folds[i] <- runif(1)
+        res <- data.frame(model = c("rf", "glm"), accuracy = runif(2))
+        gini <- data.frame(name = c("a", "b", "c"), gini = c(9, runif(2)))
+        top <- head(gini[order(-gini$gini), ], 2)
+        local({ print(head(mtcars)); message("Kappa: ", round(runif(1), 3)) })"""),
+        **FEW | {"runs": 6},
+    )
+    moving = set(found.to_frame().query("sd > 0")["figure"])
+    assert {"mean(folds)", 'res$accuracy[res$model == "rf"]', "top$name[b]", "Kappa: #"} <= moving
+    assert "top$name holds 2 different lists" in words(found)
+
+
+def test_a_result_that_is_not_seen_is_no_all_clear(script):
+    found = rfc.rerun(script("n <- 5; write.csv(runif(1), 'result.csv')"), **FEW)
+    assert words(found).startswith("Cannot tell")
+
+
+@pytest.mark.no_r
+@pytest.mark.parametrize(
+    ("name", "luck"),
+    [
+        *((name, "a lucky") for name in ("testAccuracy", "neg_mean_squared_error", "terrain_auc")),
+        *((name, "an unlucky") for name in ("cv_rmse", "1 - mean(pred == y)", "AUC _ error: #")),
+        *((name, "") for name in ("species_count", 'imp["a", "%IncMSE"]')),
+    ],
+)
+def test_a_high_value_is_lucky_only_where_the_name_says_so(name, luck):
+    high = Measured(name, "score", "", False, 2.0, np.linspace(0, 1, 20), np.array([]))
+    said = list(on_luck([high]))
+    assert [luck in each for each in said] == [True] * bool(luck)
 
 
 def test_the_same_seed_gives_the_same_for_any_workers_also_the_scripts_own():
-    one, two = (frame_of(SCRIPTS / "workers.R", runs=2, jobs=jobs) for jobs in (1, 2))
+    found = rfc.rerun(SCRIPTS / "workers.R", runs=2, seed=1, jobs=2)
+    assert "workers that no set.seed reaches" in words(found)
+    one, two = frame_of(SCRIPTS / "workers.R", runs=2), found.to_frame().set_index("figure")
     pd.testing.assert_frame_equal(one, two)
     parts = one.loc[[f'{where}["{part}"]' for where in ("forked", "remote") for part in "ab"]]
     assert parts["value"].is_unique
@@ -108,6 +150,7 @@ def test_a_document_is_rerun():
     frame = frame_of(SCRIPTS / "report.Rmd", runs=2)
     assert frame.loc["fit$num.trees", "value"] == 40
     assert frame.loc["r2", "sd"] > 0
+    assert set(rfc.audit(SCRIPTS / "report.Rmd")["forest"]) == {"fit"}
 
 
 def test_selections_choices_and_luck_are_told(script):
@@ -172,6 +215,13 @@ def test_a_script_that_reaches_outside_is_stopped_before_it_writes(script, code)
     assert kept.read_text() == "mine"
 
 
+def test_a_later_run_is_stopped_too(script):
+    file = script("set.seed(1); x <- runif(1); if (x > 0.3) saveRDS(x, commandArgs(TRUE))")
+    with pytest.raises(rfc.InputError, match=r"failed: It writes to .*best, outside"):
+        frame_of(file, args=[str(best := file.with_name("best"))], runs=2)
+    assert not best.exists()
+
+
 def test_reading_outside_is_no_escape_and_writing_can_be_allowed(script, tmp_path):
     (data := tmp_path / "data").write_text("5\n")
     file = script("x <- as.numeric(readLines(commandArgs(TRUE)))")
@@ -202,7 +252,7 @@ def test_a_script_that_fails_or_hangs_as_written_is_refused(script):
 
 
 def test_a_folder_carries_on_and_refuses_another_script(script, tmp_path):
-    log, out = tmp_path / "log", tmp_path / "out"
+    log, out = tmp_path / "log", tmp_path / "project"
     file = script("x <- runif(1); cat('ran\\n', file = commandArgs(TRUE), append = TRUE)")
     options = {"args": [str(log)], "allow_outside": True, "out": out}
     frame_of(file, **options)
@@ -258,6 +308,13 @@ def test_the_range_holds_95_percent_of_further_runs(runs):
     frame = frame_of(many, runs=runs) - 1000
     held = stats.norm.cdf(frame["high"]) - stats.norm.cdf(frame["low"])
     assert held.mean() == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.no_r
+def test_a_folder_refuses_a_function_with_other_arguments(tmp_path):
+    frame_of(partial(draws, scale=1), out=tmp_path)
+    with pytest.raises(rfc.InputError, match="analysis changed"):
+        frame_of(partial(draws, scale=2), out=tmp_path)
 
 
 @pytest.mark.no_r

@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"(?<![\w.\[])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?!\.?\w|,?\])")
 _MOST_NUMBERS = 40  # Of one expression: more are data, and no result.
 _MOST_IN_A_SENTENCE = 4  # More are a row of a table.
 _GAP = "\0"
+_SPREAD = re.compile(r"\+/?-|±|\b(sd|se|ci|std)\b", re.I)
 
 Key = tuple[int, str, int]  # A line's expression, its words, and how often they came before.
 
@@ -40,14 +41,24 @@ def _printed_numbers(run: Run) -> Iterator[tuple[str, float, str, str, int]]:
     lines = dict(_lines(run))
     for (step, words, again), line in lines.items():
         numbers, count = _NUMBER.findall(line), counts[step - 1]
-        is_sentence = re.search("[A-Za-z]{2}", words) and len(numbers) <= _MOST_IN_A_SENTENCE
-        if are_read[step - 1] or count > _MOST_NUMBERS or not (is_sentence or count == 1):
+        is_sentence = _is_sentence(words, among_many=count > _MOST_NUMBERS)
+        if are_read[step - 1] or again > _MOST_NUMBERS or not (is_sentence or count == 1):
             continue
         in_loop = (step, words, 2) in lines
         for at, number in enumerate(numbers):
-            name = _with_gap(words, at) + f" ({again})" * in_loop
-            name = codes[step - 1] if count == 1 and not is_sentence else name
-            yield name, float(number), "part" if in_loop else "score", "", step
+            name = (
+                _with_gap(words, at) + f" ({again})" * in_loop if is_sentence else codes[step - 1]
+            )
+            is_part = in_loop or _SPREAD.search(words.split(_GAP)[at])
+            yield name, float(number), "part" if is_part else "score", "", step
+
+
+def _is_sentence(words: str, *, among_many: bool) -> bool:
+    """And no row of a table, which is a label and numbers."""
+    if not re.search("[A-Za-z]{2}", words) or words.count(_GAP) > _MOST_IN_A_SENTENCE:
+        return False
+    is_labelled = bool(re.search(f"[:=] ?{_GAP}", words))
+    return is_labelled or not (among_many or f"{_GAP} {_GAP}" in words or words.startswith(_GAP))
 
 
 def _with_gap(words: str, at: int) -> str:
@@ -57,13 +68,15 @@ def _with_gap(words: str, at: int) -> str:
 
 
 def marked(own: Run, others: Sequence[Run]) -> list[str]:
-    """Its lines, with its range after each number that moves."""
-    printed, lines = [dict(_lines(run)) for run in others], []
+    """Its lines, with the range of each number that moves."""
+    printed, lines, has_header = [dict(_lines(run)) for run in others], [], True
     for key, line in _lines(own):
         alike = [_NUMBER.findall(run[key]) for run in printed if key in run]
-        line = printable(line.expandtabs())
-        if len(alike) > 1:
+        line, is_bare = printable(line.expandtabs()), not re.search(r"[^\W\d]", key[1])
+        # Below names that change places, a number's place says nothing of whose it is.
+        if len(alike) > 1 and (has_header or not is_bare):
             line = _with_ranges(line, np.array(alike, float))
+        has_header = is_bare or len(alike) == len(others)
         lines.append(
             line + f"   <- in {len(alike)} of {len(others)} runs" * (len(alike) < len(others))
         )
@@ -71,16 +84,17 @@ def marked(own: Run, others: Sequence[Run]) -> list[str]:
 
 
 def _with_ranges(line: str, values: Array) -> str:
-    columns = iter(values.T)
+    """After each number; or after them all, in a table whose columns must stay in line."""
 
-    def with_range(number: re.Match[str]) -> str:
-        column = next(columns, None)
-        if column is None or np.all(column == float(number[0])):
-            return number[0]
+    def range_in(number: str, column: Array) -> str:
         low, high = range_of(column)
-        return f"{number[0]} [{rounded(low, high - low)} to {rounded(high, high - low)}]"
+        ends = f"{rounded(low, high - low)} to {rounded(high, high - low)}"
+        return "" if np.all(column == float(number)) else f" [{ends}]"
 
-    return _NUMBER.sub(with_range, line)
+    ranges = list(map(range_in, _NUMBER.findall(line), values.T))
+    if re.search(r"\d +-?\d", line):
+        return line.rstrip() + ("  " + "".join(each or " [same]" for each in ranges)) * any(ranges)
+    return _NUMBER.sub(lambda number: number[0] + "".join(ranges[:1] and ranges.pop(0)), line)
 
 
 def rounded(value: float, spread: float) -> str:

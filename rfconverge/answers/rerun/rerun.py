@@ -1,7 +1,7 @@
 """From the runs of an analysis to the answer."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import ClassVar
@@ -9,14 +9,14 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.json import document_of
 from rfconverge._util.phrases import format_list, listed, pluralize
 from rfconverge._util.text import number
+from rfconverge._util.types import Json
 from rfconverge.answers.answer import Answer, Section, Table
 from rfconverge.answers.frames import MOST_ROWS
 from rfconverge.answers.provenance import short
 from rfconverge.answers.rerun import output, sentences
-from rfconverge.answers.rerun.runs import Figure, Run, frame_of, lined_up
+from rfconverge.answers.rerun.runs import Measured, Run, frame_of, lined_up
 from rfconverge.errors import InputError
 from rfconverge.models.origin import Origin
 from rfconverge.stats.tally import Notes
@@ -39,7 +39,6 @@ class Rerun(Answer):
 
     runs: pd.DataFrame
     shown: Sequence[str]  # The figures that move, in the order to show them.
-    findings: Notes
     output: Sequence[str]  # The script's own, marked.
     failures: Sequence[dict[str, object]]
 
@@ -78,7 +77,7 @@ class Rerun(Answer):
         )
 
     def sections(self) -> Sequence[Section]:
-        title, lines = "Its own output, with the range of each number that moves", self.output
+        title, lines = "Its own output, with a range for any number that moves", self.output
         rest = Section(
             "The rest of its output", code="\n".join(lines[_MOST_LINES:]), is_detail=True
         )
@@ -88,19 +87,6 @@ class Rerun(Answer):
         first = Section(title, cut, code="\n".join(lines[:_MOST_LINES]).strip("\n"))
         return [each for each in (first, rest) if each.code]
 
-    def document(self) -> dict[str, object]:
-        tail = {
-            "headline": self.headline,
-            "advice": self.advice,
-            "findings": self.findings,
-            "failures": self.failures,
-            "notes": self.notes,
-            "settings": self.origin.settings,
-            "seed": self.origin.settings["seed"],
-            "versions": self.origin.versions,
-        }
-        return document_of(self.frame, tail=tail)
-
 
 def rerun_of(
     own: Run,
@@ -109,8 +95,9 @@ def rerun_of(
     origin: Origin,
     only: Sequence[str],
     again: Callable[[str], str] | None,
+    seen: Collection[str] = (),
 ) -> Rerun:
-    """`again` gives the command for a run of that name."""
+    """`again` gives the command for a run of that name. `seen` is what was noted of a script."""
     failed = list({run.name: run for run in (*others, *by_trees) if run.failure}.values())
     others, by_trees = ([run for run in runs if not run.failure] for runs in (others, by_trees))
     on_failures = tuple(_on_failures(failed, again))
@@ -119,30 +106,36 @@ def rerun_of(
     first, *rest = map(output.with_printed_numbers, (own, *others, *by_trees))
     figures = _picked(lined_up(first, rest[: len(others)], rest[len(others) :]), only)
     moving, is_script = sentences.by_movement(figures), origin.settings["is_script"]
-    luck = sentences.on_luck(moving) if origin.settings.get("is_seeded") else ()
+    luck = sentences.on_luck(moving) if "seeded" in seen and "loose" not in seen else ()
     findings = (*luck, *sentences.on_choices(moving), *sentences.on_selections(figures))
     lines = output.marked(own, others)
     has_marks = lines != output.marked(own, ())
     headline, advice = _opening(
-        figures, moving, len(others), is_script=is_script, has_marks=has_marks
+        figures, moving, len(others), seen, is_script=is_script, has_marks=has_marks
     )
+    notes = *on_failures, *_on_script(seen), *_on_lacking(moving), *_on_few_runs(len(others))
+    failures = [{"run": run.name, "seed": run.seed, "message": run.failure} for run in failed]
     alarm = f"{len(failed):,} of the runs failed, and are left out." * bool(failed)
+    headline = f"{alarm} {headline}".lstrip()
+    details: Json = {"headline": headline, "advice": advice, "findings": findings}
+    details |= {"failures": failures, "notes": notes}
+    details |= {"settings": origin.settings, "seed": origin.settings["seed"]}
     return Rerun(
         frame=frame_of(figures),
+        details=details | {"versions": origin.versions},
         verdict="unknown",
         alarm=alarm,
-        headline=f"{alarm} {headline}".lstrip(),
+        headline=headline,
         advice=advice,
         causes=("Also:", *findings) if findings else (),
-        method="Every figure here is measured, by running the analysis again.",
-        notes=(*on_failures, *_on_lacking(moving), *_on_few_runs(len(others))),
+        method="The analysis was really run again. With few runs, the ranges are estimates.",
+        notes=notes,
         warnings=on_failures,
         origin=origin,
         runs=_runs_frame(figures, others, by_trees),
         shown=[each.name for each in moving],
-        findings=findings,
         output=lines,
-        failures=[{"run": run.name, "seed": run.seed, "message": run.failure} for run in failed],
+        failures=failures,
     )
 
 
@@ -151,18 +144,19 @@ def _own(*, is_script: bool) -> str:
 
 
 def _opening(
-    figures: Sequence[Figure],
-    moving: Sequence[Figure],
+    figures: Sequence[Measured],
+    moving: Sequence[Measured],
     runs: int,
+    seen: Collection[str],
     *,
     is_script: bool,
     has_marks: bool,
 ) -> tuple[str, str]:
     if top := next((each for each in moving if len(each.known) > 1), None):
         headline = sentences.on_most_moved(top, _own(is_script=is_script))
-        return headline, sentences.on_cause(top, is_script=is_script)
+        return headline, sentences.on_cause(top, seen)
     if members := [each for each in figures if each.moves]:
-        cause = sentences.on_cause(max(members, key=sentences.movement), is_script=is_script)
+        cause = sentences.on_cause(max(members, key=sentences.movement), seen)
         return (
             f"The seed decides what is in {short(members[0].group or members[0].name, 60)}.",
             cause,
@@ -172,15 +166,35 @@ def _opening(
         return "The seed moves the script's output, though no figure that was found in it.", add
     if not figures:
         return "Cannot tell: no figure was found.", add
-    return (
-        f"None of the {pluralize(len(figures), 'figure')} found moved in {runs:,} runs.",
-        "A result that is only written to a file, or read from one, is not among them. " * is_script
-        + add,
-    )
+    if "forest" in seen or "draws" in seen:
+        headline = (
+            "Cannot tell: the script draws random numbers, but no figure that was found moves."
+        )
+        return headline, f"One that stays in a function or goes to a file is not found. {add}"
+    no_draws = "The script draws no random number in R. " * is_script
+    return f"No figure moved in {runs:,} runs, of {len(figures):,} that were found.", no_draws + add
 
 
-def _picked(figures: list[Figure], only: Sequence[str]) -> list[Figure]:
-    def is_picked(each: Figure, pattern: str) -> bool:
+def _on_script(seen: Collection[str]) -> Iterator[str]:
+    if "loose" in seen:
+        yield (
+            "Forests grow in workers that no set.seed reaches, so the script gives another result "
+            "each time, and its own value here is just one of those. Seed the workers, as with "
+            "doRNG."
+        )
+    elif "seeded" not in seen and ("forest" in seen or "draws" in seen):
+        yield "The script sets no seed, so its own value here is from one that we gave it."
+    if "is_cut" in seen:
+        yield "The script prints too much. Only the first 512 KB are searched for figures."
+
+
+def refuse_unknown(own: Run, only: Sequence[str]) -> None:
+    """Before the other runs are spent."""
+    _picked(lined_up(output.with_printed_numbers(own), (), ()), only)
+
+
+def _picked(figures: list[Measured], only: Sequence[str]) -> list[Measured]:
+    def is_picked(each: Measured, pattern: str) -> bool:
         names = each.name, each.group, each.name.partition("$")[0], each.name.partition("[")[0]
         return pattern in names or fnmatchcase(each.name, pattern.replace("[", "[[]"))
 
@@ -207,7 +221,7 @@ def _cells(name: str, row: pd.Series) -> dict[str, str]:
 
 
 def _runs_frame(
-    figures: Sequence[Figure], others: Sequence[Run], by_trees: Sequence[Run]
+    figures: Sequence[Measured], others: Sequence[Run], by_trees: Sequence[Run]
 ) -> pd.DataFrame:
     numbers = [int(run.name) for run in others]
     twins = [int(run.name.removeprefix("trees-")) for run in by_trees]
@@ -235,7 +249,7 @@ def _on_failures(failed: Sequence[Run], again: Callable[[str], str] | None) -> I
         yield f"Run{'s' * (len(runs) > 1)} {which} failed: {message.rstrip('.')}.{remedy}"
 
 
-def _on_lacking(moving: Sequence[Figure]) -> Iterator[str]:
+def _on_lacking(moving: Sequence[Measured]) -> Iterator[str]:
     if lacking := [f for f in moving if f.kind != "part" and np.isnan(f.others).any()]:
         counts = (f"{sentences.named(f)} in {np.isnan(f.others).sum()}" for f in lacking)
         yield f"Some runs lack a figure, or have NA for it: {listed(counts, most=5)}."

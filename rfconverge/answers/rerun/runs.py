@@ -25,7 +25,9 @@ class Run(NamedTuple):
     failure: str = ""
 
 
-class Figure(NamedTuple):
+class Measured(NamedTuple):
+    """One figure in all the runs."""
+
     name: str
     kind: str
     group: str
@@ -49,18 +51,20 @@ def range_of(values: Array) -> tuple[float, float]:
     if not (n := len(values := np.sort(values[np.isfinite(values)]))):
         return np.nan, np.nan
     are_whole = np.all(values == values.round())
-    if n >= _FEWEST_FOR_QUANTILES or n < 3 or (are_whole and len(set(values)) <= MOST_CHOICES):
+    if n >= _FEWEST_FOR_QUANTILES or n < 2 or (are_whole and len(set(values)) <= MOST_CHOICES):
         tail = max((n + 1) // (_FEWEST_FOR_QUANTILES + 1) - 1, 0)
         return float(values[tail]), float(values[-tail - 1])
     reach = prediction_limit(n, 0.975) * sample_sd(values)
     low, high = min(values.mean() - reach, values[0]), max(values.mean() + reach, values[-1])
     low, high = (np.ceil(low), np.floor(high)) if are_whole else (low, high)
     # What no run has passed may be a limit of the figure's, as 0, 1 and 100 are for a rate.
-    limit = min((each for each in (1, 100) if values[-1] <= each), default=np.inf)
+    limit = min(
+        (each for each in (1, 100) if values[0] >= 0 and values[-1] <= each), default=np.inf
+    )
     return float(max(low, 0) if values[0] >= 0 else low), float(min(high, limit))
 
 
-def lined_up(own: Run, others: Sequence[Run], by_trees: Sequence[Run]) -> list[Figure]:
+def lined_up(own: Run, others: Sequence[Run], by_trees: Sequence[Run]) -> list[Measured]:
     runs = [own, *others, *by_trees]
     long = pd.concat([run.figures.assign(run=at) for at, run in enumerate(runs)])
     if long.empty:
@@ -68,7 +72,7 @@ def lined_up(own: Run, others: Sequence[Run], by_trees: Sequence[Run]) -> list[F
     about = long.drop_duplicates(["line", "figure"]).sort_values("line", kind="stable")
     wide = long.drop_duplicates(["line", "figure", "run"]).set_index(["line", "figure", "run"])
     table = wide["value"].astype(float).unstack().reindex(columns=range(len(runs)))
-    figures: dict[str, Figure] = {}
+    figures: dict[str, Measured] = {}
     for row in about.itertuples():
         values = table.loc[row.line, row.figure].to_numpy()
         if row.kind == "member":  # Where the selection is there without it, it is not in it.
@@ -77,14 +81,14 @@ def lined_up(own: Run, others: Sequence[Run], by_trees: Sequence[Run]) -> list[F
         is_tuned = row.kind == "score" and _TUNED.search(row.figure) and not np.any(values % 1 > 0)
         parts = values[0], values[1 : len(others) + 1], values[len(others) + 1 :]
         kind = "choice" if is_tuned else row.kind
-        found = Figure(row.figure, kind, row.group, row.line > 0, *parts)
+        found = Measured(row.figure, kind, row.group, row.line > 0, *parts)
         figures.update(_under_its_own_name(found, figures, row.line))
     return list(figures.values())
 
 
 def _under_its_own_name(
-    found: Figure, earlier: dict[str, Figure], line: int
-) -> Iterator[tuple[str, Figure]]:
+    found: Measured, earlier: dict[str, Measured], line: int
+) -> Iterator[tuple[str, Measured]]:
     """A variable that is printed is one figure, unless it was changed afterwards."""
     if (other := earlier.get(found.name)) is not None:
         if np.array_equal(found.others, other.others, equal_nan=True):
@@ -94,7 +98,7 @@ def _under_its_own_name(
     yield found.name, found
 
 
-def frame_of(figures: Sequence[Figure]) -> pd.DataFrame:
+def frame_of(figures: Sequence[Measured]) -> pd.DataFrame:
     columns = ["figure", "value", "mean", "sd", "low", "high", "sd_trees", "same", "missing"]
     rows = [
         (

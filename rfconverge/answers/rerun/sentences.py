@@ -2,28 +2,30 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
+from scipy.special import fdtri
 
 from rfconverge._util.phrases import listed, pluralize
 from rfconverge.answers.provenance import short
 from rfconverge.answers.rerun.output import rounded
-from rfconverge.answers.rerun.runs import MOST_CHOICES, Figure, range_of
+from rfconverge.answers.rerun.runs import MOST_CHOICES, Measured, range_of
 from rfconverge.stats.confidence import CONFIDENCE, prediction_limit, sample_sd
 
-_LOWER_IS_BETTER = re.compile(r"err|mse|mae\b|loss|brier|misclass|!=", re.I)
+_LOWER_IS_BETTER = re.compile(r" (err(or)?s?|r?mse|mae|mape|(log)?loss|brier|misclass\w*) |!=")
 _HIGHER_IS_BETTER = re.compile(
-    r"acc|auc|roc\b|kappa|sens|spec|r2|rsq|r.squared|f1|precision|recall|==|\bcor\(", re.I
+    r" (acc|acc?ura\w+|auc|roc|kappa|r2|rsq|r ?squared|f1|cor|explained) |=="
 )
-_REMEDY = "Average over repeated cross-validation, or report the range."
+_OF_ONE_CLASS = re.compile(r" (sens(itivity)?|spec(ificity)?|precision|recall) ")
+_IS_FORESTS_OWN = re.compile(r"(?<!\$test)\$(err\.rate|mse|rsq|prediction\.error|r\.squared)\b")
 
 
-def named(figure: Figure) -> str:
+def named(figure: Measured) -> str:
     return short(figure.name, 60)
 
 
-def movement(figure: Figure) -> float:
+def movement(figure: Measured) -> float:
     """Its sd on a common scale: that of a rate in points, and any other as a part of its size."""
     size = float(np.abs(figure.known).max(initial=0))
     is_percent = (
@@ -32,15 +34,18 @@ def movement(figure: Figure) -> float:
     return sample_sd(figure.others) / (1 if size <= 1 else 100 if is_percent else size)
 
 
-def by_movement(figures: Sequence[Figure]) -> list[Figure]:
+def by_movement(figures: Sequence[Measured]) -> list[Measured]:
     """The numbers that move, scores first. One that has several names counts once."""
 
-    def order(each: Figure) -> tuple[bool, bool, bool, float]:
+    def order(each: Measured) -> tuple[float, ...]:
         is_count = bool(np.all(each.known == each.known.round()))
         is_minor = each.kind != "score" or is_count or len(each.known) < len(each.others) / 2
-        return is_minor, each.kind == "part", not _direction(each), -np.nan_to_num(movement(each))
+        # What the script works out for itself is likelier to be what its author reports.
+        is_aside = bool(_IS_FORESTS_OWN.search(each.name) or _OF_ONE_CLASS.search(_words(each)))
+        size = np.nan_to_num(movement(each))
+        return is_minor, each.kind == "part", not _direction(each), is_aside, -size
 
-    shown: list[Figure] = []
+    shown: list[Measured] = []
     moving = (each for each in figures if each.moves and each.kind != "member")
     for each in sorted(moving, key=lambda f: (f.is_printed, f.kind == "part", len(f.name))):
         if not any(_is_the_same(each, other) for other in shown):
@@ -48,7 +53,7 @@ def by_movement(figures: Sequence[Figure]) -> list[Figure]:
     return sorted(shown, key=order)
 
 
-def _is_the_same(figure: Figure, other: Figure) -> bool:
+def _is_the_same(figure: Measured, other: Measured) -> bool:
     """But for rounding, or as a percentage."""
     slack = 0.1 * np.nan_to_num(sample_sd(figure.others))
     return any(
@@ -57,49 +62,59 @@ def _is_the_same(figure: Figure, other: Figure) -> bool:
     )
 
 
-def _direction(figure: Figure) -> int:
+def _words(figure: Measured) -> str:
+    """Of its name; of a printed sentence, only those that lead up to the number."""
+    name = re.sub(r"\[[^][]* == [^][]*\]$", "", figure.name)  # A row of a frame.
+    name = re.split(r"(?<!\w)_(?!\w)", name.partition("#")[0])[-1]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[^A-Za-z0-9!=]+", " ", name)
+    return f" {spaced.lower()} "
+
+
+def _direction(figure: Measured) -> int:
     """1 if its name says that more is better, -1 if less is, and else 0."""
-    return (
-        -1
-        if _LOWER_IS_BETTER.search(figure.name)
-        else int(bool(_HIGHER_IS_BETTER.search(figure.name)))
-    )
+    words = _words(figure)
+    is_higher = _HIGHER_IS_BETTER.search(words) or _OF_ONE_CLASS.search(words)
+    direction = -1 if _LOWER_IS_BETTER.search(words) else int(bool(is_higher))
+    is_turned = re.match(r"\(?(1|100)? ?-|neg_", figure.name)
+    is_other = re.search(r" (decrease|inc|sd|std|diff\w*) ", words)
+    return 0 if is_other else -direction if is_turned else direction
 
 
-def on_most_moved(figure: Figure, own: str) -> str:
+def on_most_moved(figure: Measured, own: str) -> str:
     low, high = range_of(figure.others)
     value, *ends = (rounded(each, high - low) for each in (figure.value, low, high))
     return (
-        f"The seed moves {named(figure)} most: it is {value} {own}, and from {ends[0]} to "
-        f"{ends[1]} under other seeds."
+        f"The seed moves {named(figure)} most: it is {value} {own}, and other seeds give "
+        f"about {ends[0]} to {ends[1]}."
     )
 
 
-def on_cause(figure: Figure, *, is_script: bool) -> str:
+def on_cause(figure: Measured, seen: Container[str]) -> str:
+    """`seen` is what seeds.R has noted of a script."""
     sd, by_trees = sample_sd(figure.others), sample_sd(figure.by_trees)
     if np.isnan(by_trees) or not sd > 0:
-        no_forest = "No forest of randomForest or ranger was grown. " * is_script
-        return f"{no_forest * (not len(figure.by_trees))}{_REMEDY}"
-    share, sizes = (by_trees / sd) ** 2, f"an sd of {by_trees:.2g}, of {sd:.2g} in all"
-    rest = "the split, the folds or other draws"
-    if share > 2 / 3:
-        how_far = "all" if by_trees == sd else "most or all"
-        return f"The trees cause {how_far} of that, so more trees would lessen it."
-    if share < 1 / 3:
+        no_forest = "No forest of randomForest or ranger was grown. " * ("draws" in seen)
+        return f"{no_forest * ('forest' not in seen)}Report the range, or average over more draws."
+    if "draws" not in seen:
+        return "The trees cause all of that, so more trees would lessen it."
+    sizes = f"The trees alone give an sd of {by_trees:.2g}, of {sd:.2g} in all"
+    runs = len(figure.known) - 1, np.isfinite(figure.by_trees).sum() - 1
+    if by_trees**2 * fdtri(*runs, CONFIDENCE) > sd**2:
         return (
-            f"The trees alone give {sizes}. The rest comes from {rest}, so more trees would "
-            f"hardly help. {_REMEDY}"
+            f"{sizes}, so more trees would lessen it. These runs cannot tell how much any split or "
+            "folds add. That part would remain: against it, repeat the cross-validation."
         )
+    gain = "would hardly help" if by_trees**2 < sd**2 / 3 else "would lessen only their own part"
     return (
-        f"The trees alone give {sizes}, and more trees would lessen that part. The rest comes "
-        f"from {rest}. {_REMEDY}"
+        f"{sizes}. The rest comes from the split, the folds or other draws, so more trees {gain}. "
+        "Average over repeated cross-validation, or report the range."
     )
 
 
-def on_luck(figures: Sequence[Figure]) -> Iterator[str]:
+def on_luck(figures: Sequence[Measured]) -> Iterator[str]:
     """Of the one score on which the script's own seed stands out most."""
 
-    def lead(each: Figure) -> float:
+    def lead(each: Measured) -> float:
         return _direction(each) * (each.value - float(each.known.mean())) / sample_sd(each.others)
 
     scores = [f for f in figures if f.kind == "score" and sample_sd(f.others) > 0]
@@ -119,7 +134,7 @@ def on_luck(figures: Sequence[Figure]) -> Iterator[str]:
             return
 
 
-def on_choices(figures: Sequence[Figure]) -> Iterator[str]:
+def on_choices(figures: Sequence[Measured]) -> Iterator[str]:
     told = set()
     for each in (each for each in figures if each.kind == "choice" and each.moves):
         if (pattern := each.others.tobytes()) in told:  # As the forest that is grown with it.
@@ -134,7 +149,7 @@ def on_choices(figures: Sequence[Figure]) -> Iterator[str]:
             yield f"{named(each)} is {wins} of the {pluralize(len(each.others), 'run')}."
 
 
-def on_selections(figures: Sequence[Figure]) -> Iterator[str]:
+def on_selections(figures: Sequence[Measured]) -> Iterator[str]:
     groups, told = defaultdict(list), set()
     for each in (each for each in figures if each.kind == "member"):
         groups[each.group].append(each)
@@ -156,12 +171,12 @@ def on_selections(figures: Sequence[Figure]) -> Iterator[str]:
         yield (
             f"{short(group, 60)} holds "
             f"{pluralize(len(np.unique(table, axis=0)), 'different list')} in {runs} runs. Sure, "
-            f"in at least 95% of them: {listed(sure)}."
+            f"in at least {CONFIDENCE:.0%} of them: {listed(sure)}."
             + f" In fewer: {listed(rest, most=10)}."
             * bool(rest)
         )
 
 
-def _member(figure: Figure) -> str:
+def _member(figure: Measured) -> str:
     selection = re.sub(r" \(at step \d+\)$", "", figure.group)
     return figure.name[len(selection) + 1 :].rpartition("]")[0]

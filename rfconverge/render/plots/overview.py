@@ -11,6 +11,7 @@ from rfconverge.answers.answer import Answer
 from rfconverge.answers.check.check import Check
 from rfconverge.answers.compare import Compared
 from rfconverge.answers.importance import Importance
+from rfconverge.answers.match import Matched
 from rfconverge.answers.predictions import Predictions
 from rfconverge.answers.rerun.rerun import Rerun
 from rfconverge.answers.review.review import Reviewed
@@ -19,6 +20,7 @@ from rfconverge.render.plots import frames
 from rfconverge.render.plots.canvas import WIDTH, Panel, figure_for_user
 from rfconverge.render.plots.check import check_panels
 from rfconverge.render.plots.comparison import comparison_panels
+from rfconverge.render.plots.match import match_panels
 from rfconverge.render.plots.rerun import rerun_panels
 from rfconverge.render.plots.review import review_panels
 
@@ -29,6 +31,7 @@ _PANELS: dict[type[Answer], Callable[[Any], list[list[Panel]]]] = {
     Predictions: frames.prediction_panels,
     Reviewed: review_panels,
     Rerun: rerun_panels,
+    Matched: match_panels,
     Compared: comparison_panels,
 }
 

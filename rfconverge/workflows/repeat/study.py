@@ -26,7 +26,7 @@ from rfconverge.workflows.repeat.folder import FILES, gather_runs, write_tables
 from rfconverge.workflows.repeat.result import Repeats
 from rfconverge.workflows.repeat.splits import Split, seeds_for_split, table_of_rows
 
-_STUDY = "repeat"
+STUDY = "repeat"
 _ARRAYS = (*BY_ROW, "xtest", "ytest")
 
 
@@ -105,7 +105,10 @@ def repeat(
         raise InputError("Each run of repeat has a seed of its own. Give a number, not a Stream.")
     train = rows_given(X, y, given)
     resplit, splitting = true_or_false("resplit", resplit), {"split": split, "split_by": split_by}
-    given |= {"ntree": ntree, **seeds_for_split(splitting, seed_for(out, seed), resplit=resplit)}
+    given |= {
+        "ntree": ntree,
+        **seeds_for_split(splitting, store.seed_for(out, STUDY, seed), resplit=resplit),
+    }
     if split is None and split_by is None:
         return run_repeats(prepare(train, holdout, given, criteria), runs, workers, out)
     if split is None or holdout is not None:
@@ -113,10 +116,6 @@ def repeat(
     formula = {"formula": train[0]} if isinstance(train[0], str) else {}
     drawn = Split(table_of_rows(train, given), given | splitting | formula, resplit)
     return run_repeats(drawn.experiment(criteria), runs, workers, out, drawn)
-
-
-def seed_for(out: files.PathLike | None, given: Number | None) -> object:
-    return store.read_identity(out, _STUDY).get("seed") if given is None else given
 
 
 def run_repeats(
@@ -135,7 +134,7 @@ def run_repeats(
     identity, defaults = settings | _digests(experiment), vars(Fitting()) | vars(Criteria())
     identity |= redrawn.settings if redrawn else {}  # A shared split shows in the digests.
     settings |= split.settings if split else {}
-    with store.open_folder(out, _STUDY, identity, writes=FILES, defaults=defaults) as folder:
+    with store.open_folder(out, STUDY, identity, writes=FILES, defaults=defaults) as folder:
         folder.run_missing(_one_run, shared, seeds, workers, "Runs")
         result = gather_runs(folder, list(seeds), plan.coding.classes, settings)
         if out is not None:

@@ -1,18 +1,21 @@
 """One run of a Python function of a seed."""
 
+import inspect
+import os
 import random
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rfconverge.answers.rerun.runs import COLUMNS
-from rfconverge.errors import InputError
 from rfconverge.runner.store import Frames
 from rfconverge.workflows.rerun.records import Task, frames_of, timed_out
 
@@ -39,9 +42,10 @@ def run_function(function: Function, task: Task) -> Frames:
     except Exception as error:
         return frames_of(failure=f"{type(error).__name__}: {error}")
     if not (rows := list(_rows(result, ""))):
-        raise InputError(
-            "The function must return a number, or a mapping of numbers and lists; got "
-            f"{result!r:.80}."
+        return frames_of(
+            failure=(
+                f"It must return a number, or a mapping of numbers and lists; got {result!r:.80}"
+            )
         )
     return frames_of(pd.DataFrame(rows, columns=COLUMNS))
 
@@ -57,14 +61,33 @@ def _rows(value: object, name: str) -> Iterator[Row]:
         yield name, float(value), "score", "", 0
     elif isinstance(value, str | list | tuple | Set):
         members = [value] if isinstance(value, str) else list(value)
-        is_distinct = all(isinstance(each, str | int | np.integer) for each in members)
-        if is_distinct and (len(set(members)) == len(members) or isinstance(members[0], str)):
+        if all(isinstance(each, str | int | np.integer) for each in members):
             yield f"length({name})", len(set(members)), "size", name, 0
-            yield from (
-                (f"{name}[{each}]", 1, "member", name, 0) for each in sorted(set(members), key=str)
-            )
-        elif all(isinstance(each, Real) for each in members):
-            yield from ((f"{name}[{at}]", float(x), "part", "", 0) for at, x in enumerate(members))
+            for each in sorted(set(members), key=str):
+                yield f"{name}[{each}]", 1, "member", name, 0
+        else:
+            for at, each in enumerate(members):
+                parts = _rows(each, f"{name}[{at}]")
+                yield from ((n, v, k.replace("score", "part"), g, 0) for n, v, k, g, _ in parts)
+
+
+def parts_of(value: Any, depth: int = 6) -> object:
+    """What tells one function from another: its source, and the data that it was given."""
+    if isinstance(value, partial):
+        value = [value.func, value.args, value.keywords]
+    elif inspect.isfunction(value):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        source = value.__qualname__
+        with suppress(OSError):
+            source = inspect.getsource(value)
+        value = [source, value.__defaults__, cells]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return value.to_numpy()
+    if isinstance(value, Mapping | list | tuple) and depth:
+        items = value.items() if isinstance(value, Mapping) else enumerate(value)
+        return {str(key): parts_of(part, depth - 1) for key, part in items}
+    is_plain = isinstance(value, str | Real | np.ndarray | os.PathLike | None)
+    return value if is_plain else type(value).__name__  # Another's repr may hold its address.
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """What is asked of `rerun`, and the runs that this makes."""
 
 import re
-import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from rfconverge._util import files
 from rfconverge._util.arguments import job_count, positive_number, true_or_false, whole_number
 from rfconverge.errors import InputError
+from rfconverge.forest.options import draw_seed
 from rfconverge.runner import store
 from rfconverge.runner.workers import Workers
 from rfconverge.workflows.refits import run_seeds
@@ -17,7 +17,7 @@ from rfconverge.workflows.rerun.records import Task
 STUDY = "rerun"
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Request:
     """The arguments of `rerun`, checked."""
 
@@ -35,9 +35,11 @@ class Request:
 
     def __post_init__(self) -> None:
         self.runs = whole_number("runs", self.runs, least=2, most=100_000)
-        if self.seed is None:
-            self.seed = store.read_identity(self.out, STUDY).get("seed", secrets.randbelow(10**9))
-        self.seed = whole_number("seed", self.seed, least=0, most=2**63)
+        seed = store.seed_for(self.out, STUDY, self.seed)
+        self.is_seed_drawn = seed is None
+        self.seed = draw_seed() if seed is None else whole_number("seed", seed, 0, 2**63)
+        if not isinstance(self.args, list | tuple):
+            raise InputError(f"args takes a list, as in ['--n', '5']; got {self.args!r}.")
         self.timeout = (
             self.timeout if self.timeout is None else positive_number("timeout", self.timeout)
         )

@@ -20,7 +20,9 @@ from rfconverge.workflows.scripts.folder import FolderCopy, Listing, copy_of, li
 from rfconverge.workflows.scripts.script import Script, watching
 
 _MOST_OUTPUT_BYTES = 2**19  # Some 6,000 lines.
-_NOTED = ("forest", "seeded", "draws")  # See seeds.R.
+OUTSIDE = "outside the temporary copy of its folder"
+SAID = "its messages"
+_NOTED = ("forest", "seeded", "draws", "loose")  # See seeds.R.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +77,11 @@ class _Place:
 place = _Place()
 
 
-def run_script(analysis: Analysis, task: Task, *, is_alone: bool = False) -> Frames:
+def run_script(analysis: Analysis, task: Task) -> Frames:
     copy, root = place.fresh(analysis), analysis.root
     script = replace(analysis.script, file=copy.path / analysis.script.file.relative_to(root))
     workdir = copy.path / analysis.workdir.relative_to(root)
-    guards = ["paths"] * (not analysis.may_escape and (task.varies == "nothing" or is_alone))
+    guards = ["paths"] * (not analysis.may_escape)
     with scratch_folder() as records:
         (records / "asked").write_text("".join(f"{code}\n" for code in analysis.asked), "utf-8")
         environment = watching(records, "seeds", "figures", *guards) | {
@@ -132,8 +134,10 @@ def _frames(records: Path, status: int | None, timeout: float | None) -> Frames:
         text("output"),
         _decoded((records / "messages").read_bytes()[-_MOST_OUTPUT_BYTES:]),
     )
-    if status != 0 or not (records / "figures").exists():
+    about["is_cut"] = len(printed) == _MOST_OUTPUT_BYTES
+    if status != 0 or about["escape"] or not (records / "figures").exists():
         failure = timed_out(timeout) if status is None else _error_in(messages, status)
+        failure = f"It {about['escape']}, {OUTSIDE}" if about["escape"] else failure
         output = pd.DataFrame([("", _decoded(printed), True)], columns=OUTPUT)
         return frames_of(None, output, failure=failure, messages=messages, **about)
     found = wire.decode((records / "figures").read_bytes())
@@ -142,7 +146,9 @@ def _frames(records: Path, status: int | None, timeout: float | None) -> Frames:
         for each in found["figures"]
         for name, value in zip(each["names"], each["values"].tolist(), strict=True)
     ]
-    output = pd.DataFrame(_steps(found["lines"], printed), columns=OUTPUT)
+    output = pd.DataFrame(
+        [*_steps(found["lines"], printed), (SAID, "".join(found["said"]), False)], columns=OUTPUT
+    )
     about |= {"problems": "; ".join(found["problems"]), "messages": messages, "R": found["R"][0]}
     return frames_of(pd.DataFrame(figures, columns=COLUMNS), output, **about)
 

@@ -1,7 +1,6 @@
 """`rerun`: the runs of an analysis, from asking for them to the answer."""
 
 import hashlib
-import inspect
 import os
 import platform
 import re
@@ -19,7 +18,7 @@ from rfconverge._util.commands import command_of, flags_of
 from rfconverge._util.phrases import format_list
 from rfconverge._util.types import Json, Logical, Number
 from rfconverge._version import __version__
-from rfconverge.answers.rerun.rerun import Rerun, rerun_of
+from rfconverge.answers.rerun.rerun import Rerun, refuse_unknown, rerun_of
 from rfconverge.api.reruns import Reruns
 from rfconverge.errors import InputError, warn
 from rfconverge.models.origin import Origin
@@ -27,11 +26,12 @@ from rfconverge.runner import store
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.runner.store import Folder, Frames
 from rfconverge.runner.workers import Workers
+from rfconverge.workflows.batch.job import chunks_of
 from rfconverge.workflows.rerun import records
-from rfconverge.workflows.rerun.function import Function, run_function
+from rfconverge.workflows.rerun.function import Function, parts_of, run_function
 from rfconverge.workflows.rerun.records import Task
 from rfconverge.workflows.rerun.request import STUDY, Request
-from rfconverge.workflows.rerun.script import Analysis, place, run_script
+from rfconverge.workflows.rerun.script import OUTSIDE, Analysis, place, run_script
 from rfconverge.workflows.scripts.folder import changed_files, listing_of
 from rfconverge.workflows.scripts.script import script_of
 
@@ -107,7 +107,17 @@ def rerun(
     1.0
     """
     request = Request(
-        runs, seed, jobs, args, out, figures, only, timeout, scheduler, folder, allow_outside
+        runs=runs,
+        seed=seed,
+        jobs=jobs,
+        args=args,
+        out=out,
+        figures=figures,
+        only=only,
+        timeout=timeout,
+        scheduler=scheduler,
+        folder=folder,
+        allow_outside=allow_outside,
     )
     found = rerun_analysis(analysis, request)
     for doubt in found.warnings:
@@ -125,10 +135,8 @@ def rerun_analysis(analysis: object, request: Request) -> Rerun:
 def _of_function(call: Callable[..., object], request: Request) -> Rerun:
     if request.figures or request.folder:
         raise InputError("figures and folder are for an R script. A function returns its figures.")
-    name, source = getattr(call, "__name__", type(call).__name__), ""
-    with suppress(OSError, TypeError):
-        source = inspect.getsource(call)
-    identity = {"seed": request.seed, "analysis": fingerprint(name, source, request.args)}
+    name = getattr(call, "__name__", type(call).__name__)
+    identity = {"seed": request.seed, "analysis": fingerprint(parts_of([call, request.args]))}
     tasks = request.tasks("all", request.runs)[1:]
     with store.open_folder(request.out, STUDY, identity, writes=_FILES) as folder:
         _run(
@@ -155,10 +163,12 @@ def prepared(file: Any, request: Request) -> Iterator[Analysis]:
             raise InputError(f"{script.file.name} is not in {root}. Name a folder that holds it.")
         workdir = here if (here := Path.cwd().resolve()).is_relative_to(root) else workdir
     listing = listing_of(root)
-    if request.out is not None and (out := files.as_path(request.out).resolve()) != root:
-        listing = {
-            path: each for path, each in listing.items() if not (root / path).is_relative_to(out)
-        }
+    if request.out is not None and (out := files.as_path(request.out).resolve()).is_relative_to(
+        root
+    ):
+        inside = (path for path in listing if out in (root / path).parents)
+        ours = {path for path in inside if store.is_ours((root / path).relative_to(out), _FILES)}
+        listing = {path: each for path, each in listing.items() if path not in ours}
     try:
         yield Analysis(
             uuid.uuid4().hex,
@@ -185,17 +195,19 @@ def _of_script(analysis: Analysis, request: Request) -> Rerun:
         if problem := _problem(analysis, about):
             folder.forget(first.key)
             raise InputError(problem)
+        refuse_unknown(records.run_in(folder, first), request.only)
         # Where only forests draw, the same runs tell what the trees do.
         by_trees = request.tasks("trees", request.runs)[1:] if about["draws"] else others
         by_trees = by_trees if about["forest"] else []
         _run(folder, run_script, sent, [*others, *by_trees], request.workers)
         own, *runs = (records.run_in(folder, task) for task in (first, *others, *by_trees))
-    settings = {"is_script": True, "is_seeded": about["seeded"], "args": list(analysis.script.args)}
-    settings["runs_trees"] = len(by_trees) * about["draws"]
-    origin = _origin(analysis.script.file.name, request, settings, {"R": about["R"]})
-    again = partial(_command, analysis, request)
-    found = rerun_of(own, runs[: len(others)], runs[len(others) :], origin, request.only, again)
-    return _written(found, request)
+        settings = {"is_script": True, "args": list(analysis.script.args)}
+        settings |= {"runs_trees": len(by_trees) * about["draws"]}
+        origin = _origin(analysis.script.file.name, request, settings, {"R": about["R"]})
+        seen = {name for name in ("forest", "seeded", "draws", "loose", "is_cut") if about[name]}
+        again, count = partial(_command, analysis, request), len(others)
+        found = rerun_of(own, runs[:count], runs[count:], origin, request.only, again, seen)
+        return _written(found, request)
 
 
 def _run(
@@ -218,9 +230,9 @@ def _problem(analysis: Analysis, about: dict[str, str]) -> str:
         escape = escape or f"has written to {format_list(map(str, changed))}"
     if escape:
         return (
-            f"{name} {escape}, outside the temporary copy of its folder, so every run could change "
-            "your files. It was not run again. Use paths relative to its folder, or go on with "
-            "--allow-outside (allow_outside=True)."
+            f"{name} {escape}, {OUTSIDE}, so every run could change your files. It was not run "
+            "again. Use paths relative to its folder, or go on with --allow-outside "
+            "(allow_outside=True)."
         )
     if failure := about["failure"]:
         hint = " The copy holds nothing above that folder, unless --folder names one."
@@ -233,14 +245,17 @@ def _problem(analysis: Analysis, about: dict[str, str]) -> str:
 
 
 def _digest(analysis: Analysis) -> str:
-    """Of the script and the files in its folder that it names, not of what lands beside them."""
+    """Of the script and the files that it or its R files name, not of what lands beside them."""
     text = analysis.script.file.read_bytes() + os.fsencode(" ".join(analysis.script.args))
     digest = hashlib.sha256(text)
-    for path, found in analysis.listing.items():
-        if S_ISREG(found.st_mode) and os.fsencode(path.name) in text:
-            with suppress(OSError), (analysis.root / path).open("rb") as file:
-                while chunk := file.read(2**20):
+    left = [analysis.root / p for p, found in analysis.listing.items() if S_ISREG(found.st_mode)]
+    while named := [path for path in left if os.fsencode(path.name) in text]:
+        left, text = [path for path in left if os.fsencode(path.name) not in text], b""
+        for path in named:
+            with suppress(OSError):
+                for chunk in chunks_of(path):
                     digest.update(chunk)
+                    text += chunk if path.suffix.lower() == ".r" else b""
     return digest.hexdigest()
 
 
@@ -254,13 +269,9 @@ def _sent(analysis: Analysis) -> Analysis:
 
 
 def _command(analysis: Analysis, request: Request, run: str) -> str:
-    given = {
-        "seed": request.seed,
-        "run": run,
-        "folder": request.folder and os.fspath(request.folder),
-    }
-    given["allow_outside"] = request.allow_outside or None
-    options = flags_of({name: value for name, value in given.items() if value is not None})
+    folder = request.folder and os.fspath(request.folder)
+    given = {"seed": request.seed, "run": run, "folder": folder, "timeout": request.timeout}
+    options = flags_of(given | {"allow_outside": request.allow_outside or None})
     args = ["--", *analysis.script.args] * bool(analysis.script.args)
     return command_of(["rerun", os.path.relpath(analysis.script.file), *options, *args])
 

@@ -1,0 +1,48 @@
+# What a script would print of a forest, which is then let go. Ties are R's own draws.
+
+# For classes their codes and the shares; for a regression the predictions.
+answers_of <- function(predicted, shares = NULL) {
+  list(predicted = as.double(predicted), shares = unname(unclass(shares)))
+}
+
+forest_printout <- function(request, ntree, new, node_cap) {
+  forest <- grown(request, ntree, node_cap = node_cap)
+  if (is.null(forest)) forest <- grown(request, ntree)
+  test <- if (!is.null(forest$test)) {
+    answers_of(forest$test$predicted, forest$test$votes)
+  } else if (!is.null(new)) {
+    new <- predictors_of(new)
+    predicted <- stats::predict(forest, new)
+    answers_of(predicted, if (is.factor(predicted)) stats::predict(forest, new, "prob"))
+  }
+  list(
+    oob = answers_of(forest$predicted, forest$votes), test = test,
+    error = c(forest$mse[ntree], forest$err.rate[ntree, 1]), r2 = forest$rsq[ntree],
+    mtry = forest$mtry, version = r_versions()$randomForest,
+    importance = lapply(list(randomForest::importance(forest), forest$importance), with_columns)
+  )
+}
+
+ranger_printout <- function(request, arguments, new) {
+  need_package("ranger")
+  x <- frame_of(request$table)
+  y <- target_column(request$y, request$classes)
+  call <- as.call(c(quote(ranger::ranger), x = quote(x), y = quote(y), arguments, verbose = FALSE))
+  start_stream(request$random)
+  forest <- tryCatch(eval(call), error = function(condition) {
+    refuse("ranger refuses its arguments (", conditionMessage(condition), "). Correct them.")
+  })
+  answers <- function(found) {
+    if (is.matrix(found)) found <- found[, levels(y), drop = FALSE]
+    if (is.matrix(found)) answers_of(max.col(found, "first"), found) else answers_of(found)
+  }
+  list(
+    oob = answers(forest$predictions),
+    test = if (!is.null(new)) answers(stats::predict(forest, frame_of(new))$predictions),
+    error = forest$prediction.error, r2 = forest$r.squared,
+    mtry = forest$mtry, version = unname(getNamespaceVersion("ranger")),
+    importance = if (length(values <- forest$variable.importance)) {
+      list(with_columns(cbind(importance = values)))
+    }
+  )
+}

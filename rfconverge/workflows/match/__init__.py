@@ -1,0 +1,1 @@
+"""`match`: whether a published result has been reproduced."""

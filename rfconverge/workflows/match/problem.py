@@ -1,0 +1,239 @@
+"""A published result and the user's data, set against each other."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rfconverge import labels
+from rfconverge._util.arguments import GivenRows
+from rfconverge._util.faults import Faults, listing_faults
+from rfconverge._util.phrases import format_list, suggestion
+from rfconverge._util.types import Json
+from rfconverge.answers.questions import Questions
+from rfconverge.answers.scores import chosen_scores
+from rfconverge.errors import InputError
+from rfconverge.forest.options import BY_ROW, Fitting
+from rfconverge.forest.plan import Plan, make_plan
+from rfconverge.forest.r_literals import backticked
+from rfconverge.tables.names import fold
+from rfconverge.workflows.match.call import PlainFormula
+from rfconverge.workflows.match.published import Printed, Published, Source
+from rfconverge.workflows.options import SCRIPT_STEPS, FileFitting
+from rfconverge.workflows.splitting import with_all_levels
+from rfconverge.workflows.training_table import TrainingTable
+
+_OF_FOREST = {
+    name.replace("_", "."): name for name, each in Fitting.table().items() if each.is_r
+} | {"ntree": "ntree", "na.action": "na"}
+_OF_RANGER = (
+    *("num.trees", "mtry", "importance", "probability", "min.node.size", "min.bucket", "max.depth"),
+    *("replace", "sample.fraction", "splitrule", "num.random.splits", "respect.unordered.factors"),
+    *("class.weights", "scale.permutation.importance", "regularization.factor", "seed"),
+)
+_RANGERS_NAMES = {"ntree": "num.trees", "mtry": "mtry", "nodesize": "min.node.size"}
+_RANGERS_NAMES |= {"replace": "replace"}
+# These give the rows, or change no figure.
+_HARMLESS = re.compile(
+    r"x|y|data|subset|[xy]test|keep\..*|do\.trace|proximity|oob\.prox|norm\.votes|verbose|"
+    r"num\.threads|write\.forest|save\.memory|dependent\.variable\.name"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    published: Published  # Under the names that the data use.
+    table: TrainingTable
+    formula: str
+    holdout: GivenRows | None
+    options: Json  # As in `FileFitting`: the user's, over those of the text.
+    ranger: Json | None  # Its arguments, if it grew the forest.
+    unknown: Mapping[str, str]  # Arguments of the call that we could not follow, with their code.
+    notes: tuple[str, ...] = ()
+    is_regression: bool = False
+
+    @property
+    def is_seeded(self) -> bool:
+        return "seed" in self.options or bool((self.ranger or {}).get("seed"))
+
+
+def problem_of(
+    published: Published,
+    table: TrainingTable,
+    holdout: GivenRows | None,
+    given: Mapping[str, Any],
+    faults: Faults,
+) -> Problem:
+    given = {name: value for name, value in given.items() if value is not None}
+    options, ranger, unknown = _arguments(published, given)
+    task = options.pop("task", published.task)
+    table = _typed(table, options, task, faults)
+    formula = options.pop("formula", None) or _formula(published, table)
+    problem = Problem(published, table, formula, holdout, options, ranger, unknown)
+    plan = _plain_plan(problem, task)
+    return _aligned(replace(problem, is_regression=not plan.coding.classes), plan)
+
+
+def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, dict[str, str]]:
+    if FileFitting.of(given).block_size:
+        raise InputError("A published forest comes from one call to R. Leave out block_size.")
+    printed = dict(published.arguments)
+    options: Json = {"seed": published.seeds[-1]} if published.seeds else {}
+    if len(set(published.seeds)) > 1 and "seed" not in given:
+        options["split_seed"] = published.seeds[0]
+    ranger = None
+    if published.package == "ranger":
+        ours = {*_OF_FOREST.values(), "xtest"} - {"na", *_RANGERS_NAMES}
+        if others := sorted(ours & given.keys()):
+            raise InputError(
+                f"The text is ranger's, which has no {format_list(others)}. Drop that."
+            )
+        ranger = {name: printed[name] for name in _OF_RANGER if name in printed}
+        ranger = {name: value for name, value in ranger.items() if not isinstance(value, dict)}
+        ranger |= {theirs: given[name] for name, theirs in _RANGERS_NAMES.items() if name in given}
+        followed = set(ranger)
+    else:
+        literal = {_OF_FOREST[name]: value for name, value in printed.items() if name in _OF_FOREST}
+        options |= {n: v for n, v in literal.items() if n not in (*BY_ROW, "xtest", "ytest")}
+        followed = {name for name, ours in _OF_FOREST.items() if ours in options | given}
+    call = published.call
+    written = {**{n: str(v) for n, v in call.literals.items()}, **call.others} if call else {}
+    unknown = {
+        name: code
+        for name, code in written.items()
+        if name not in {*followed, *given} and not _HARMLESS.fullmatch(name)
+        # R swallows an argument that it does not know.
+        if ranger is not None or name in (*_OF_FOREST, "formula")
+    }
+    return options | {n: v for n, v in given.items() if n not in BY_ROW}, ranger, unknown
+
+
+def _typed(table: TrainingTable, options: Json, task: str | None, faults: Faults) -> TrainingTable:
+    """A script makes its factors before it leaves out any row."""
+    frame, y = table.frame, table.xy[1]
+    formula = options.get("formula")
+    if formula is None or re.match(r"\s*(`[^`]*`|[\w.]+)\s*~", formula):
+        task = task if formula else labels.task_of(y, task, faults)
+        if task == "classification" and labels.holds_numbers(y):
+            frame = frame.assign(**{table.responses[0]: y.astype("category")})
+    return table._replace(
+        frame=frame if options.get("strings") == "ranks" else with_all_levels(frame)
+    )
+
+
+def formula_text(formula: PlainFormula) -> str:
+    def name(text: str) -> str:
+        return text if text == "." else backticked(text)
+
+    terms = " ".join(f"{sign} {name(term)}" for sign, term in formula.terms).removeprefix("+ ")
+    response = name(formula.response)
+    return f"{f'{formula.transform}({response})' if formula.transform else response} ~ {terms}"
+
+
+def _formula(published: Published, table: TrainingTable) -> str:
+    """The call's, for the user's target. It is written anew from the data's own names."""
+    printed = published.call.formula if published.call else None
+    printed = printed or PlainFormula("", "", (("+", "."),))
+    known = [*table.frame, "."]
+    added = _names([name for sign, name in printed.terms if sign == "+"], known, "The formula")
+    terms = [(sign, added.get(name) or _named(name, known)) for sign, name in printed.terms]
+    # Another name may well be that of a column which holds the logarithm already.
+    is_raw = _named(printed.response, table.responses) and "factor" not in printed.transform
+    present = tuple((sign, name) for sign, name in terms if name)
+    return formula_text(PlainFormula(printed.transform * bool(is_raw), table.responses[0], present))
+
+
+def _named(printed: str, known: Iterable[str]) -> str:
+    """Also as R's make.names spells it; empty if there is none."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\W_]+", ".", fold(name)).removeprefix("x").strip(".")
+
+    alike = [name for name in known if name == printed]
+    alike = alike or [name for name in known if letters(name) == letters(printed)]
+    return alike[0] if len(alike) == 1 else ""
+
+
+def _names(printed: Iterable[str], known: Sequence[str], where: str) -> dict[str, str]:
+    exact = set(known)
+    found = {name: name if name in exact else _named(name, known) for name in printed}
+    if absent := [name for name, ours in found.items() if not ours]:
+        raise InputError(
+            f"{where} in the text has {format_list(absent)}, which the data lack."
+            f"{suggestion(absent[0], known)} They have {format_list(known)}. Use the same names on "
+            "both sides, or take that out of the text."
+        )
+    return found
+
+
+def _plain_plan(problem: Problem, task: str | None) -> Plan:
+    """On all rows, so that the faults of the data and the options are told before any search."""
+    steps = *SCRIPT_STEPS, "jobs"
+    options = {name: value for name, value in problem.options.items() if name not in steps}
+    has_complete_rows = problem.table.frame.notna().all(axis="columns").mean() > 0.1
+    options = {"na": "omit" if has_complete_rows else "roughfix", **options, **problem.table.by_row}
+    with listing_faults() as faults:
+        fitting = Fitting.of(options | {"task": task})
+        return make_plan(problem.formula, problem.table.frame, fitting, faults)
+
+
+def _aligned(problem: Problem, plan: Plan) -> Problem:
+    published, notes = problem.published, list[str]()
+    figures = list(_with_sources(problem, len(plan.rows.x), notes))
+    scores = [each.labels[0] for each in figures if each.kind == "score"]
+    chosen_scores(Questions(score=scores or None), plan.coding.classes)
+    ours = [labels.r_text(label) for label in plan.coding.classes]
+    theirs = [*dict.fromkeys(each.labels[0] for each in figures if each.kind == "confusion")]
+    if len(theirs) == len(ours) and not any(_named(name, ours) for name in theirs) and ours:
+        classes = dict(zip(theirs, ours, strict=True))
+        notes.append(f"The classes {format_list(theirs)} are taken to be {format_list(ours)}.")
+    else:
+        classes = _names(theirs, ours, "The confusion matrix")
+    columns = [column.name for column in plan.coding.columns]
+    ranked = (each.labels[0] for each in figures if each.kind == "importance")
+    variables = _names(ranked, columns, "The importance table")
+
+    def renamed(each: Printed) -> Printed:
+        if each.kind == "importance":
+            variable, column = each.labels
+            column = classes.get(column) or _named(column, ours) or column
+            return each._replace(labels=(variables[variable], column))
+        return each._replace(
+            labels=tuple(classes.get(n, n) if each.kind != "score" else n for n in each.labels)
+        )
+
+    if all(each.is_of_rows for each in figures):
+        raise InputError(" ".join(["The text has no figure to match.", *notes]))
+    positive = published.positive and (
+        classes.get(published.positive) or _named(published.positive, ours)
+    )
+    published = replace(published, figures=tuple(map(renamed, figures)), positive=positive)
+    return replace(problem, published=published, notes=tuple(notes))
+
+
+def _with_sources(problem: Problem, usable: int, notes: list[str]) -> Iterator[Printed]:
+    """A confusion matrix of as many rows as the forest was grown on is of those very rows."""
+    published, n = problem.published, len(problem.table.frame)
+    has_test = problem.holdout is not None or "split" in problem.options
+    grown_on, total = published.rows("oob"), published.rows("")
+    is_of_training = total in ((grown_on,) if grown_on else (n, usable))
+    is_of_training &= problem.holdout is None or total != _length(problem.holdout)
+    is_of_training &= total is not None and not (grown_on and 2 * grown_on in (n, usable))
+    cells = [each for each in published.figures if (each.kind, each.source) == ("confusion", "")]
+    is_perfect = not any(each.value for each in cells if len(set(each.labels)) > 1)
+    has_own = any((each.kind, each.source) == ("confusion", "oob") for each in published.figures)
+    if is_left_out := is_of_training and (is_perfect or has_own):
+        notes.append(
+            f"The confusion matrix of {total:,} rows is left out: it seems to be of predictions "
+            f"for "
+            "the training rows, which say nothing of the forest."
+        )
+    for each in published.figures:
+        is_test = has_test if each.kind == "score" else not is_of_training
+        source: Source = each.source or ("test" if is_test else "oob")
+        if each.source or each.kind == "score" or not is_left_out:
+            yield each._replace(source=source)
+
+
+def _length(rows: Any) -> int:
+    return len(rows[1] if isinstance(rows, tuple | list) else rows)

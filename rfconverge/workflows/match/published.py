@@ -1,0 +1,81 @@
+"""A published result: its figures as printed, and what it says of how they came about."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from rfconverge._util.arguments import one_of
+from rfconverge.answers.questions import SCORES
+from rfconverge.errors import InputError
+from rfconverge.workflows.match.call import NUMBER, Call
+
+# "rows" and "variance" are facts about the rows, which no tree moves.
+Kind = Literal["score", "confusion", "importance", "rows", "variance"]
+Source = Literal["oob", "test", ""]  # Empty until the data tell.
+
+
+class Printed(NamedTuple):
+    kind: Kind
+    source: Source
+    labels: tuple[str, ...]  # A score's name; true and predicted class; variable and column.
+    value: float
+    slack: float  # How far rounding may have moved it.
+    text: str
+    may_be_transposed: bool = False
+    given_as: str = ""  # The user's own name for it.
+
+    @property
+    def name(self) -> str:
+        inner = f"[{', '.join(self.labels)}]" * bool(self.labels)
+        own = self.labels[0] if self.kind == "score" else self.kind + inner
+        return self.given_as or "test " * (self.source == "test") + own
+
+    @property
+    def is_of_rows(self) -> bool:
+        return self.kind in ("rows", "variance")
+
+
+@dataclass(frozen=True)
+class Published:
+    figures: tuple[Printed, ...]
+    package: str = "randomForest"
+    task: str | None = None
+    call: Call | None = None
+    arguments: Mapping[str, object] = field(default_factory=dict)  # By R's names.
+    seeds: tuple[int, ...] = ()  # Of any set.seed() in the text.
+    predictors: int | None = None
+    positive: str | None = None
+    unread: tuple[str, ...] = ()  # Lines with a decimal number that means nothing to us.
+
+    def rows(self, source: Source) -> int | None:
+        totals = (f for f in self.figures if (f.kind, f.source, f.labels) == ("rows", source, ()))
+        return next((int(each.value) for each in totals), None)
+
+
+def number_in(text: str, decimals: int = -999, digits: int = 0) -> tuple[float, float]:
+    """With half of its last digit. R drops the last zeros of so many `decimals` or `digits`."""
+    number = Decimal(text.rstrip(" %"))
+    last = min(int(number.as_tuple().exponent), -decimals)
+    last = min(last, number.adjusted() + 1 - digits) if digits else last
+    scale = Decimal(100 if text.endswith("%") else 1)
+    return float(number / scale), float(Decimal(5).scaleb(last - 1) / scale)
+
+
+def figures_named(given: Mapping[object, object]) -> Iterator[Printed]:
+    """As in {"error": "5.33%"}. "oob error" and "test error" say which rows are meant."""
+    for name, value in given.items():
+        *where, score = re.split(r"(?<=^oob)[ _]|(?<=^test)[ _]", str(name).strip(), maxsplit=1)
+        score = one_of("A figure's name", score, ("mse", *SCORES))
+        if not re.fullmatch(rf"{NUMBER} ?%?", text := str(value).strip().replace("\u2212", "-")):
+            raise InputError(f"Give {name} as it is printed, as in 5.33% or 0.947; got {value!r}.")
+        source: Source = ("oob" if where == ["oob"] else "test") if where else ""
+        yield Printed(
+            "score",
+            source,
+            ("error" if score == "mse" else score,),
+            *number_in(text),
+            text,
+            given_as=str(name),
+        )

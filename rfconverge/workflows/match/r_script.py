@@ -1,0 +1,128 @@
+"""A script as R code that prints the published figures, and as words."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rfconverge.forest import r_code
+from rfconverge.forest.formula import Formula
+from rfconverge.forest.plan import Plan
+from rfconverge.forest.r_literals import literal, number, quote, vector
+from rfconverge.workflows.match.scripts import Script
+
+_DRAWS = {
+    "sample": "sample(nrow(data), {size})",
+    "sample2": "which(sample(2, nrow(data), TRUE, c({size}, {rest})) == 1)",
+    "runif": "which(runif(nrow(data)) < {size})",
+    "createDataPartition": "caret::createDataPartition({y}, p = {size})[[1]]",
+    "sample.split": "which(caTools::sample.split({y}, {size}))",
+}
+_FIRST = {
+    "": [],
+    "omit": ["data <- na.omit(data)"],
+    "roughfix": [
+        (
+            "data[] <- lapply(data, function(column) if (is.character(column)) factor(column) else "
+            "column)"
+        ),
+        r_code.LOGICALS_AS_NUMBERS.format("data"),
+        "data <- randomForest::na.roughfix(data)",
+    ],
+}
+_GAPS = {
+    "omit": "The rows with a gap are left out",
+    "roughfix": "The gaps are filled by na.roughfix",
+}
+
+
+def r_script(script: Script, plan: Plan) -> str:
+    return "\n".join(_lines(script, plan)) + "\n"
+
+
+def _lines(script: Script, plan: Plan) -> Iterator[str]:
+    problem, formula = script.prepared.problem, plan.coding.formula
+    assert formula is not None
+    response = formula.text.partition("~")[0].strip()
+    has_test = "xtest" in plan.options or any(f.source == "test" for f in problem.published.figures)
+    yield f"library({problem.published.package})"
+    yield "# data: the table, with its target" + "; test: the hold-out rows" * (
+        problem.holdout is not None
+    )
+    yield from _FIRST[script.prepared.first]
+    if "split" in script.options:
+        yield from _split(script, plan, formula)
+    else:
+        yield from (r_code.seed_line(plan.random), *r_code.history_lines(plan))
+    if has_test:
+        yield from r_code.formula_data(formula, plan.coding.na, "test")
+    if "xtest" in plan.options:
+        yield f"xtest <- setNames(test, {vector(quote(each.name) for each in formula.inputs)})"
+        yield f"ytest <- with(test, {response})"
+    yield from r_code.data_lines(plan)
+    if problem.ranger is None:
+        yield from r_code.growing_lines(plan)
+    else:
+        arguments = "".join(f", {name} = {literal(v)}" for name, v in problem.ranger.items())
+        yield f"forest <- ranger({formula.text}, data{arguments})"
+    yield "print(forest)"
+    figures = problem.published.figures
+    if any(each.kind == "importance" for each in figures):
+        yield "print(importance(forest))"
+    if has_test and "xtest" not in plan.options:
+        yield "predicted <- predict(forest, test)" + "$predictions" * (problem.ranger is not None)
+        yield f"true <- with(test, {response})"
+        mse = "mean((predicted - true)^2, na.rm = TRUE)"
+        yield f"print({'table(predicted, true)' if plan.coding.classes else mse})"
+
+
+def _split(script: Script, plan: Plan, formula: Formula) -> Iterator[str]:
+    options, name = script.options, script.prepared.table.responses[0]
+    y, levels = f"data[[{quote(name)}]]", next(c.levels for c in formula.inputs if c.name == name)
+    size = options["split"]
+    values = {"size": number(size), "rest": number(round(1 - size, 12))}
+    way = options.get("split_by", "sample")
+    if way == "sample" and size < 1:
+        values["size"] += " * nrow(data)"
+    yield r_code.seed_line(replace(plan.random, seed=options.get("split_seed", plan.random.seed)))
+    yield "train <- " + _DRAWS[way].format(
+        y=r_code.factor_call(y, levels) if levels else y, **values
+    )
+    yield "test <- data[-train, ]"
+    yield "data <- data[train, ]"
+    if "split_seed" in options:
+        yield f"set.seed({plan.random.seed})"
+
+
+def on_rows(script: Script, usable: int) -> Iterator[str]:
+    """What was done to the table. `usable` is the number of rows that the forest was grown on."""
+    prepared = script.prepared
+    n = len(prepared.problem.table.frame)
+    if prepared.transform:
+        yield f"The target is taken as {prepared.transform}({prepared.table.responses[0]})."
+    if prepared.na in _GAPS and prepared.problem.table.frame.isna().any(axis=None):
+        yield (
+            f"{_GAPS[prepared.na]}, "
+            f"{'in the whole table first' if prepared.first else 'as na.action'}."
+        )
+    if usable < n:
+        yield f"The forest is grown on {usable:,} of the {n:,} rows."
+
+
+def on_draws(script: Script) -> Iterator[str]:
+    """The steps that nobody told us."""
+    options, known = script.options, script.prepared.problem.options
+    if "split" in options:
+        way = options["split_by"].replace("sample2", "sample(2, n, TRUE, prob)")
+        size = (
+            f"{options['split']:.3g}" if options["split"] < 1 else f"{options['split']:,.0f} rows"
+        )
+        yield f"The split is drawn by {way}, with a size of {size}."
+    if options.get("sample_kind") == "Rounding" and "sample_kind" not in known:
+        yield 'It uses the sampler of R before 3.6 (sample.kind = "Rounding").'
+    if "split_seed" in options and "split_seed" not in known:
+        yield "The seed is set again between the split and the forest."
+    if options.get("importance"):
+        yield "The forest has importance = TRUE, which gives other trees."
+    if options.get("xtest") and "xtest" not in known:
+        yield "The test rows are passed as xtest, which gives other trees."
+    if "rng_kind" in options:
+        yield f"The generator is {options['rng_kind']}."

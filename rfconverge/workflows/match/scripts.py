@@ -1,0 +1,165 @@
+"""A script that the authors may have run: its table, and its further steps."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge._util.faults import STOP_AT_FIRST
+from rfconverge._util.types import Json
+from rfconverge.answers.criteria import Criteria
+from rfconverge.errors import InputError
+from rfconverge.forest.predictors import encode, predictor_of
+from rfconverge.forest.training import roughfix_values
+from rfconverge.stats.tally import Array
+from rfconverge.workflows.experiment import Experiment, prepare
+from rfconverge.workflows.inputs import data_for_fit
+from rfconverge.workflows.match.call import TRANSFORMS
+from rfconverge.workflows.match.figures import Target, holds
+from rfconverge.workflows.match.problem import Problem
+from rfconverge.workflows.options import SCRIPT_STEPS
+from rfconverge.workflows.training_table import TrainingTable
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The table as a script may have had it before any split."""
+
+    problem: Problem
+    transform: str  # Of the target.
+    first: str  # How the gaps of the whole table were handled, if they were.
+    na: str
+
+    @cached_property
+    def table(self) -> TrainingTable:
+        table = self.problem.table
+        if self.first != "omit":
+            return table._replace(frame=_filled(table.frame)) if self.first else table
+        kept = table.frame.notna().all(axis="columns").to_numpy()
+        by_row = {name: column[kept] for name, column in table.by_row.items()}
+        return table._replace(frame=table.frame[kept], by_row=by_row)
+
+    def experiment(self, options: Json) -> Experiment:
+        response, _, terms = self.problem.formula.partition("~")
+        response = f"{self.transform}({response})" if self.transform else response
+        own = {k: v for k, v in self.problem.options.items() if k not in (*SCRIPT_STEPS, "jobs")}
+        fitting = own | {"formula": f"{response}~{terms}", "na": self.na} | options
+        subset = fitting.pop("subset", None)  # From Python it may be positions.
+        holdout = self.problem.holdout
+        if holdout is not None and not isinstance(holdout, tuple | list):
+            holdout = self.table._replace(frame=holdout).xy
+        data = data_for_fit(self.table, holdout, None, fitting, STOP_AT_FIRST)  # type: ignore[arg-type]
+        return prepare(data.train, data.holdout, data.fitting | {"subset": subset}, Criteria())
+
+    @cached_property
+    def target(self) -> Target:
+        """For every row; NaN where the fit would leave it out."""
+        plan = self.experiment({}).plan
+        values = np.full(len(plan.rows.kept), np.nan)
+        values[plan.rows.kept] = plan.rows.truth
+        return Target.of(plan, values)
+
+    @property
+    def usable(self) -> int:
+        return int(np.isfinite(self.target.values).sum())
+
+    def fits(self, rows: Array | None = None) -> bool:
+        """Whether training on those rows, or on all, gives the printed counts and variances."""
+        published, values = self.problem.published, self.target.values
+        parts = (
+            {"oob": values}
+            if rows is None
+            else {"oob": values[rows], "test": np.delete(values, rows)}
+        )
+        return all(
+            holds(each, self.target._replace(values=parts[each.source]), published.package)
+            for each in published.figures
+            if each.is_of_rows and each.source in parts
+        )
+
+    @property
+    def size(self) -> int | None:
+        """Of the training set, if the text tells."""
+        published = self.problem.published
+        test = published.rows("test")
+        return published.rows("oob") or (test and self.usable - test)
+
+    @property
+    def could_be_split(self) -> bool:
+        """Whether some of its rows could give the printed counts and variances."""
+        y = self.target.values[np.isfinite(self.target.values)]
+        size = self.size or len(y) // 2
+        if not 1 < size < len(y):
+            return False
+        facts = [each for each in self.problem.published.figures if each.is_of_rows]
+        for each in (each for each in facts if each.kind == "variance"):
+            rows = size if each.source == "oob" else len(y) - size
+            sd = ((y - y.mean()) ** 2).std() * math.sqrt(1 / rows - 1 / len(y))
+            if abs(each.value - y.var()) > 4 * sd + each.slack or each.value < y.var() / 100:
+                return False
+        counts = [each for each in facts if each.kind == "rows"]
+        return all(
+            sum(each.value for each in counts if each.labels == names) <= self.target.count(*names)
+            for names in {each.labels for each in counts}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Script:
+    prepared: Prepared
+    options: Json = field(default_factory=dict)  # As in `FileFitting`, beyond what was known.
+
+    def with_options(self, **options: object) -> "Script":
+        return replace(self, options=self.options | options)
+
+    def experiment(self) -> Experiment:
+        return self.prepared.experiment(self.options)
+
+
+def _filled(frame: pd.DataFrame) -> pd.DataFrame:
+    """As by na.roughfix."""
+    filled = {}
+    for name in frame.columns[frame.isna().any() & frame.notna().any()]:
+        if column := predictor_of(name, values := frame[name], "factor"):
+            fill = roughfix_values([column], encode([column], frame))[0]
+            is_number = column.kind == "numeric"
+            values = values.astype(float) if is_number else values
+            filled[name] = values.fillna(fill if is_number else column.levels[int(fill) - 1])
+    return frame.assign(**filled)
+
+
+def _gap_ways(problem: Problem) -> list[tuple[str, str]]:
+    """What was done to the whole table, and then the `na` of the fit."""
+    na = problem.options.get("na", "fail")
+    if not problem.table.frame.isna().any(axis=None):
+        return [("", na)]
+    ways = ["omit", "roughfix"] if na == "fail" else [na]
+    in_call = [na] if na != "fail" or problem.published.call else [na, *ways]
+    firsts = [] if "subset" in problem.options else [(way, way) for way in ways]
+    found = [*(("", way) for way in in_call if problem.ranger is None or way == "fail"), *firsts]
+    return sorted(found, key=lambda way: ("fail", "omit", "roughfix").index(way[1]))
+
+
+def preparations(problem: Problem) -> Iterator[Prepared]:
+    """A target is only ever transformed to explain a variance."""
+    y = problem.table.xy[1]
+    has_variance = any(each.kind == "variance" for each in problem.published.figures)
+    is_plain = labels.is_numeric(y) and "(" not in problem.formula.partition("~")[0]
+    transforms = TRANSFORMS if has_variance and is_plain else ()
+    problems = []
+    ways = list(product(("", *transforms), _gap_ways(problem)))
+    for transform, (first, na) in ways:
+        try:
+            prepared = Prepared(problem, transform, first, na)
+            _ = prepared.target
+        except InputError as error:  # As the logarithm of 0, or gaps that nothing handles.
+            problems.append(error)
+        else:
+            yield prepared
+    if len(problems) == len(ways):
+        raise problems[0]

@@ -1,0 +1,187 @@
+"""What `match` found, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rfconverge._util.phrases import format_list, listed, pluralize, round_up
+from rfconverge._util.types import Json
+from rfconverge.answers.provenance import short
+from rfconverge.stats.confidence import CONFIDENCE
+from rfconverge.workflows.match.problem import Problem
+from rfconverge.workflows.match.published import Printed
+from rfconverge.workflows.match.search import Search
+from rfconverge.workflows.match.trials import MOST_SCRIPTS, Refits, Trial
+
+_OLDER = (
+    "The rows and the arguments are as printed, so an older randomForest is the likeliest cause: "
+    "4.6-12 and earlier, from before 2018, grow other trees. To try it, run "
+    'remotes::install_version("randomForest", "4.6-12", lib = "old-r") in R, and this command with '
+    "R_LIBS=old-r. Any draw between the seed and the forest would explain it too."
+)
+
+
+def like(figure: Printed, value: float, digits: int = 0) -> str:
+    """In the figure's own unit; to its last digit, unless so many are asked for."""
+    scale, unit = (100, "%") if figure.text.endswith("%") else (1, "")
+    if digits or figure.kind == "variance":
+        return (
+            np.format_float_positional(scale * value, digits or 4, fractional=False, trim="-")
+            + unit
+        )
+    decimals = -round(np.log10(2 * scale * figure.slack)) if figure.slack else 0
+    return f"{scale * value:.{max(decimals, 0)}f}{unit}"
+
+
+def _figures(figures: Sequence[Printed]) -> str:
+    own = [each for each in figures if not each.is_of_rows]
+    return (
+        f"the published {own[0].name}" if len(own) == 1 else f"the {len(own):,} published figures"
+    )
+
+
+def is_proof(refits: Refits, tried: int) -> bool:
+    """Whether so many wrong scripts would hardly have given the digits by luck."""
+    return not refits.same and tried * refits.chance < 1 - CONFIDENCE
+
+
+def on_exact(trials: Sequence[Trial], refits: Refits) -> tuple[str, str]:
+    seed = (trials[-1].script.prepared.problem.ranger or {}).get(
+        "seed", trials[-1].plan.random.seed
+    )
+    headline = f"Exact: seed {seed} gives every digit of {_figures(trials[-1].figures)}."
+    if is_proof(refits, len(trials)):
+        return (
+            headline,
+            (
+                f"At most about one other seed in "
+                f"{round_up(1 / max(refits.chance, 1e-9)):,} "
+                f"times, or less."
+            ),
+        )
+    tried = f", and {len(trials)} scripts were tried" * (len(trials) > 1)
+    if refits.same:
+        others = f"But so do {refits.same} of {len(refits.fits)} other seeds{tried}."
+    else:
+        others = f"None of {len(refits.fits)} other seeds does, but the figures are coarse{tried}."
+    return (
+        headline,
+        f"{others} So this may be luck, and does not show that the steps are the authors'.",
+    )
+
+
+def on_noise(problem: Problem, refits: Refits, tried: int) -> tuple[str, str]:
+    headline = (
+        f"Within seed noise: {len(refits.fits)} refits under other seeds agree with "
+        f"{_figures(refits.first.figures)}."
+    )
+    if not problem.is_seeded:
+        return headline, "Without the authors' seed, that is as near as anyone can come."
+    if not tried:
+        return headline, "But with this seed, none of the usual splits has the published rows."
+    return (
+        headline,
+        f"But the given seed does not give the digits, in {pluralize(tried, 'script')} tried.",
+    )
+
+
+def on_difference(refits: Refits) -> tuple[str, str]:
+    figures, values, t = refits.first.figures, refits.values, refits.t
+    is_main = np.array([each.kind == "score" for each in figures])
+    # The figure that people quote, if it is itself far off.
+    worst = int(np.argmax(t * is_main if np.any(t[is_main] > 4) else t))
+    figure, mean, sd = figures[worst], values[:, worst].mean(), values[:, worst].std(ddof=1)
+    spread = f", give or take {like(figure, sd, 2)}" * (not np.isinf(t[worst]))
+    headline = (
+        f"Differs: the published {short(figure.name, 60)} is {figure.text}, and "
+        f"{len(values)} refits give {like(figure, mean, 4)}{spread}."
+    )
+    facts = [
+        each for each, far in zip(figures, np.isinf(t), strict=True) if far and each.is_of_rows
+    ]
+    if facts:
+        return (
+            headline,
+            f"The rows are not the authors', as {listed((f.name for f in facts), most=3)} shows.",
+        )
+    return headline, "Taken together, the figures are further off than a seed would put them."
+
+
+def suspects(problem: Problem, refits: Refits) -> Iterator[str]:
+    published, prepared = problem.published, refits.first.script.prepared
+    ours = len(refits.first.plan.coding.columns)
+    if published.predictors not in (None, ours):
+        yield (
+            f"The predictors: the authors had {published.predictors:,}, and these data have "
+            f"{ours:,}."
+        )
+    if problem.unknown:
+        yield f"The arguments whose values the text does not show: {listed(problem.unknown)}."
+    if not published.call:
+        yield "Arguments that are not shown, such as mtry, nodesize, sampsize or cutoff."
+    yield "The data: another edition, other columns, or rows that were left out or resampled."
+    if prepared.na != "fail":
+        yield "Another way with the gaps, such as rfImpute."
+    if "split" in refits.first.script.options:
+        yield "A split that is not random, as by time or by site; give its rows as holdout."
+    yield "The types: numbers that were factors there, or text that was split by its ranks."
+    if any(each.given_as for each in published.figures):
+        yield "Another figure than you think: out of bag, or of test rows, folds or training rows."
+
+
+def on_text(problem: Problem, plan_words: Sequence[str]) -> Iterator[str]:
+    """What was understood."""
+    published = problem.published
+    names = {"confusion": "confusion matrix", "importance": "importance table"}
+    parts = dict.fromkeys(
+        each.name if each.kind == "score" else "test " * (each.source == "test") + names[each.kind]
+        for each in published.figures
+        if not each.is_of_rows
+    )
+    task = "regression" if problem.is_regression else "classification"
+    rows = "the test rows" if all(f.source == "test" for f in published.figures) else ""
+    rows = f", of {rows or 'out-of-bag predictions'}" * any(f.given_as for f in published.figures)
+    yield f"A {task} by {published.package}, with its {listed(parts)}{rows}."
+    if plan_words:
+        yield f"The text gives {listed(plan_words)}."
+
+
+def notes_on(search: Search, trials: Sequence[Trial], *, is_exact: bool) -> Iterator[str]:
+    problem = search.problem
+    published = problem.published
+    if published.unread:
+        yield (
+            f"No figure was read from "
+            f"{format_list((short(line, 50) for line in published.unread), 3)}. "
+            "Give such a figure by name, as in --figure error=5.33%."
+        )
+    if is_exact:
+        return
+    if problem.unknown:
+        codes = (f"{name} = {short(code, 30)}" for name, code in problem.unknown.items())
+        yield f"The call has {listed(codes)}, which could not be followed. Give that as an option."
+    yield from (f"No split by {way} was tried. {why}" for way, why in search.skipped.items())
+    if len(trials) >= MOST_SCRIPTS:
+        yield (
+            "The search was cut short. Paste more of the printout, or give --split and --split-by."
+        )
+
+
+def on_version(search: Search, trials: Sequence[Trial]) -> Iterator[str]:
+    problem = search.problem
+    if trials and search.whole and problem.published.call and not problem.unknown:
+        ranger = "The arguments are as printed, so another version of ranger is a likely cause."
+        yield _OLDER if problem.ranger is None else ranger
+
+
+def on_split(search: Search, sizes: Sequence[Json]) -> tuple[str]:
+    if "split_seed" in sizes[0]:
+        return ("All refits are on the one split of that seed.",)
+    if len(sizes) == 1:
+        return ("Each refit draws its own split, which widens the range that seeds give.",)
+    has_variance = any(each.kind == "variance" for each in search.problem.published.figures)
+    why = "The target's variance is not that of all these rows, but a split could give it. "
+    return (
+        f"{why * has_variance}The split's size is not known, so each refit draws its own, of 50 to "
+        "80% of the rows. That makes the range wide, and other data could hide in it.",
+    )

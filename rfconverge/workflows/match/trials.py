@@ -1,0 +1,193 @@
+"""Growing the forests: under the given seed in search of the digits, and under others."""
+
+import time
+import warnings
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from rfconverge._util.types import Json
+from rfconverge.errors import InputError, RfconvergeWarning
+from rfconverge.forest.fit import safe_cap
+from rfconverge.forest.plan import Plan
+from rfconverge.runner.workers import Workers, in_order, outcomes, successes
+from rfconverge.stats import agreement
+from rfconverge.stats.tally import Array
+from rfconverge.workflows.experiment import Experiment
+from rfconverge.workflows.match.figures import Fitted, fitted, gives_digits, nearest_reading
+from rfconverge.workflows.match.published import Printed
+from rfconverge.workflows.match.scripts import Script
+from rfconverge.workflows.refits import run_seeds
+
+MOST_SCRIPTS = 100  # Past the likeliest hundred, a match is more often luck than not.
+LOOKS = (8, 12, 16, 24, 32, 48, 64)  # The numbers of refits after which we may stop.
+_WORKERS_PAY_FROM = 1.0  # Seconds for a fit: a worker takes a few to start.
+
+
+class Trial(NamedTuple):
+    script: Script
+    plan: Plan
+    fitted: Fitted
+    seconds: float
+
+    @property
+    def figures(self) -> Sequence[Printed]:
+        return self.script.prepared.problem.published.figures
+
+    @property
+    def values(self) -> Array:
+        return np.asarray(nearest_reading(self.figures, self.fitted.readings[None])[0])
+
+    @property
+    def is_exact(self) -> bool:
+        return all(map(gives_digits, self.figures, self.values))
+
+
+def trial_of(script: Script, experiment: Experiment, ranger: Json | None) -> Trial:
+    start, published = time.perf_counter(), script.prepared.problem.published
+    found = fitted(experiment, published, ranger, None if ranger else safe_cap(experiment.plan, 1))
+    return Trial(script, experiment.plan, found, time.perf_counter() - start)
+
+
+def seeded_trials(scripts: Iterable[Script]) -> list[Trial]:
+    """Up to the first that gives the digits."""
+    trials = []
+    for script in islice(scripts, MOST_SCRIPTS):
+        try:
+            experiment = script.experiment()
+        except InputError:  # As a split that leaves a class without rows: it was not theirs.
+            continue
+        trials.append(trial_of(script, experiment, script.prepared.problem.ranger))
+        if trials[-1].is_exact:
+            break
+    return trials
+
+
+@dataclass(frozen=True, eq=False)
+class Refitting:
+    script: Script
+    sizes: list[Json]
+
+    @cached_property
+    def _unsplit(self) -> Experiment:
+        return self.script.experiment()
+
+    def trial(self, seed: int, split: Json) -> Trial:
+        script, problem = self.script.with_options(seed=seed, **split), self.script.prepared.problem
+        if split:
+            experiment = _with_fewer_test_rows(
+                script.experiment(), problem.published.rows("test"), seed
+            )
+        else:
+            experiment = replace(self._unsplit, plan=self._unsplit.plan.under(seed))
+        ranger = problem.ranger and {k: v for k, v in problem.ranger.items() if k != "seed"}
+        return trial_of(script, experiment, ranger)
+
+
+def _with_fewer_test_rows(experiment: Experiment, count: int | None, seed: int) -> Experiment:
+    """The rest may have been a validation set."""
+    if (
+        (rows := experiment.holdout) is None
+        or count is None
+        or count >= len(rows.x)
+        or "xtest" in experiment.plan.options
+    ):
+        return experiment
+    kept = np.random.default_rng(seed).choice(len(rows.x), count, replace=False)
+    return replace(experiment, holdout=replace(rows, x=rows.x[kept], truth=rows.truth[kept]))
+
+
+def _refit(refitting: Refitting, task: tuple[int, Json]) -> Fitted | InputError:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RfconvergeWarning)
+        try:
+            return refitting.trial(*task).fitted
+        except InputError as error:
+            return error
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    first: Trial
+    fits: Sequence[Fitted]
+
+    @cached_property
+    def values(self) -> Array:
+        """Runs x figures. A figure that a run lacks, as a rare class's score, counts as usual."""
+        values = nearest_reading(self.first.figures, np.array([f.readings for f in self.fits]))
+        if absent := [
+            f.name for f, v in zip(self.first.figures, values.T, strict=True) if np.isnan(v).all()
+        ]:
+            raise InputError(
+                f"A forest with these arguments gives no {absent[0]}. Take that out of the "
+                f"text, or "
+                "give the arguments that it needs, such as importance."
+            )
+        return np.where(np.isnan(values), np.nanmean(values, axis=0), values)
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array, Array]:
+        figures, sds = self.first.figures, self.values.std(axis=0)
+        steps = np.mean([each.steps for each in self.fits], axis=0)
+        # A variable that these few forests never used may well be used by another.
+        is_ranked = np.array([each.kind == "importance" for each in figures])
+        steps[is_ranked & (sds == 0)] = sds[is_ranked].mean() if is_ranked.any() else 0
+        printed, slack = np.array([(each.value, each.slack) for each in figures]).T
+        return printed, slack, steps, self.values
+
+    @property
+    def t(self) -> Array:
+        return agreement.t_values(*self._terms)
+
+    @cached_property
+    def p(self) -> float:
+        is_main = np.array([each.kind == "score" for each in self.first.figures])
+        return agreement.p_value(*self._terms, is_main)
+
+    @property
+    def same(self) -> int:
+        """How many of them give every digit too."""
+        return sum(all(map(gives_digits, self.first.figures, run)) for run in self.values)
+
+    @property
+    def chance(self) -> float:
+        is_free = np.array([not each.is_of_rows for each in self.first.figures])
+        _, slack, steps, values = (each[..., is_free] for each in self._terms)
+        return agreement.chance_of_digits(slack, steps, values)
+
+
+def refits_of(refitting: Refitting, seed: int, jobs: int | None) -> Generator[Refits, None, None]:
+    """After each of `LOOKS`. Closing it ends the workers."""
+    # Some splits cannot be used, as one that leaves a class without training rows.
+    tasks = list(zip(run_seeds(seed, 3 * LOOKS[-1]), cycle(refitting.sizes), strict=False))
+    first, fits = _first_trial(refitting, tasks), list[Fitted]()
+    jobs = jobs or (-1 if first.seconds > _WORKERS_PAY_FROM else 1)
+    by_key = {str(at): task for at, task in enumerate(tasks)}
+    ended = in_order(
+        successes(outcomes(_refit, refitting, by_key, Workers(jobs), "Refits, at most")), by_key
+    )
+    with closing(ended):
+        for found in chain([first.fitted], (each.value for each in ended)):
+            if isinstance(found, Fitted):
+                fits.append(found)
+                if len(fits) in LOOKS:
+                    yield Refits(first, fits.copy())
+                if len(fits) == LOOKS[-1]:
+                    return
+    if len(fits) < LOOKS[0]:
+        raise InputError(
+            "Hardly any split of these rows can be used. Give the test rows as holdout."
+        )
+
+
+def _first_trial(refitting: Refitting, tasks: list[tuple[int, Json]]) -> Trial:
+    """It takes its task from the list."""
+    for _ in range(LOOKS[0] * bool(refitting.sizes[0])):
+        with suppress(InputError):
+            return refitting.trial(*tasks.pop(0))
+    return refitting.trial(*tasks.pop(0))

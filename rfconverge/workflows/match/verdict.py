@@ -1,0 +1,177 @@
+"""From the search and the refits to the answer."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rfconverge._version import __version__
+from rfconverge.answers.match import Matched
+from rfconverge.errors import RfconvergeWarning
+from rfconverge.models.origin import Origin
+from rfconverge.r import session
+from rfconverge.stats import agreement
+from rfconverge.stats.confidence import sample_sd
+from rfconverge.workflows.match import r_script, sentences
+from rfconverge.workflows.match.figures import gives_digits
+from rfconverge.workflows.match.problem import Problem
+from rfconverge.workflows.match.scripts import Script
+from rfconverge.workflows.match.search import Search
+from rfconverge.workflows.match.trials import (
+    LOOKS,
+    Refits,
+    Refitting,
+    Trial,
+    refits_of,
+    seeded_trials,
+)
+
+
+def matched(problem: Problem) -> Matched:
+    with warnings.catch_warnings():  # They would tell of scripts that the user never chose.
+        warnings.simplefilter("ignore", RfconvergeWarning)
+        search = Search(problem)
+        trials = seeded_trials(search.seeded()) if problem.is_seeded else []
+        if trials and trials[-1].is_exact:
+            return _exact(search, trials)
+        tried = []
+        for script in search.unseeded():
+            tried.append(_refitted(search, script))
+            if tried[-1].p >= agreement.LEVEL:
+                break
+        return _inexact(search, trials, max(tried, key=lambda refits: refits.p))
+
+
+def _looks(search: Search, script: Script) -> "closing[Any]":
+    options = search.problem.options
+    seed = options["seed"] if isinstance(options.get("seed"), int) else 0
+    return closing(
+        refits_of(Refitting(script, search.sizes(script.prepared)), seed, options.get("jobs"))
+    )
+
+
+def _refitted(search: Search, script: Script) -> Refits:
+    refits: Refits
+    with _looks(search, script) as looks:
+        for refits in looks:
+            if agreement.is_clear(refits.p, len(refits.fits)):
+                break
+    return refits
+
+
+def _exact(search: Search, trials: Sequence[Trial]) -> Matched:
+    found, refits = trials[-1], None
+    others = {name: v for name, v in found.script.options.items() if not name.startswith("split")}
+    with _looks(search, replace(found.script, options=others)) as looks:
+        for refits in looks:  # A coarse figure takes more, to count how often it comes.
+            if sentences.is_proof(refits, len(trials)) or len(refits.fits) >= LOOKS[3]:
+                break
+    assert refits is not None
+    headline, advice = sentences.on_exact(trials, refits)
+    steps = [
+        *r_script.on_rows(found.script, len(found.plan.rows.x)),
+        *r_script.on_draws(found.script),
+    ]
+    title = (
+        "It takes these steps:"
+        if sentences.is_proof(refits, len(trials))
+        else "These steps give them:"
+    )
+    notes = sentences.notes_on(search, trials, is_exact=True)
+    return _answer("exact", headline, advice, [title, *steps] * bool(steps), notes, found, refits)
+
+
+def _inexact(search: Search, trials: Sequence[Trial], refits: Refits) -> Matched:
+    problem, first = search.problem, refits.first
+    notes = [*sentences.notes_on(search, trials, is_exact=False)]
+    is_split = "split" in first.script.options
+    sizes = search.sizes(first.script.prepared)
+    usable = len(first.plan.rows.x) if len(sizes) == 1 else len(problem.table.frame)
+    steps = [*r_script.on_rows(first.script, usable), *sentences.on_split(search, sizes) * is_split]
+    sds = np.maximum(refits.values.std(axis=0), 1e-12)
+    printed = np.array([each.value for each in first.figures])
+    nearest = min(
+        trials, key=lambda each: np.sum(((each.values - printed) / sds) ** 2), default=first
+    )
+    if refits.p < agreement.LEVEL:
+        causes = ["What is left to suspect:", *sentences.suspects(problem, refits)]
+        return _answer(
+            "differs", *sentences.on_difference(refits), causes, [*steps, *notes], nearest, refits
+        )
+    headline, advice = sentences.on_noise(problem, refits, len(trials))
+    causes = ["That holds with these steps:", *steps] * bool(steps)
+    notes += sentences.on_version(search, trials)
+    return _answer("within seed noise", headline, advice, causes, notes, nearest, refits)
+
+
+def _answer(
+    verdict: str,
+    headline: str,
+    advice: str,
+    causes: Sequence[str],
+    notes: Sequence[str] | Iterator[str],
+    ours: Trial,
+    refits: Refits,
+) -> Matched:
+    problem, figures = ours.script.prepared.problem, ours.figures
+    mean, sd = refits.values.mean(axis=0), np.apply_along_axis(sample_sd, 0, refits.values)
+    frame = pd.DataFrame(
+        {
+            "figure": [each.name for each in figures],
+            "published": [float(each.value) for each in figures],
+            "value": ours.values,
+            "mean": mean,
+            "sd": sd,
+        }
+    )
+    is_same = np.array(list(map(gives_digits, figures, mean)))
+    frame["z"] = ((frame["published"] - mean) / sd).mask(is_same & (sd == 0), 0)
+    order = sorted(range(len(figures)), key=lambda at: (figures[at].kind != "score", -refits.t[at]))
+    cells = [
+        [
+            *(figures[at].name, figures[at].text, sentences.like(figures[at], ours.values[at])),
+            *(sentences.like(figures[at], mean[at], 4), sentences.like(figures[at], sd[at], 2)),
+            f"{frame['z'][at]:.1f}" if sd[at] else "-",
+        ]
+        for at in order
+        if not figures[at].is_of_rows or refits.t[at] > 3
+    ]
+    given = (
+        f"{name} = {str(value).upper() if type(value) is bool else value}"
+        for name, value in problem.published.arguments.items()
+    )
+    return Matched(
+        frame=frame,
+        verdict=verdict,
+        headline=headline,
+        advice=advice,
+        causes=tuple(causes),
+        notes=(*problem.notes, *notes),
+        method="The mean and the sd are measured, on real refits under other seeds.",
+        origin=_origin(ours, refits),
+        cells=cells,
+        understood=tuple(sentences.on_text(problem, list(given))),
+    )
+
+
+def _origin(ours: Trial, refits: Refits) -> Origin:
+    script, plan = ours.script, ours.plan
+    problem = script.prepared.problem
+    settings = {k: v for k, v in plan.settings().items() if k != "after"} | {
+        "mtry": ours.fitted.mtry
+    }
+    if problem.ranger is not None:
+        settings |= {"model": "ranger", "ntree": problem.ranger.get("num.trees", plan.ntree)}
+        settings |= problem.ranger
+    settings |= {k: v for k, v in script.options.items() if k.startswith("split")}
+    versions = {"R": session.versions()["R"], problem.published.package: ours.fitted.version}
+    return Origin(
+        plan.subject,
+        settings | {"refits": len(refits.fits)},
+        {"rfconverge": __version__, **versions},
+        r_script.r_script(script, plan),
+    )
