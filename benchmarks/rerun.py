@@ -68,7 +68,7 @@ def times(trees: int, runs: int = 10) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["spread", "time"])
-    parser.add_argument("--runs", type=int, default=60)
+    parser.add_argument("--runs", type=int, default=40)
     given = parser.parse_args()
     if "spread" in given.parts:
         print(spreads(given.runs).round(2))

@@ -33,8 +33,9 @@ def p_value(printed: Array, slack: Array, step: Array, runs: Array, is_main: Arr
         own = [t_values(run, slack, step, np.delete(runs, at, 0)) for at, run in enumerate(runs)]
         sizes = np.minimum(np.array([t, *own])[:, ~is_main], 1e6)
         p[-1] = max(p[-1], _tail(sizes.max(axis=1), 0))
-        # The cube root of a mean of k squares is nearly normal, with a variance of 2 / 9k or more.
-        p.append(_tail(np.cbrt((sizes**2).mean(axis=1)), np.sqrt(2 / (9 * sizes.shape[1]))))
+        # The logarithm of a mean of k squares has a variance of about 2 / k, or more.
+        k = sizes.shape[1]
+        p.append(_tail(np.log((sizes**2).mean(axis=1) + 1 / k), np.sqrt(2 / k)))
     return float(min(len(p) * min(p), 1))
 
 

@@ -57,7 +57,8 @@ def _goes_on(first: Matrix, second: Matrix) -> bool:
 
 
 def _joined(first: Matrix, second: Matrix) -> Matrix:
-    header = second.header[first.header[0] == second.header[0] :]  # Without the corner's word.
+    has_corner = first.header[0] == second.header[0] != next(iter(first.rows)).split()[0]
+    header = second.header[has_corner:]
     rows = {label: cells + second.rows[label] for label, cells in first.rows.items()}
     return Matrix(first.above, first.header + header, rows, first.lines + second.lines)
 

@@ -75,7 +75,7 @@ def problem_of(
 
 
 def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, dict[str, str]]:
-    if FileFitting.of(given).block_size:
+    if FileFitting.of(given | {"subset": None}).block_size:  # Which may be positions.
         raise InputError("A published forest comes from one call to R. Leave out block_size.")
     printed = dict(published.arguments)
     options: Json = {"seed": published.seeds[-1]} if published.seeds else {}

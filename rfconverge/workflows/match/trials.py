@@ -26,6 +26,7 @@ from rfconverge.workflows.refits import run_seeds
 
 MOST_SCRIPTS = 100  # Past the likeliest hundred, a match is more often luck than not.
 LOOKS = (8, 12, 16, 24, 32, 48, 64)  # The numbers of refits after which we may stop.
+REFITS_FOR_LUCK = 24  # They tell the share of seeds that match too to within about 0.1.
 _WORKERS_PAY_FROM = 1.0  # Seconds for a fit: a worker takes a few to start.
 
 

@@ -22,7 +22,7 @@ from rfconverge.workflows.match.problem import Problem
 from rfconverge.workflows.match.scripts import Script
 from rfconverge.workflows.match.search import Search
 from rfconverge.workflows.match.trials import (
-    LOOKS,
+    REFITS_FOR_LUCK,
     Refits,
     Refitting,
     Trial,
@@ -68,7 +68,7 @@ def _exact(search: Search, trials: Sequence[Trial]) -> Matched:
     others = {name: v for name, v in found.script.options.items() if not name.startswith("split")}
     with _looks(search, replace(found.script, options=others)) as looks:
         for refits in looks:  # A coarse figure takes more, to count how often it comes.
-            if sentences.is_proof(refits, len(trials)) or len(refits.fits) >= LOOKS[3]:
+            if sentences.is_proof(refits, len(trials)) or len(refits.fits) >= REFITS_FOR_LUCK:
                 break
     assert refits is not None
     headline, advice = sentences.on_exact(trials, refits)
