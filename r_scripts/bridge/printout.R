@@ -9,15 +9,18 @@ forest_printout <- function(request, ntree, new, node_cap) {
   forest <- grown(request, ntree, node_cap = node_cap)
   if (is.null(forest)) forest <- grown(request, ntree)
   test <- if (!is.null(forest$test)) {
-    answers_of(forest$test$predicted, forest$test$votes)
+    # Its R-squared takes the size of the training set into the test rows' variance.
+    c(answers_of(forest$test$predicted, forest$test$votes), list(r2 = forest$test$rsq[ntree]))
   } else if (!is.null(new)) {
     new <- predictors_of(new)
     predicted <- stats::predict(forest, new)
     answers_of(predicted, if (is.factor(predicted)) stats::predict(forest, new, "prob"))
   }
   list(
-    oob = answers_of(forest$predicted, forest$votes), test = test,
-    error = c(forest$mse[ntree], forest$err.rate[ntree, 1]), r2 = forest$rsq[ntree],
+    oob = c(answers_of(forest$predicted, forest$votes), list(
+      error = c(forest$mse[ntree], forest$err.rate[ntree, 1]), r2 = forest$rsq[ntree]
+    )),
+    test = test,
     mtry = forest$mtry, version = r_versions()$randomForest,
     importance = lapply(list(randomForest::importance(forest), forest$importance), with_columns)
   )
@@ -37,9 +40,10 @@ ranger_printout <- function(request, arguments, new) {
     if (is.matrix(found)) answers_of(max.col(found, "first"), found) else answers_of(found)
   }
   list(
-    oob = answers(forest$predictions),
+    oob = c(
+      answers(forest$predictions), list(error = forest$prediction.error, r2 = forest$r.squared)
+    ),
     test = if (!is.null(new)) answers(stats::predict(forest, frame_of(new))$predictions),
-    error = forest$prediction.error, r2 = forest$r.squared,
     mtry = forest$mtry, version = unname(getNamespaceVersion("ranger")),
     importance = if (length(values <- forest$variable.importance)) {
       list(with_columns(cbind(importance = values)))

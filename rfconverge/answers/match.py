@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rfconverge._util.json import document_of
 from rfconverge._util.phrases import pluralize
 from rfconverge.answers.answer import Answer, Section, Table
 from rfconverge.answers.provenance import short
 
 MOST_FIGURES = 10
 _LEGEND = (
-    ("ours", "from the one forest of the R code"),
+    ("ours", "from one forest of ours, the nearest; r_call has its R code"),
     ("mean, sd", "over the refits under other seeds"),
     ("z", "how many sds the published figure lies from that mean"),
 )
@@ -42,17 +41,3 @@ class Matched(Answer):
     def sections(self) -> Sequence[Section]:
         code = Section("The R code that gives them", code=(self.origin.r_call or "").rstrip())
         return [Section("What was read", self.understood), *[code] * (self.verdict == "exact")]
-
-    def document(self) -> dict[str, object]:
-        origin = self.origin
-        tail = {
-            "headline": self.headline,
-            "advice": self.advice,
-            "causes": self.causes[1:],
-            "r_call": origin.r_call,
-            "notes": self.notes,
-            "settings": origin.settings,
-            "seed": origin.settings["seed"],
-            "versions": origin.versions,
-        }
-        return document_of(self.frame, head={"verdict": self.verdict}, tail=tail)

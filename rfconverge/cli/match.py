@@ -42,7 +42,7 @@ def match(
     rfconverge match data.csv --target y --figure error=5.33%
     """
     from rfconverge.workflows.inputs import Inputs
-    from rfconverge.workflows.match.problem import formula_text, problem_of
+    from rfconverge.workflows.match.problem import problem_of
     from rfconverge.workflows.match.study import published_in, text_of
     from rfconverge.workflows.match.verdict import matched
 
@@ -55,7 +55,7 @@ def match(
     named = dict(each.partition("=")[::2] for each in figure or ())
     found = published_in(None if published is None else text_of(published), named, positive)
     if target is None and "formula" not in fitting and found.call and found.call.formula:
-        fitting["formula"] = formula_text(found.call.formula)
+        target = found.call.formula.response
     inputs = Inputs(data, target, holdout, reading=Reading.of(reading))
     with listing_faults() as faults:
         read = inputs.read_for_fit(

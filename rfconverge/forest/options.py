@@ -19,8 +19,8 @@ RNG_KINDS = (
 NORMAL_KINDS = (
     *("Inversion", "Box-Muller", "Ahrens-Dieter", "Kinderman-Ramage", "Buggy Kinderman-Ramage"),
 )
-_SAMPLE_KINDS = ("Rejection", "Rounding")
-_NA_ACTIONS = ("fail", "omit", "roughfix")
+SAMPLE_KINDS = ("Rejection", "Rounding")
+NA_ACTIONS = ("fail", "omit", "roughfix")
 
 r_seed = partial(whole_number, least=1 - 2**31)
 _size = partial(whole_number, most=2**30 - 1)  # R doubles some sizes, in 32-bit integers.
@@ -114,14 +114,14 @@ class ForestOptions(TypedDict, total=False):
     strata: Annotated[Values | None, _by_row("The column that --sampsize is given by")]
     task: Annotated[str | None, choice("classification or regression, where unclear", TASKS)]
     strings: Annotated[str, choice("Text columns: factor or ranks", ("factor", "ranks"), "factor")]
-    na: Annotated[str, choice("Missing values: fail, omit or roughfix", _NA_ACTIONS, "fail")]
+    na: Annotated[str, choice("Missing values: fail, omit or roughfix", NA_ACTIONS, "fail")]
     drop: Annotated[Hashable | Values, Option("Columns to leave out", flag=None)]
     max_missing: Annotated[
         float | None, Option("Leave out emptier columns", check=share, flag=None)
     ]
     rng_kind: Annotated[str | None, choice("R's generator (default: Mersenne-Twister)", RNG_KINDS)]
     normal_kind: Annotated[str, choice("R's normal.kind", NORMAL_KINDS, "Inversion")]
-    sample_kind: Annotated[str, choice("Rounding, as before R 3.6", _SAMPLE_KINDS, "Rejection")]
+    sample_kind: Annotated[str, choice("Rounding, as before R 3.6", SAMPLE_KINDS, "Rejection")]
 
 
 class FitOptions(_SeedAndSize, ForestOptions):

@@ -19,7 +19,7 @@ def markdown(answer: Answer) -> str:
 def _blocks(answer: Answer) -> Iterator[str]:
     if answer.headline:
         yield f"**{_escaped(answer.headline)}** {_escaped(answer.advice)}".rstrip()
-    yield _listed(answer.causes)
+    yield from (*map(_escaped, answer.causes[:1]), _listed(answer.causes[1:]))
     yield _table(table := answer.table())
     yield _listed([f"{name}: {meaning}" for name, meaning in table.legend])
     yield from map(_escaped, (table.footnote, *answer.remarks))

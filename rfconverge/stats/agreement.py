@@ -6,6 +6,7 @@ from scipy.special import stdtr
 from rfconverge.stats.tally import Array
 
 LEVEL = 0.01  # A needless alarm teaches people to ignore the next.
+_FARTHEST = 6  # In sds.
 _MANY = 8  # From so many figures on, small shifts in all may tell more than the largest one.
 
 
@@ -31,7 +32,8 @@ def p_value(printed: Array, slack: Array, step: Array, runs: Array, is_main: Arr
     if np.sum(~is_main) >= _MANY and np.isfinite(t).all():
         # Many figures are correlated and skewed, so each run in turn stands for the printed one.
         own = [t_values(run, slack, step, np.delete(runs, at, 0)) for at, run in enumerate(runs)]
-        sizes = np.minimum(np.array([t, *own])[:, ~is_main], 1e6)
+        # A figure that moves in one run alone is infinitely far off there, and would drown all.
+        sizes = np.array([t, *np.minimum(own, _FARTHEST)])[:, ~is_main]
         p[-1] = max(p[-1], _tail(sizes.max(axis=1), 0))
         # The logarithm of a mean of k squares has a variance of about 2 / k, or more.
         k = sizes.shape[1]
@@ -51,8 +53,8 @@ def is_clear(p: float, runs: int) -> bool:
     return p < LEVEL / 20 or p > LEVEL * (10 if runs < 24 else 3)
 
 
-def chance_of_digits(slack: Array, step: Array, runs: Array) -> float:
-    """At most about the share of seeds that give any one set of digits: by the finest figure."""
-    sd = runs.std(axis=0, ddof=1)
-    widths = np.maximum(2 * slack, step)[sd > 0] / sd[sd > 0]
-    return float(min(widths.min(initial=np.inf) / np.sqrt(2 * np.pi), 1))
+def chances_of_digits(slack: Array, step: Array, runs: Array) -> Array:
+    """For each figure, about the largest share of seeds that give any one set of its digits."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        densities = np.maximum(2 * slack, step) / (runs.std(axis=0, ddof=1) * np.sqrt(2 * np.pi))
+    return np.asarray(np.fmin(densities, 1))

@@ -26,6 +26,12 @@ Age               8.498
 Number            5.456
 Start            10.190
 """
+IRIS = """OOB estimate of  error rate: {}%
+           setosa versicolor virginica class.error
+setosa         50          0         0        0.00
+versicolor      0         {}        {}        0.06
+virginica       0          4        46        0.08
+"""
 
 
 def printed(code, **values):
@@ -72,7 +78,7 @@ def test_results_published_without_a_seed(data, formula, published, options):
 @pytest.mark.parametrize(
     ("error", "options", "step"),
     [
-        ("9.793518", {"seed": 2017, "localImp": True}, ""),
+        ("9.793518", {"seed": 2017, "localImp": True}, ",000 other seeds would"),
         ("9.94747", {"seed": 1, "split": 0.5}, "importance = TRUE"),
         ("11.23613", {"seed": 100, "split": 0.7, "mtry": 6, "importance": True}, "before 3.6"),
     ],
@@ -99,19 +105,20 @@ def test_the_lab_on_bagging(boston_table):
 @pytest.mark.parametrize(
     ("data", "seed", "call", "line", "today", "of_old"),
     [
-        ("iris", 71, "Species ~ ., iris", "OOB estimate of  error rate", "4.67%", "5.33%"),
+        ("iris", 71, "Species ~ ., iris", IRIS, (4.67, 47, 3), (5.33, 46, 4)),
         (
             *("airquality", 131, "Ozone ~ ., mtry = 3, na.action = na.omit"),
-            *("Mean of squared residuals", "302.2117", "303.8304"),
+            "Mean of squared residuals: {}\n% Var explained: {}",
+            *((302.2117, 72.46), (303.8304, 72.31)),
         ),
     ],
 )
 def test_the_help_page_today_and_in_an_older_version(data, seed, call, line, today, of_old):
     table = rfc.read_table(f"datasets::{data}")
-    text = f"> set.seed({seed})\n> randomForest({call},\n+ importance=TRUE)\n{line}: "
+    text = f"> set.seed({seed})\n> randomForest({call},\n+ importance=TRUE)\n{line}"
     formula = call.partition(",")[0]
-    assert rfc.match(text + today, formula, table).verdict == "exact"
-    old = rfc.match(text + of_old, formula, table)
+    assert rfc.match(text.format(*today), formula, table).verdict == "exact"
+    old = rfc.match(text.format(*of_old), formula, table)
     assert (old.verdict, "4.6-12" in old.notes[-1]) == ("within seed noise", True)
 
 
@@ -151,11 +158,21 @@ def test_the_help_page_today_and_in_an_older_version(data, seed, call, line, tod
               importance = "impurity", sample.fraction = 0.8)); print(fit$variable.importance)""",
             "by ranger",
         ),
+        (
+            "datasets::warpbreaks",
+            "breaks",
+            """data$tension <- as.character(data$tension); set.seed(3); train <- runif(54) < 0.8
+            print(fit <- randomForest(data[train, -1], data$breaks[train], ntree = 30, imp = TRUE,
+              xtest = data[!train, -1], ytest = data$breaks[!train]))
+            print(importance(fit, scale = FALSE))""",
+            "split by its ranks",
+        ),
     ],
-    ids=["log", "roughfix", "xtest", "ranger"],
+    ids=["log", "roughfix", "xtest", "ranger", "ranks"],
 )
 def test_hidden_steps_are_found_and_the_code_gives_the_digits(data, target, script, step):
     text, table = printed(f"data <- {data}\n{script}"), rfc.read_table(data)
+    table = table.astype({"tension": str}) if "tension" in table else table
     found = rfc.match(text, table.drop(columns=target), table[target], seed=3)
     assert (found.verdict, step in words(found)) == ("exact", True)
     again = figures_in(printed(f"data <- {data}\n{found.r_call}"))
@@ -173,13 +190,21 @@ def test_a_coarse_figure_proves_no_cause(iris):
     assert found.verdict == "exact"
     assert "may be luck" in words(found)
     assert int(words(found).split("so do ")[1].split()[0]) / 24 == pytest.approx(
-        same / 200, abs=0.3
+        same / 200, abs=0.2
     )
 
 
 def test_other_rows_or_other_predictors_differ(iris, tmp_path):
     doubled = printed("print(randomForest(Species ~ ., iris[c(1:150, 1:3), ], ntree = 50))")
-    assert "The rows are not the authors'" in words(rfc.match(doubled, *iris))
+    assert "The data are not the authors'" in words(rfc.match(doubled, *iris))
+    thinned = printed("print(randomForest(Species ~ ., iris[-(1:15), ], ntree = 50))")
+    assert rfc.match(thinned, *iris).verdict == "differs"
+    fewer = printed("print(ranger::ranger(Species ~ ., iris[-2], num.trees = 50))")
+    assert "as predictors shows" in words(rfc.match(fewer, *iris))
+    assert (
+        rfc.match({"accuracy": 1}, iris[0].iloc[:, :2], iris[1], seed=1, ntree=50).verdict
+        == "differs"
+    )
     blind = printed("print(randomForest(iris[1:2], iris[[5]], ntree = 50))")
     (file := tmp_path / "printout.txt").write_text(blind, "utf-16")
     flags = ["--target", "Species", "--published", file, "--strict", "--format", "json"]
@@ -187,6 +212,16 @@ def test_other_rows_or_other_predictors_differ(iris, tmp_path):
     report = json.loads(done.stdout)
     assert (done.returncode, report["verdict"], report["rows"][0]["z"] > 5) == (1, "differs", True)
     assert list(report["rows"][0]) == ["figure", "published", "value", "mean", "sd", "z"]
+
+
+def test_the_command_takes_the_formula_from_the_text(tmp_path):
+    (file := tmp_path / "printout.txt").write_text(
+        printed("""suppressWarnings(set.seed(2, sample.kind = "Rounding")); rows <- sample(32, 24)
+        print(randomForest(log(mpg) ~ wt + hp, mtcars[rows, ], ntree = 30))""")
+    )
+    done = cli("match", "datasets::mtcars", "--published", file, "--seed", 2, "--split", "75%")
+    assert done.stdout.startswith("Exact")
+    assert "randomForest(log(mpg) ~ wt + hp" in done.stdout
 
 
 def test_an_unknown_split_is_drawn_anew_by_any_number_of_workers(iris):
@@ -215,9 +250,9 @@ def test_a_wrapped_printout_with_marks_reads_as_r_has_it():
 def test_the_text_is_never_evaluated_and_what_is_not_followed_is_named(iris, tmp_path):
     code = f"file.create('{tmp_path}/ran')"
     text = f"Call: randomForest(Species ~ I({code}), ntree = 20, nodesize = {code})\n"
-    found = rfc.match(text + "OOB estimate of error rate: 5.33%\n[1] 0.9871", *iris)
+    found = rfc.match(text + "OOB estimate of error rate: 5.33%\nAUC = 0.9871", *iris)
     assert not (tmp_path / "ran").exists()
-    assert all(each in words(found) for each in ("nodesize = file", "formula = ", "'[1] 0.9871'"))
+    assert all(each in words(found) for each in ("nodesize = file", "formula = ", "'AUC = 0.9871'"))
 
 
 @pytest.mark.parametrize(
@@ -228,6 +263,8 @@ def test_the_text_is_never_evaluated_and_what_is_not_followed_is_named(iris, tmp
         ({"error": "five"}, "as it is printed"),
         ({"rmse": "2.1"}, "classification has no score 'rmse'"),
         ("MeanDecreaseGini\nPetal.Wdth 4.1", "'Petal.Wdth', which the data lack. Did you mean"),
+        ({"error": "15"}, "Did you mean 15%"),
+        ("OOB estimate of error rate: 40%\nOOB estimate of error rate: 4%", "gives error twice"),
         ("Number of trees: 5\nNumber of trees: 6", "several forests"),
     ],
 )
@@ -247,3 +284,10 @@ def test_many_figures_are_judged_together(shift, least, most):
         return agreement.p_value(shifted, zeros, zeros, draws[1:], np.arange(30) == 0) < 0.01
 
     assert least <= np.mean([differs() for _ in range(200)]) <= most
+
+
+@pytest.mark.no_r
+def test_a_figure_that_moves_in_one_run_alone_hides_no_other():
+    runs, zeros = np.random.default_rng(1).normal(size=(8, 10)), np.zeros(10)
+    runs[1:, 1] = 0
+    assert agreement.p_value(50 * np.eye(10)[5], zeros, zeros, runs, np.arange(10) == 0) < 1e-4

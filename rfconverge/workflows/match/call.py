@@ -8,7 +8,7 @@ NUMBER = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
 _NAME = r"(?:`[^`\\]+`|(?!\d)[\w.]+)"
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|.""", re.S)
 _WORDS = {"TRUE": True, "T": True, "FALSE": False, "F": False}
-_NA_ACTIONS = {
+_NA_WORDS = {
     "na.omit": "omit",
     "na.exclude": "omit",
     "na.roughfix": "roughfix",
@@ -37,7 +37,9 @@ class Call(NamedTuple):
 def call_in(text: str) -> Call | None:
     """The one that R printed, or else the first among the pasted commands."""
     grower = r"\b(randomForest|ranger)(?:\.default|\.formula)?\("
-    if not (start := re.search(rf"Call: ?[\w:]*?{grower}", text) or re.search(grower, text)):
+    if not (
+        start := re.search(rf"Call: ?(?:\w{{1,20}}:::?)?{grower}", text) or re.search(grower, text)
+    ):
         return None
     literals, others, formula = {}, {}, None
     for at, argument in enumerate(_arguments(text[start.end() :])):
@@ -45,7 +47,8 @@ def call_in(text: str) -> Call | None:
         name, code = named.groups() if named else ("data" if at else "formula", argument)
         if name in ("formula", "x") and (formula := _formula(code)):
             continue
-        if (value := _NA_ACTIONS.get(code.rpartition(":")[2], _literal(code))) is not None:
+        name = "x" if name == "formula" and "~" not in code and not named else name
+        if (value := _NA_WORDS.get(code.rpartition(":")[2], _literal(code))) is not None:
             literals[name] = value
         elif code != "NULL":
             others[name] = code

@@ -86,10 +86,12 @@ def fitted(
             cell = tuple(map(target.code, names))
             other = cell[::-1] if figure.may_be_transposed else cell
             return (0, 0) if -1 in cell else (rows.confusion[0][cell], rows.confusion[0][other])
-        if figure.is_of_rows:
+        if figure.kind == "predictors":
+            return (len(plan.coding.columns),) * 2
+        if figure.is_of_data:
             value = of_rows(figure, target, published.package)
-        elif figure.source == "oob" and found.get(names[0]) is not None:
-            value = found[names[0]][0]
+        elif (own := found[figure.source].get(names[0])) is not None:
+            value = own[0]
         else:
             value = score_named(names[0], is_regression=not target.classes)(rows)[0]
         return value, value

@@ -40,7 +40,7 @@ _IMPORTANCES = ("MeanDecreaseAccuracy", "MeanDecreaseGini", "%IncMSE", "IncNodeP
 # What follows from the figures that are read, or is no figure.
 _IMPLIED = re.compile(
     r"95% CI|Information Rate|P-Value|Pred Value|Prevalence|Detection|Balanced Acc|^Sensitivity|"
-    r"^Specificity|^Precision|^Recall|^F1|Intercept|Slope|[(=]|<-|randomForest \d"
+    r"^Specificity|^Precision|^Recall|^F1|Intercept|Slope|[\w)]\(|,$|\)$|<-|randomForest \d"
 )
 _TRUE = re.compile(r"true|truth|actual|obs|ref|real", re.I)
 _PREDICTED = re.compile(r"pred|guess|hat\b|fit", re.I)
@@ -59,21 +59,36 @@ def read_printout(pasted: str) -> Published:
     has_matrix = any(each.kind == "confusion" and not each.source for each in tables)
     scores = [each for each in _scores(text) if each.labels[0] in ("error", "r2") or not has_matrix]
     sizes = [_count("oob", (), int(n)) for n in re.findall(r"Sample size: ?(\d{1,9})", text)]
+    widths = re.findall(r"independent variables: ?(\d{1,9})", text)
+    sizes += [Printed("predictors", "oob", (), int(n), 0, n) for n in widths]
     figures = *scores, *_variances(scores, text), *sizes, *tables
     words = "|".join(_SCORES)
     unread = (line for at, line in enumerate(lines) if at not in read)
     unread = (line for line in unread if not (re.search(words, line) or _IMPLIED.search(line)))
     return Published(
-        figures=tuple({(each.name, each.source): each for each in figures}.values()),
+        figures=_distinct(figures),
         package=package,
         task=_task(text, figures),
         call=call,
         arguments=arguments,
         seeds=tuple(map(int, re.findall(r"set\.seed\( ?(-?\d{1,9})L? ?[,)]", text))),
-        predictors=next(map(int, re.findall(r"independent variables: ?(\d{1,9})", text)), None),
+        has_xtest=bool(re.search("Test set (error|MSE)", text)),
         positive=next(iter(re.findall(r"'Positive' Class ?: ?(.+)", "\n".join(lines))), None),
         unread=tuple(line for line in unread if re.search(r"\d\.\d|\d%", line)),
     )
+
+
+def _distinct(figures: Sequence[Printed]) -> tuple[Printed, ...]:
+    """One that is printed twice counts with its most digits."""
+    found: dict[tuple[str, str], Printed] = {}
+    for each in sorted(figures, key=lambda each: each.slack):
+        other = found.setdefault((each.name, each.source), each)
+        if abs(each.value - other.value) > each.slack + other.slack:
+            raise InputError(
+                f"The text gives {each.name} twice, as {other.text} and {each.text}. Paste one "
+                "forest's result, and one table of each kind."
+            )
+    return tuple(dict.fromkeys(found[each.name, each.source] for each in figures))
 
 
 def _refuse_others(text: str) -> None:
@@ -104,7 +119,7 @@ def _scores(text: str) -> Iterator[Printed]:
     test = text.find("Test set MSE")
     for words, (source, name, decimals, digits) in _SCORES.items():
         for found in re.finditer(rf"{words} ?: ?({NUMBER}(?: ?%(?! Var))?)", text):
-            shown = found[1] + "%" * (words == "% Var explained")
+            shown = found[1].rstrip(" %") + "%" * ("%" in words + found[1])
             where = "test" if name == "r2" and 0 <= test < found.start() else source
             yield Printed("score", where, (name,), *number_in(shown, decimals, digits), shown)
 
@@ -112,15 +127,11 @@ def _scores(text: str) -> Iterator[Printed]:
 def _variances(scores: Sequence[Printed], text: str) -> Iterator[Printed]:
     """Of the target, since R-squared is 1 - MSE / variance. corr.bias corrects only one of them."""
     by_name = {each.name: each for each in scores if "Bias correction" not in text}
-    for r2 in (each for each in by_name.values() if each.labels == ("r2",)):
-        mse = by_name.get(r2.name.replace("r2", "error"))
-        if mse and r2.value + r2.slack < 1:
-            low, high = (
-                (mse.value + side * mse.slack) / (1 - r2.value - side * r2.slack)
-                for side in (-1, 1)
-            )
-            value = (low + high) / 2
-            yield Printed("variance", r2.source, (), value, (high - low) / 2, f"{value:.4g}")
+    r2, mse = by_name.get("r2"), by_name.get("error")
+    if r2 and mse and r2.value + r2.slack < 1:
+        low, high = ((mse.value + s * mse.slack) / (1 - r2.value - s * r2.slack) for s in (-1, 1))
+        value = (low + high) / 2
+        yield Printed("variance", "oob", (), value, (high - low) / 2, f"{value:.4g}")
 
 
 def _count(source: Source, labels: tuple[str, ...], rows: int) -> Printed:

@@ -20,7 +20,6 @@ from rfconverge.tables.names import fold
 from rfconverge.workflows.match.call import PlainFormula
 from rfconverge.workflows.match.published import Printed, Published, Source
 from rfconverge.workflows.options import SCRIPT_STEPS, FileFitting
-from rfconverge.workflows.splitting import with_all_levels
 from rfconverge.workflows.training_table import TrainingTable
 
 _OF_FOREST = {
@@ -75,9 +74,11 @@ def problem_of(
 
 
 def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, dict[str, str]]:
-    if FileFitting.of(given | {"subset": None}).block_size:  # Which may be positions.
+    checked = FileFitting.of(given | {"subset": None})  # Which may be positions.
+    given = given | {"split": checked.split} if checked.split else given
+    if checked.block_size:
         raise InputError("A published forest comes from one call to R. Leave out block_size.")
-    printed = dict(published.arguments)
+    printed = {_in_full(name, published): value for name, value in published.arguments.items()}
     options: Json = {"seed": published.seeds[-1]} if published.seeds else {}
     if len(set(published.seeds)) > 1 and "seed" not in given:
         options["split_seed"] = published.seeds[0]
@@ -91,13 +92,16 @@ def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, di
         ranger = {name: printed[name] for name in _OF_RANGER if name in printed}
         ranger = {name: value for name, value in ranger.items() if not isinstance(value, dict)}
         ranger |= {theirs: given[name] for name, theirs in _RANGERS_NAMES.items() if name in given}
+        ranger |= {"seed": given["seed"]} if "seed" in ranger and "seed" in given else {}
         followed = set(ranger)
     else:
         literal = {_OF_FOREST[name]: value for name, value in printed.items() if name in _OF_FOREST}
-        options |= {n: v for n, v in literal.items() if n not in (*BY_ROW, "xtest", "ytest")}
+        unused = *BY_ROW, "xtest", "ytest", "proximity", "oob_prox"
+        options |= {name: value for name, value in literal.items() if name not in unused}
         followed = {name for name, ours in _OF_FOREST.items() if ours in options | given}
     call = published.call
     written = {**{n: str(v) for n, v in call.literals.items()}, **call.others} if call else {}
+    written = {_in_full(name, published): code for name, code in written.items()}
     unknown = {
         name: code
         for name, code in written.items()
@@ -108,17 +112,27 @@ def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, di
     return options | {n: v for n, v in given.items() if n not in BY_ROW}, ranger, unknown
 
 
+def _in_full(name: str, published: Published) -> str:
+    """R takes the start of an argument's name for it."""
+    known = _OF_RANGER if published.package == "ranger" else _OF_FOREST
+    begun = [each for each in known if each.startswith(name) and len(name) > 1]
+    return begun[0] if len(begun) == 1 else name
+
+
 def _typed(table: TrainingTable, options: Json, task: str | None, faults: Faults) -> TrainingTable:
-    """A script makes its factors before it leaves out any row."""
+    """A formula takes numbers for a regression, so classes that are numbers become a factor."""
     frame, y = table.frame, table.xy[1]
     formula = options.get("formula")
     if formula is None or re.match(r"\s*(`[^`]*`|[\w.]+)\s*~", formula):
         task = task if formula else labels.task_of(y, task, faults)
+        if task == "classification" and labels.is_numeric(y) and y.nunique() > len(y) / 2:
+            raise InputError(
+                f"The text is of a classification, but {y.name} holds {y.nunique():,} different "
+                "numbers. Check the data and the target."
+            )
         if task == "classification" and labels.holds_numbers(y):
             frame = frame.assign(**{table.responses[0]: y.astype("category")})
-    return table._replace(
-        frame=frame if options.get("strings") == "ranks" else with_all_levels(frame)
-    )
+    return table._replace(frame=frame)
 
 
 def formula_text(formula: PlainFormula) -> str:
@@ -147,7 +161,7 @@ def _named(printed: str, known: Iterable[str]) -> str:
     """Also as R's make.names spells it; empty if there is none."""
 
     def letters(name: str) -> str:
-        return re.sub(r"[\W_]+", ".", fold(name)).removeprefix("x").strip(".")
+        return re.sub(r"^x(?![a-z])|[\W_]+", ".", fold(name)).strip(".")
 
     alike = [name for name in known if name == printed]
     alike = alike or [name for name in known if letters(name) == letters(printed)]
@@ -182,6 +196,9 @@ def _aligned(problem: Problem, plan: Plan) -> Problem:
     figures = list(_with_sources(problem, len(plan.rows.x), notes))
     scores = [each.labels[0] for each in figures if each.kind == "score"]
     chosen_scores(Questions(score=scores or None), plan.coding.classes)
+    rates = (f for f in figures if f.kind == "score" and f.labels[0] not in ("log_loss", "brier"))
+    if plan.coding.classes and (large := next((f for f in rates if f.value > 1), None)):
+        raise InputError(f"{large.name} cannot be {large.text}. Did you mean {large.text}%?")
     ours = [labels.r_text(label) for label in plan.coding.classes]
     theirs = [*dict.fromkeys(each.labels[0] for each in figures if each.kind == "confusion")]
     if len(theirs) == len(ours) and not any(_named(name, ours) for name in theirs) and ours:
@@ -202,7 +219,7 @@ def _aligned(problem: Problem, plan: Plan) -> Problem:
             labels=tuple(classes.get(n, n) if each.kind != "score" else n for n in each.labels)
         )
 
-    if all(each.is_of_rows for each in figures):
+    if all(each.is_of_data for each in figures):
         raise InputError(" ".join(["The text has no figure to match.", *notes]))
     positive = published.positive and (
         classes.get(published.positive) or _named(published.positive, ours)
@@ -222,11 +239,12 @@ def _with_sources(problem: Problem, usable: int, notes: list[str]) -> Iterator[P
     cells = [each for each in published.figures if (each.kind, each.source) == ("confusion", "")]
     is_perfect = not any(each.value for each in cells if len(set(each.labels)) > 1)
     has_own = any((each.kind, each.source) == ("confusion", "oob") for each in published.figures)
-    if is_left_out := is_of_training and (is_perfect or has_own):
+    is_mixed = grown_on not in (None, total) and total in (n, usable) and problem.holdout is None
+    is_left_out = is_mixed or (is_of_training and (is_perfect or has_own))
+    if is_left_out and not (has_own and is_of_training and not is_perfect):  # Else it is the same.
         notes.append(
-            f"The confusion matrix of {total:,} rows is left out: it seems to be of predictions "
-            f"for "
-            "the training rows, which say nothing of the forest."
+            f"The confusion matrix of {total:,} rows is left out: it seems to count predictions "
+            "for the training rows, which say nothing of the forest."
         )
     for each in published.figures:
         is_test = has_test if each.kind == "score" else not is_of_training

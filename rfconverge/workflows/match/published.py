@@ -11,8 +11,8 @@ from rfconverge.answers.questions import SCORES
 from rfconverge.errors import InputError
 from rfconverge.workflows.match.call import NUMBER, Call
 
-# "rows" and "variance" are facts about the rows, which no tree moves.
-Kind = Literal["score", "confusion", "importance", "rows", "variance"]
+# The last three are facts about the data, which no tree moves.
+Kind = Literal["score", "confusion", "importance", "rows", "variance", "predictors"]
 Source = Literal["oob", "test", ""]  # Empty until the data tell.
 
 
@@ -33,8 +33,8 @@ class Printed(NamedTuple):
         return self.given_as or "test " * (self.source == "test") + own
 
     @property
-    def is_of_rows(self) -> bool:
-        return self.kind in ("rows", "variance")
+    def is_of_data(self) -> bool:
+        return self.kind in ("rows", "variance", "predictors")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Published:
     call: Call | None = None
     arguments: Mapping[str, object] = field(default_factory=dict)  # By R's names.
     seeds: tuple[int, ...] = ()  # Of any set.seed() in the text.
-    predictors: int | None = None
+    has_xtest: bool = False
     positive: str | None = None
     unread: tuple[str, ...] = ()  # Lines with a decimal number that means nothing to us.
 
@@ -71,11 +71,7 @@ def figures_named(given: Mapping[object, object]) -> Iterator[Printed]:
         if not re.fullmatch(rf"{NUMBER} ?%?", text := str(value).strip().replace("\u2212", "-")):
             raise InputError(f"Give {name} as it is printed, as in 5.33% or 0.947; got {value!r}.")
         source: Source = ("oob" if where == ["oob"] else "test") if where else ""
-        yield Printed(
-            "score",
-            source,
-            ("error" if score == "mse" else score,),
-            *number_in(text),
-            text,
-            given_as=str(name),
-        )
+        # R prints a perfect score as 1, which is no licence for 0.6.
+        figure = number_in(text, decimals=2) if text in ("0", "1") else number_in(text)
+        score = "error" if score == "mse" else score
+        yield Printed("score", source, (score,), *figure, text, given_as=str(name))

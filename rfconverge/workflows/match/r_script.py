@@ -8,6 +8,7 @@ from rfconverge.forest.formula import Formula
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.r_literals import literal, number, quote, vector
 from rfconverge.workflows.match.scripts import Script
+from rfconverge.workflows.match.trials import Trial
 
 _DRAWS = {
     "sample": "sample(nrow(data), {size})",
@@ -34,19 +35,19 @@ _GAPS = {
 }
 
 
-def r_script(script: Script, plan: Plan) -> str:
-    return "\n".join(_lines(script, plan)) + "\n"
+def r_script(trial: Trial) -> str:
+    return "\n".join(_lines(trial)) + "\n"
 
 
-def _lines(script: Script, plan: Plan) -> Iterator[str]:
+def _lines(trial: Trial) -> Iterator[str]:
+    script, plan = trial.script, trial.plan
     problem, formula = script.prepared.problem, plan.coding.formula
     assert formula is not None
     response = formula.text.partition("~")[0].strip()
     has_test = "xtest" in plan.options or any(f.source == "test" for f in problem.published.figures)
     yield f"library({problem.published.package})"
-    yield "# data: the table, with its target" + "; test: the hold-out rows" * (
-        problem.holdout is not None
-    )
+    yield '# First read the whole table, as by: data <- read.csv("...", check.names = FALSE)'
+    yield from ["# And the hold-out rows, as test."] * (problem.holdout is not None)
     yield from _FIRST[script.prepared.first]
     if "split" in script.options:
         yield from _split(script, plan, formula)
@@ -62,11 +63,15 @@ def _lines(script: Script, plan: Plan) -> Iterator[str]:
         yield from r_code.growing_lines(plan)
     else:
         arguments = "".join(f", {name} = {literal(v)}" for name, v in problem.ranger.items())
+        if isinstance(subset := formula.subset, str):
+            yield f"data <- data[which(with(data, {subset})), ]"
+        elif subset is not None:
+            yield f"data <- data[{literal(subset + 1)}, ]"
         yield f"forest <- ranger({formula.text}, data{arguments})"
     yield "print(forest)"
     figures = problem.published.figures
     if any(each.kind == "importance" for each in figures):
-        yield "print(importance(forest))"
+        yield f"print(importance(forest{', scale = FALSE' * trial.is_unscaled}))"
     if has_test and "xtest" not in plan.options:
         yield "predicted <- predict(forest, test)" + "$predictions" * (problem.ranger is not None)
         yield f"true <- with(test, {response})"
@@ -103,6 +108,8 @@ def on_rows(script: Script, usable: int) -> Iterator[str]:
             f"{_GAPS[prepared.na]}, "
             f"{'in the whole table first' if prepared.first else 'as na.action'}."
         )
+    if prepared.strings == "ranks" and "strings" not in prepared.problem.options:
+        yield "Text stays text, as read.csv leaves it since R 4.0, and so is split by its ranks."
     if usable < n:
         yield f"The forest is grown on {usable:,} of the {n:,} rows."
 
@@ -122,7 +129,7 @@ def on_draws(script: Script) -> Iterator[str]:
         yield "The seed is set again between the split and the forest."
     if options.get("importance"):
         yield "The forest has importance = TRUE, which gives other trees."
-    if options.get("xtest") and "xtest" not in known:
+    if options.get("xtest") and "xtest" not in known and not script.prepared.problem.is_regression:
         yield "The test rows are passed as xtest, which gives other trees."
     if "rng_kind" in options:
         yield f"The generator is {options['rng_kind']}."

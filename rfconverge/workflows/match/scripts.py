@@ -8,12 +8,15 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
+from scipy.stats import hypergeom
 
 from rfconverge import labels
 from rfconverge._util.faults import STOP_AT_FIRST
 from rfconverge._util.types import Json
 from rfconverge.answers.criteria import Criteria
 from rfconverge.errors import InputError
+from rfconverge.forest.options import NA_ACTIONS
 from rfconverge.forest.predictors import encode, predictor_of
 from rfconverge.forest.training import roughfix_values
 from rfconverge.stats.tally import Array
@@ -22,8 +25,12 @@ from rfconverge.workflows.inputs import data_for_fit
 from rfconverge.workflows.match.call import TRANSFORMS
 from rfconverge.workflows.match.figures import Target, holds
 from rfconverge.workflows.match.problem import Problem
+from rfconverge.workflows.match.published import Printed
 from rfconverge.workflows.options import SCRIPT_STEPS
+from rfconverge.workflows.splitting import with_all_levels
 from rfconverge.workflows.training_table import TrainingTable
+
+_MOST_SDS = 4  # What lies further from all the rows is no random part of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +41,13 @@ class Prepared:
     transform: str  # Of the target.
     first: str  # How the gaps of the whole table were handled, if they were.
     na: str
+    strings: str
 
     @cached_property
     def table(self) -> TrainingTable:
         table = self.problem.table
+        if self.strings == "factor":  # A script makes its factors before it leaves out any row.
+            table = table._replace(frame=with_all_levels(table.frame))
         if self.first != "omit":
             return table._replace(frame=_filled(table.frame)) if self.first else table
         kept = table.frame.notna().all(axis="columns").to_numpy()
@@ -48,7 +58,11 @@ class Prepared:
         response, _, terms = self.problem.formula.partition("~")
         response = f"{self.transform}({response})" if self.transform else response
         own = {k: v for k, v in self.problem.options.items() if k not in (*SCRIPT_STEPS, "jobs")}
-        fitting = own | {"formula": f"{response}~{terms}", "na": self.na} | options
+        fitting = (
+            own
+            | {"formula": f"{response}~{terms}", "na": self.na, "strings": self.strings}
+            | options
+        )
         subset = fitting.pop("subset", None)  # From Python it may be positions.
         holdout = self.problem.holdout
         if holdout is not None and not isinstance(holdout, tuple | list):
@@ -79,7 +93,7 @@ class Prepared:
         return all(
             holds(each, self.target._replace(values=parts[each.source]), published.package)
             for each in published.figures
-            if each.is_of_rows and each.source in parts
+            if each.kind in ("rows", "variance") and each.source in parts
         )
 
     @property
@@ -96,12 +110,15 @@ class Prepared:
         size = self.size or len(y) // 2
         if not 1 < size < len(y):
             return False
-        facts = [each for each in self.problem.published.figures if each.is_of_rows]
-        for each in (each for each in facts if each.kind == "variance"):
-            rows = size if each.source == "oob" else len(y) - size
-            sd = ((y - y.mean()) ** 2).std() * math.sqrt(1 / rows - 1 / len(y))
-            if abs(each.value - y.var()) > 4 * sd + each.slack or each.value < y.var() / 100:
+        facts = [each for each in self.problem.published.figures if each.is_of_data]
+        for each in facts:
+            rows = min(self.problem.published.rows(each.source) or size, len(y))
+            if each.kind == "variance" and not _could_be_variance(each, y, rows):
                 return False
+            if each.kind == "rows" and each.labels:
+                drawn = hypergeom(len(y), self.target.count(*each.labels), rows)
+                if min(drawn.cdf(each.value), drawn.sf(each.value - 1)) < ndtr(-_MOST_SDS):
+                    return False
         counts = [each for each in facts if each.kind == "rows"]
         return all(
             sum(each.value for each in counts if each.labels == names) <= self.target.count(*names)
@@ -119,6 +136,13 @@ class Script:
 
     def experiment(self) -> Experiment:
         return self.prepared.experiment(self.options)
+
+
+def _could_be_variance(printed: Printed, y: Array, rows: int) -> bool:
+    """Of so many of those values, drawn at random."""
+    sd = ((y - y.mean()) ** 2).std() * math.sqrt(1 / rows - 1 / len(y))
+    is_near = abs(printed.value - y.var()) <= _MOST_SDS * sd + printed.slack
+    return bool(is_near and printed.value > y.var() / 100)  # With a long tail, sd is too rough.
 
 
 def _filled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -142,7 +166,14 @@ def _gap_ways(problem: Problem) -> list[tuple[str, str]]:
     in_call = [na] if na != "fail" or problem.published.call else [na, *ways]
     firsts = [] if "subset" in problem.options else [(way, way) for way in ways]
     found = [*(("", way) for way in in_call if problem.ranger is None or way == "fail"), *firsts]
-    return sorted(found, key=lambda way: ("fail", "omit", "roughfix").index(way[1]))
+    return sorted(found, key=lambda way: NA_ACTIONS.index(way[1]))
+
+
+def _text_ways(problem: Problem) -> list[str]:
+    """Since R 4.0 read.csv leaves text as it is, and ranger makes a factor of it itself."""
+    has_text = any(labels.is_text(column) for _, column in problem.table.predictors.items())
+    is_open = has_text and problem.ranger is None and "strings" not in problem.options
+    return ["factor", "ranks"] if is_open else [problem.options.get("strings", "factor")]
 
 
 def preparations(problem: Problem) -> Iterator[Prepared]:
@@ -152,10 +183,10 @@ def preparations(problem: Problem) -> Iterator[Prepared]:
     is_plain = labels.is_numeric(y) and "(" not in problem.formula.partition("~")[0]
     transforms = TRANSFORMS if has_variance and is_plain else ()
     problems = []
-    ways = list(product(("", *transforms), _gap_ways(problem)))
-    for transform, (first, na) in ways:
+    ways = list(product(("", *transforms), _gap_ways(problem), _text_ways(problem)))
+    for transform, (first, na), strings in ways:
         try:
-            prepared = Prepared(problem, transform, first, na)
+            prepared = Prepared(problem, transform, first, na, strings)
             _ = prepared.target
         except InputError as error:  # As the logarithm of 0, or gaps that nothing handles.
             problems.append(error)

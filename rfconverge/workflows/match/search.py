@@ -1,23 +1,22 @@
 """The ways that the authors' script may have gone, the likeliest first. No tree is grown here."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
 
 from rfconverge._util.faults import STOP_AT_FIRST
 from rfconverge._util.types import Json
 from rfconverge.errors import InputError, RError
-from rfconverge.forest.options import BLOCK_GENERATOR
+from rfconverge.forest.options import BLOCK_GENERATOR, NA_ACTIONS, SAMPLE_KINDS
 from rfconverge.forest.stream import Stream
 from rfconverge.stats.tally import Array
 from rfconverge.workflows.match.problem import Problem
 from rfconverge.workflows.match.scripts import Prepared, Script, preparations
-from rfconverge.workflows.options import FileFitting
+from rfconverge.workflows.options import SPLITS, FileFitting
 from rfconverge.workflows.splitting import draw
 
 USUAL_SPLITS = (0.7, 0.8, 0.75, 0.5, 0.6, 2 / 3, 0.9, 0.85, 0.65, 0.67, 0.66)
-_WAYS = ("sample", "createDataPartition", "sample2", "sample.split", "runif")
 _USE_THE_SAMPLER = ("sample", "createDataPartition")
 
 
@@ -28,6 +27,12 @@ class Search:
         has_test = any(each.source == "test" for each in problem.published.figures)
         must_split = "split" in options or (has_test and problem.holdout is None)
         is_fixed = "subset" in options or isinstance(options.get("seed"), Stream)
+        call, self.has_facts = (
+            problem.published.call,
+            any(f.is_of_data for f in problem.published.figures),
+        )
+        if call and "subset" in call.others and not (is_fixed or self.has_facts):
+            must_split |= problem.holdout is None
         if must_split and (is_fixed or problem.holdout is not None):
             raise InputError(
                 "No split is drawn beside a subset, a Stream or a hold-out set. Give the test rows "
@@ -47,7 +52,7 @@ class Search:
 
     def seeded(self) -> Iterator[Script]:
         """Each script whose rows agree with the text."""
-        whole = [*{(each.na, each.usable): each for each in self.whole}.values()]
+        whole = _first_of_each(self.whole, lambda each: (each.na, each.usable, each.strings))
         for script in map(Script, whole):
             yield from self._with_movers(script)
         for script in self._splits():
@@ -59,13 +64,13 @@ class Search:
                 yield from self._with_movers(script.with_options(rng_kind=BLOCK_GENERATOR))
 
     def unseeded(self) -> list[Script]:
-        """For refits: one script for each way with the gaps, but for a split's size and seeds."""
+        """For refits: a script for each way with gaps and text, without its split and seeds."""
         tables = self.whole or self.to_split or [self.fallback]
         tables = [each for each in tables if each.transform == tables[0].transform]
         # A size that counts the usable rows needs the others gone before the split.
         tables.sort(key=lambda each: bool(self.to_split) and each.usable < len(each.table.frame))
-        by_na = {each.na: each for each in tables[::-1]}
-        ordered = (by_na[na] for na in ("fail", "omit", "roughfix") if na in by_na)
+        tables = _first_of_each(tables, lambda each: (each.na, each.strings))
+        ordered = sorted(tables, key=lambda each: NA_ACTIONS.index(each.na))
         return [Script(each, self._importance()[0] | self._xtest()[0]) for each in ordered]
 
     def sizes(self, prepared: Prepared) -> list[Json]:
@@ -91,8 +96,8 @@ class Search:
 
     def _splits(self) -> Iterator[Script]:
         options, seen = self.problem.options, set()
-        ways = [options["split_by"]] if "split_by" in options else _WAYS
-        kinds = [options["sample_kind"]] if "sample_kind" in options else ["Rejection", "Rounding"]
+        ways = [options["split_by"]] if "split_by" in options else SPLITS
+        kinds = [options["sample_kind"]] if "sample_kind" in options else [*SAMPLE_KINDS]
         for way, prepared in product(ways, self.to_split):
             samplers = kinds if way in _USE_THE_SAMPLER else kinds[:1]
             for size, kind in product(_sizes_to_try(prepared, way), samplers):
@@ -100,7 +105,14 @@ class Search:
                 split |= {name: options[name] for name in ("split_seed",) if name in options}
                 if (rows := self._drawn(prepared, split)) is None or not prepared.fits(rows):
                     continue
-                key = prepared.transform, prepared.first, prepared.na, way, rows.tobytes()
+                key = (
+                    prepared.transform,
+                    prepared.first,
+                    prepared.na,
+                    prepared.strings,
+                    way,
+                    rows.tobytes(),
+                )
                 if key not in seen:
                     seen.add(key)
                     yield Script(prepared, split)
@@ -140,11 +152,18 @@ class Search:
         has_test = bool(self.to_split) or problem.holdout is not None
         if "xtest" in problem.options:
             return [{"xtest": problem.options["xtest"]}]
+        if problem.published.has_xtest and has_test:
+            return [{"xtest": True}]
         if problem.is_regression or problem.ranger is not None or not has_test:
             return [{}]
         return (
             [{"xtest": True} if "xtest" in call.others else {}] if call else [{}, {"xtest": True}]
         )
+
+
+def _first_of_each(tables: list[Prepared], key: Callable[[Prepared], object]) -> list[Prepared]:
+    keys = list(map(key, tables))
+    return [each for at, each in enumerate(tables) if keys.index(keys[at]) == at]
 
 
 def _is_near(split: float, size: int, prepared: Prepared) -> bool:

@@ -4,20 +4,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rfconverge._util.phrases import format_list, listed, pluralize, round_up
+from rfconverge._util.phrases import format_list, listed, pluralize
 from rfconverge._util.types import Json
 from rfconverge.answers.provenance import short
+from rfconverge.stats import agreement
 from rfconverge.stats.confidence import CONFIDENCE
 from rfconverge.workflows.match.problem import Problem
 from rfconverge.workflows.match.published import Printed
 from rfconverge.workflows.match.search import Search
-from rfconverge.workflows.match.trials import MOST_SCRIPTS, Refits, Trial
+from rfconverge.workflows.match.trials import MOST_SCRIPTS, REFITS_FOR_LUCK, Refits, Trial
 
 _OLDER = (
-    "The rows and the arguments are as printed, so an older randomForest is the likeliest cause: "
+    "The rows and the arguments are as printed, so what is left is the seed, or an older "
+    "randomForest: "
     "4.6-12 and earlier, from before 2018, grow other trees. To try it, run "
     'remotes::install_version("randomForest", "4.6-12", lib = "old-r") in R, and this command with '
-    "R_LIBS=old-r. Any draw between the seed and the forest would explain it too."
+    "R_LIBS=old-r. A draw between the seed and the forest would explain it too."
 )
 
 
@@ -34,7 +36,7 @@ def like(figure: Printed, value: float, digits: int = 0) -> str:
 
 
 def _figures(figures: Sequence[Printed]) -> str:
-    own = [each for each in figures if not each.is_of_rows]
+    own = [each for each in figures if not each.is_of_data]
     return (
         f"the published {own[0].name}" if len(own) == 1 else f"the {len(own):,} published figures"
     )
@@ -42,7 +44,8 @@ def _figures(figures: Sequence[Printed]) -> str:
 
 def is_proof(refits: Refits, tried: int) -> bool:
     """Whether so many wrong scripts would hardly have given the digits by luck."""
-    return not refits.same and tried * refits.chance < 1 - CONFIDENCE
+    is_counted = refits.chance < 1e-3 or len(refits.fits) >= REFITS_FOR_LUCK
+    return is_counted and not refits.same and tried * refits.chance < 1 - CONFIDENCE
 
 
 def on_exact(trials: Sequence[Trial], refits: Refits) -> tuple[str, str]:
@@ -51,14 +54,9 @@ def on_exact(trials: Sequence[Trial], refits: Refits) -> tuple[str, str]:
     )
     headline = f"Exact: seed {seed} gives every digit of {_figures(trials[-1].figures)}."
     if is_proof(refits, len(trials)):
-        return (
-            headline,
-            (
-                f"At most about one other seed in "
-                f"{round_up(1 / max(refits.chance, 1e-9)):,} "
-                f"times, or less."
-            ),
-        )
+        first, *rest = str(int(1 / max(refits.chance, 1e-9)))
+        odds = int(first) * 10 ** len(rest)
+        return headline, f"Fewer than 1 in {odds:,} other seeds would."
     tried = f", and {len(trials)} scripts were tried" * (len(trials) > 1)
     if refits.same:
         others = f"But so do {refits.same} of {len(refits.fits)} other seeds{tried}."
@@ -70,13 +68,20 @@ def on_exact(trials: Sequence[Trial], refits: Refits) -> tuple[str, str]:
     )
 
 
-def on_noise(problem: Problem, refits: Refits, tried: int) -> tuple[str, str]:
+def on_noise(search: Search, refits: Refits, tried: int, sizes: Sequence[Json]) -> tuple[str, str]:
+    problem = search.problem
+    if len(sizes) > 1 and search.has_facts:
+        return (
+            "Within seed noise only if the authors trained on a random part of these rows: the "
+            "target's variance shows that they did not use them all.",
+            "If they did use all their rows, then their data differ from yours.",
+        )
     headline = (
         f"Within seed noise: {len(refits.fits)} refits under other seeds agree with "
         f"{_figures(refits.first.figures)}."
     )
     if not problem.is_seeded:
-        return headline, "Without the authors' seed, that is as near as anyone can come."
+        return headline, "That shows them to be compatible. Only the authors' seed could show more."
     if not tried:
         return headline, "But with this seed, none of the usual splits has the published rows."
     return (
@@ -93,28 +98,40 @@ def on_difference(refits: Refits) -> tuple[str, str]:
     figure, mean, sd = figures[worst], values[:, worst].mean(), values[:, worst].std(ddof=1)
     spread = f", give or take {like(figure, sd, 2)}" * (not np.isinf(t[worst]))
     headline = (
-        f"Differs: the published {short(figure.name, 60)} is {figure.text}, and "
+        f"Differs: for {short(figure.name, 60)} the text gives {figure.text}, and "
         f"{len(values)} refits give {like(figure, mean, 4)}{spread}."
     )
     facts = [
-        each for each, far in zip(figures, np.isinf(t), strict=True) if far and each.is_of_rows
+        each for each, far in zip(figures, np.isinf(t), strict=True) if far and each.is_of_data
     ]
     if facts:
         return (
             headline,
-            f"The rows are not the authors', as {listed((f.name for f in facts), most=3)} shows.",
+            f"The data are not the authors', as {listed((f.name for f in facts), most=3)} shows.",
         )
+    if not agreement.is_clear(refits.p, len(values)):
+        return headline, "It is a near thing: up to 1 honest result in 100 lies as far off."
     return headline, "Taken together, the figures are further off than a seed would put them."
+
+
+def on_absent(ours: Trial) -> Iterator[str]:
+    ranked = {each.labels[0] for each in ours.figures if each.kind == "importance"}
+    absent = [each.name for each in ours.plan.coding.columns if each.name not in ranked]
+    if ranked and absent:
+        yield (
+            f"The importance table lacks {format_list(absent, 5)}: unless it was cut short, the "
+            "authors had other predictors, and you should leave those out with --drop."
+        )
 
 
 def suspects(problem: Problem, refits: Refits) -> Iterator[str]:
     published, prepared = problem.published, refits.first.script.prepared
-    ours = len(refits.first.plan.coding.columns)
-    if published.predictors not in (None, ours):
-        yield (
-            f"The predictors: the authors had {published.predictors:,}, and these data have "
-            f"{ours:,}."
-        )
+    yield from on_absent(refits.first)
+    counts = [
+        f.value for f in published.figures if (f.kind, f.source) == ("rows", "oob") and f.labels
+    ]
+    if len(set(counts)) == 1 and len(set(np.bincount(refits.first.plan.rows.truth))) > 1:
+        yield "The published classes are of exactly one size, as after down- or upsampling."
     if problem.unknown:
         yield f"The arguments whose values the text does not show: {listed(problem.unknown)}."
     if not published.call:
@@ -129,14 +146,14 @@ def suspects(problem: Problem, refits: Refits) -> Iterator[str]:
         yield "Another figure than you think: out of bag, or of test rows, folds or training rows."
 
 
-def on_text(problem: Problem, plan_words: Sequence[str]) -> Iterator[str]:
+def on_text(problem: Problem, plan_words: Sequence[str], trees: int) -> Iterator[str]:
     """What was understood."""
     published = problem.published
     names = {"confusion": "confusion matrix", "importance": "importance table"}
     parts = dict.fromkeys(
         each.name if each.kind == "score" else "test " * (each.source == "test") + names[each.kind]
         for each in published.figures
-        if not each.is_of_rows
+        if not each.is_of_data
     )
     task = "regression" if problem.is_regression else "classification"
     rows = "the test rows" if all(f.source == "test" for f in published.figures) else ""
@@ -144,6 +161,8 @@ def on_text(problem: Problem, plan_words: Sequence[str]) -> Iterator[str]:
     yield f"A {task} by {published.package}, with its {listed(parts)}{rows}."
     if plan_words:
         yield f"The text gives {listed(plan_words)}."
+    if "ntree" not in problem.options and "num.trees" not in (problem.ranger or {}):
+        yield f"Its number of trees is not known, and is taken to be {trees:,} (--ntree)."
 
 
 def notes_on(search: Search, trials: Sequence[Trial], *, is_exact: bool) -> Iterator[str]:
@@ -161,15 +180,37 @@ def notes_on(search: Search, trials: Sequence[Trial], *, is_exact: bool) -> Iter
         codes = (f"{name} = {short(code, 30)}" for name, code in problem.unknown.items())
         yield f"The call has {listed(codes)}, which could not be followed. Give that as an option."
     yield from (f"No split by {way} was tried. {why}" for way, why in search.skipped.items())
+    steps = dict.fromkeys(step for each in trials for step in _steps_tried(each))
+    if steps:
+        yield f"With the seed, these were tried: {listed(steps)}."
     if len(trials) >= MOST_SCRIPTS:
         yield (
             "The search was cut short. Paste more of the printout, or give --split and --split-by."
         )
 
 
+def _steps_tried(trial: Trial) -> Iterator[str]:
+    options, prepared = trial.script.options, trial.script.prepared
+    yield f"a split by {options['split_by']}" if "split" in options else "all rows"
+    found = {
+        "the old sampler": options.get("sample_kind") == "Rounding",
+        "the seed set again": "split_seed" in options,
+        "text as ranks": prepared.strings == "ranks",
+        f"na.{prepared.na}": prepared.na != "fail",
+        **{name: name in options for name in ("importance", "xtest", "rng_kind")},
+    }
+    yield from (words for words, is_tried in found.items() if is_tried)
+
+
 def on_version(search: Search, trials: Sequence[Trial]) -> Iterator[str]:
     problem = search.problem
-    if trials and search.whole and problem.published.call and not problem.unknown:
+    if (
+        trials
+        and search.whole
+        and search.has_facts
+        and problem.published.call
+        and not problem.unknown
+    ):
         ranger = "The arguments are as printed, so another version of ranger is a likely cause."
         yield _OLDER if problem.ranger is None else ranger
 
@@ -179,9 +220,7 @@ def on_split(search: Search, sizes: Sequence[Json]) -> tuple[str]:
         return ("All refits are on the one split of that seed.",)
     if len(sizes) == 1:
         return ("Each refit draws its own split, which widens the range that seeds give.",)
-    has_variance = any(each.kind == "variance" for each in search.problem.published.figures)
-    why = "The target's variance is not that of all these rows, but a split could give it. "
     return (
-        f"{why * has_variance}The split's size is not known, so each refit draws its own, of 50 to "
+        "The split's size is not known, so each refit draws its own, of 50 to "
         "80% of the rows. That makes the range wide, and other data could hide in it.",
     )

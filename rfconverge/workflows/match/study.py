@@ -111,7 +111,7 @@ def published_in(text: object, named: Mapping[Any, object], positive: object) ->
         )
     found = read_printout(text or "")
     found = replace(found, figures=(*found.figures, *figures_named(named)))
-    if all(each.is_of_rows for each in found.figures):
+    if all(each.is_of_data for each in found.figures):
         raise InputError(
             "The published text has no figure that can be read. Paste what R prints for a "
             "randomForest or a ranger, a confusion matrix, an importance table or caret's "

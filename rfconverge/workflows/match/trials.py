@@ -1,12 +1,14 @@
 """Growing the forests: under the given seed in search of the digits, and under others."""
 
+import math
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, cycle, islice
+from itertools import chain, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from rfconverge._util.types import Json
 from rfconverge.errors import InputError, RfconvergeWarning
 from rfconverge.forest.fit import safe_cap
 from rfconverge.forest.plan import Plan
-from rfconverge.runner.workers import Workers, in_order, outcomes, successes
+from rfconverge.runner.workers import Workers, in_order, outcomes, successes, worker_count
 from rfconverge.stats import agreement
 from rfconverge.stats.tally import Array
 from rfconverge.workflows.experiment import Experiment
@@ -45,26 +47,37 @@ class Trial(NamedTuple):
         return np.asarray(nearest_reading(self.figures, self.fitted.readings[None])[0])
 
     @property
+    def is_unscaled(self) -> bool:
+        """Whether the published importances are read as those of scale = FALSE."""
+        is_ranked = [each.kind == "importance" for each in self.figures]
+        return not np.array_equal(self.values[is_ranked], self.fitted.readings[0][is_ranked])
+
+    @property
     def is_exact(self) -> bool:
         return all(map(gives_digits, self.figures, self.values))
 
 
-def trial_of(script: Script, experiment: Experiment, ranger: Json | None) -> Trial:
-    start, published = time.perf_counter(), script.prepared.problem.published
-    found = fitted(experiment, published, ranger, None if ranger else safe_cap(experiment.plan, 1))
+def trial_of(script: Script, experiment: Experiment, ranger: Json | None, cap: int | None) -> Trial:
+    start = time.perf_counter()
+    found = fitted(experiment, script.prepared.problem.published, ranger, cap)
     return Trial(script, experiment.plan, found, time.perf_counter() - start)
+
+
+def _cap_of(script: Script, plan: Plan, workers: int) -> int | None:
+    return safe_cap(plan, 1, workers) if script.prepared.problem.ranger is None else None
 
 
 def seeded_trials(scripts: Iterable[Script]) -> list[Trial]:
     """Up to the first that gives the digits."""
     trials = []
-    for script in islice(scripts, MOST_SCRIPTS):
+    for script in scripts:
         try:
             experiment = script.experiment()
         except InputError:  # As a split that leaves a class without rows: it was not theirs.
             continue
-        trials.append(trial_of(script, experiment, script.prepared.problem.ranger))
-        if trials[-1].is_exact:
+        ranger = script.prepared.problem.ranger
+        trials.append(trial_of(script, experiment, ranger, _cap_of(script, experiment.plan, 1)))
+        if trials[-1].is_exact or len(trials) == MOST_SCRIPTS:
             break
     return trials
 
@@ -73,12 +86,13 @@ def seeded_trials(scripts: Iterable[Script]) -> list[Trial]:
 class Refitting:
     script: Script
     sizes: list[Json]
+    cap: int | None = None  # On the nodes; the first trial finds it for the others.
 
     @cached_property
     def _unsplit(self) -> Experiment:
         return self.script.experiment()
 
-    def trial(self, seed: int, split: Json) -> Trial:
+    def trial(self, seed: int, split: Json, *, is_first: bool = False) -> Trial:
         script, problem = self.script.with_options(seed=seed, **split), self.script.prepared.problem
         if split:
             experiment = _with_fewer_test_rows(
@@ -87,7 +101,8 @@ class Refitting:
         else:
             experiment = replace(self._unsplit, plan=self._unsplit.plan.under(seed))
         ranger = problem.ranger and {k: v for k, v in problem.ranger.items() if k != "seed"}
-        return trial_of(script, experiment, ranger)
+        cap = _cap_of(script, experiment.plan, 1) if is_first else self.cap
+        return trial_of(script, experiment, ranger, cap)
 
 
 def _with_fewer_test_rows(experiment: Experiment, count: int | None, seed: int) -> Experiment:
@@ -135,9 +150,10 @@ class Refits:
     def _terms(self) -> tuple[Array, Array, Array, Array]:
         figures, sds = self.first.figures, self.values.std(axis=0)
         steps = np.mean([each.steps for each in self.fits], axis=0)
-        # A variable that these few forests never used may well be used by another.
-        is_ranked = np.array([each.kind == "importance" for each in figures])
-        steps[is_ranked & (sds == 0)] = sds[is_ranked].mean() if is_ranked.any() else 0
+        # A variable that these few forests hardly used may well be used by another.
+        columns = np.array([f.labels[1] if f.kind == "importance" else "" for f in figures])
+        for is_in in (columns == column for column in set(columns) - {""}):
+            steps[is_in] = sds[is_in].mean() * np.where(sds[is_in] > 0, 0.3, 1)
         printed, slack = np.array([(each.value, each.slack) for each in figures]).T
         return printed, slack, steps, self.values
 
@@ -157,9 +173,16 @@ class Refits:
 
     @property
     def chance(self) -> float:
-        is_free = np.array([not each.is_of_rows for each in self.first.figures])
-        _, slack, steps, values = (each[..., is_free] for each in self._terms)
-        return agreement.chance_of_digits(slack, steps, values)
+        """At most about the share of seeds that give every digit. Each true class has rows of its
+        own, so those of a confusion matrix are nearly independent."""
+        figures, (_, slack, _, values) = self.first.figures, self._terms
+        chances = agreement.chances_of_digits(slack, self.first.fitted.steps, values)
+        by_class = defaultdict[object, list[float]](list)
+        for each, chance in zip(figures, chances, strict=True):
+            by_class[(each.source, each.labels[0]) if each.kind == "confusion" else None] += [
+                chance
+            ]
+        return float(min(min(by_class.pop(None, [1])), math.prod(map(min, by_class.values()))))
 
 
 def refits_of(refitting: Refitting, seed: int, jobs: int | None) -> Generator[Refits, None, None]:
@@ -168,6 +191,7 @@ def refits_of(refitting: Refitting, seed: int, jobs: int | None) -> Generator[Re
     tasks = list(zip(run_seeds(seed, 3 * LOOKS[-1]), cycle(refitting.sizes), strict=False))
     first, fits = _first_trial(refitting, tasks), list[Fitted]()
     jobs = jobs or (-1 if first.seconds > _WORKERS_PAY_FROM else 1)
+    refitting = replace(refitting, cap=_cap_of(first.script, first.plan, worker_count(jobs)))
     by_key = {str(at): task for at, task in enumerate(tasks)}
     ended = in_order(
         successes(outcomes(_refit, refitting, by_key, Workers(jobs), "Refits, at most")), by_key
@@ -190,5 +214,5 @@ def _first_trial(refitting: Refitting, tasks: list[tuple[int, Json]]) -> Trial:
     """It takes its task from the list."""
     for _ in range(LOOKS[0] * bool(refitting.sizes[0])):
         with suppress(InputError):
-            return refitting.trial(*tasks.pop(0))
-    return refitting.trial(*tasks.pop(0))
+            return refitting.trial(*tasks.pop(0), is_first=True)
+    return refitting.trial(*tasks.pop(0), is_first=True)

@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rfconverge._util.types import Json
 from rfconverge._version import __version__
 from rfconverge.answers.match import Matched
 from rfconverge.errors import RfconvergeWarning
+from rfconverge.forest.r_literals import literal
 from rfconverge.models.origin import Origin
 from rfconverge.r import session
 from rfconverge.stats import agreement
@@ -46,17 +47,15 @@ def matched(problem: Problem) -> Matched:
         return _inexact(search, trials, max(tried, key=lambda refits: refits.p))
 
 
-def _looks(search: Search, script: Script) -> "closing[Any]":
+def _looks(search: Search, script: Script, sizes: list[Json]) -> "closing[Any]":
     options = search.problem.options
     seed = options["seed"] if isinstance(options.get("seed"), int) else 0
-    return closing(
-        refits_of(Refitting(script, search.sizes(script.prepared)), seed, options.get("jobs"))
-    )
+    return closing(refits_of(Refitting(script, sizes), seed, options.get("jobs")))
 
 
 def _refitted(search: Search, script: Script) -> Refits:
     refits: Refits
-    with _looks(search, script) as looks:
+    with _looks(search, script, search.sizes(script.prepared)) as looks:
         for refits in looks:
             if agreement.is_clear(refits.p, len(refits.fits)):
                 break
@@ -65,8 +64,10 @@ def _refitted(search: Search, script: Script) -> Refits:
 
 def _exact(search: Search, trials: Sequence[Trial]) -> Matched:
     found, refits = trials[-1], None
-    others = {name: v for name, v in found.script.options.items() if not name.startswith("split")}
-    with _looks(search, replace(found.script, options=others)) as looks:
+    options = found.script.options
+    # On the same split, which the scripts that it was preferred to had as well.
+    split = {"split_seed": options.get("split_seed", found.plan.random.seed)}
+    with _looks(search, found.script, [split if "split" in options else {}]) as looks:
         for refits in looks:  # A coarse figure takes more, to count how often it comes.
             if sentences.is_proof(refits, len(trials)) or len(refits.fits) >= REFITS_FOR_LUCK:
                 break
@@ -95,16 +96,19 @@ def _inexact(search: Search, trials: Sequence[Trial], refits: Refits) -> Matched
     sds = np.maximum(refits.values.std(axis=0), 1e-12)
     printed = np.array([each.value for each in first.figures])
     nearest = min(
-        trials, key=lambda each: np.sum(((each.values - printed) / sds) ** 2), default=first
+        (each for each in trials if "rng_kind" not in each.script.options),
+        key=lambda each: np.sum(((each.values - printed) / sds) ** 2),
+        default=first,
     )
     if refits.p < agreement.LEVEL:
         causes = ["What is left to suspect:", *sentences.suspects(problem, refits)]
         return _answer(
             "differs", *sentences.on_difference(refits), causes, [*steps, *notes], nearest, refits
         )
-    headline, advice = sentences.on_noise(problem, refits, len(trials))
+    headline, advice = sentences.on_noise(search, refits, len(trials), sizes)
     causes = ["That holds with these steps:", *steps] * bool(steps)
     notes += sentences.on_version(search, trials)
+    advice = " ".join([advice, *sentences.on_absent(first)]).strip()
     return _answer("within seed noise", headline, advice, causes, notes, nearest, refits)
 
 
@@ -138,23 +142,28 @@ def _answer(
             f"{frame['z'][at]:.1f}" if sd[at] else "-",
         ]
         for at in order
-        if not figures[at].is_of_rows or refits.t[at] > 3
+        if not figures[at].is_of_data or refits.t[at] > 3
     ]
     given = (
-        f"{name} = {str(value).upper() if type(value) is bool else value}"
+        f"{name} = {literal(value) if type(value) is bool else value}"
         for name, value in problem.published.arguments.items()
     )
+    origin, notes = _origin(ours, refits), (*problem.notes, *notes)
+    details: Json = {"headline": headline, "advice": advice, "causes": causes[1:], "notes": notes}
+    details |= {"r_call": origin.r_call, "settings": origin.settings}
     return Matched(
         frame=frame,
+        summary={"verdict": verdict},
+        details=details | {"seed": origin.settings["seed"], "versions": origin.versions},
         verdict=verdict,
         headline=headline,
         advice=advice,
         causes=tuple(causes),
-        notes=(*problem.notes, *notes),
+        notes=notes,
         method="The mean and the sd are measured, on real refits under other seeds.",
-        origin=_origin(ours, refits),
+        origin=origin,
         cells=cells,
-        understood=tuple(sentences.on_text(problem, list(given))),
+        understood=tuple(sentences.on_text(problem, list(given), origin.settings["ntree"])),
     )
 
 
@@ -173,5 +182,5 @@ def _origin(ours: Trial, refits: Refits) -> Origin:
         plan.subject,
         settings | {"refits": len(refits.fits)},
         {"rfconverge": __version__, **versions},
-        r_script.r_script(script, plan),
+        r_script.r_script(ours),
     )
