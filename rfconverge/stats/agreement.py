@@ -35,9 +35,10 @@ def p_value(printed: Array, slack: Array, step: Array, runs: Array, is_main: Arr
         # A figure that moves in one run alone is infinitely far off there, and would drown all.
         sizes = np.array([t, *np.minimum(own, _FARTHEST)])[:, ~is_main]
         p[-1] = max(p[-1], _tail(sizes.max(axis=1), 0))
-        # The logarithm of a mean of k squares has a variance of about 2 / k, or more.
-        k = sizes.shape[1]
-        p.append(_tail(np.log((sizes**2).mean(axis=1) + 1 / k), np.sqrt(2 / k)))
+        # The logarithm of a mean of k squares has a variance of about 2 / k, or more. Counts that
+        # hardly move take that mean to 0, where one step would seem far.
+        squares = np.maximum((sizes**2).mean(axis=1), 0.5)
+        p.append(_tail(np.log(squares), np.sqrt(2 / sizes.shape[1])))
     return float(min(len(p) * min(p), 1))
 
 

@@ -200,7 +200,7 @@ def test_other_rows_or_other_predictors_differ(iris, tmp_path):
     thinned = printed("print(randomForest(Species ~ ., iris[-(1:15), ], ntree = 50))")
     assert rfc.match(thinned, *iris).verdict == "differs"
     fewer = printed("print(ranger::ranger(Species ~ ., iris[-2], num.trees = 50))")
-    assert "as predictors shows" in words(rfc.match(fewer, *iris))
+    assert "going by predictors" in words(rfc.match(fewer, *iris))
     assert (
         rfc.match({"accuracy": 1}, iris[0].iloc[:, :2], iris[1], seed=1, ntree=50).verdict
         == "differs"

@@ -54,8 +54,8 @@ def on_exact(trials: Sequence[Trial], refits: Refits) -> tuple[str, str]:
     )
     headline = f"Exact: seed {seed} gives every digit of {_figures(trials[-1].figures)}."
     if is_proof(refits, len(trials)):
-        first, *rest = str(int(1 / max(refits.chance, 1e-9)))
-        odds = int(first) * 10 ** len(rest)
+        digits = str(int(1 / max(refits.chance, 1e-9)))
+        odds = int(digits[0]) * 10 ** (len(digits) - 1)
         return headline, f"Fewer than 1 in {odds:,} other seeds would."
     tried = f", and {len(trials)} scripts were tried" * (len(trials) > 1)
     if refits.same:
@@ -107,7 +107,7 @@ def on_difference(refits: Refits) -> tuple[str, str]:
     if facts:
         return (
             headline,
-            f"The data are not the authors', as {listed((f.name for f in facts), most=3)} shows.",
+            f"The data are not the authors', going by {listed((f.name for f in facts), most=3)}.",
         )
     if not agreement.is_clear(refits.p, len(values)):
         return headline, "It is a near thing: up to 1 honest result in 100 lies as far off."
