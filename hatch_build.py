@@ -30,7 +30,9 @@ class Dependencies(MetadataHookInterface):
 def rpy2_requirements() -> list[str]:
     if os.environ.get("RFCONVERGE_ANY_R"):
         return [_ANY_R]
-    wanted = rpy2_for(r_version())
+    if os.environ.get("RFCONVERGE_NO_R") or (version := r_version()) is None:
+        return []  # rpy2 does not build without R.
+    wanted = rpy2_for(version)
     # -E, for pip hides the environment's own packages from a build through PYTHONPATH.
     working = _last_line(sys.executable, "-E", "-c", _LIST_WORKING_RPY2).split()
     if working and working[0].partition("==")[2] not in Requirement(wanted).specifier:
@@ -38,11 +40,11 @@ def rpy2_requirements() -> list[str]:
     return [wanted]
 
 
-def rpy2_for(r: Version | None) -> str:
+def rpy2_for(r: Version) -> str:
     """rpy2 3.6 brings parts that need R 4.5, and R 4.6 needs rpy2 3.6.7."""
-    if r is not None and r < Version("4.5"):
+    if r < Version("4.5"):
         return f"{_ANY_R},<3.6"
-    return "rpy2>=3.6.7" if r is not None and r >= Version("4.6") else _ANY_R
+    return "rpy2>=3.6.7" if r >= Version("4.6") else _ANY_R
 
 
 def r_version() -> Version | None:

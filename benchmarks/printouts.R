@@ -85,8 +85,8 @@ write_all <- function(count, seed) {
 run_all <- function() {
   for (code in list.files(pattern = "[.]R$")) {
     place <- list2env(list(data = readRDS(paste0(strsplit(code, "-")[[1]][1], ".rds"))))
-    lines <- capture.output(suppressWarnings(sys.source(code, place)))
-    writeLines(lines[-seq_len(grep("Type of random", lines) - 1)], paste0(code, ".out"))
+    lines <- capture.output(try(suppressWarnings(sys.source(code, place))))
+    writeLines(lines[cumsum(grepl("Type of random", lines)) > 0], paste0(code, ".out"))
   }
 }
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rfconverge.forest.forest import Forest
     from rfconverge.forest.stream import Stream
     from rfconverge.forest.summary import Summary
+    from rfconverge.models.loaded.forest import LoadedForest, load
     from rfconverge.render.plots.frames import plot_importance, plot_predictions, plot_scores
     from rfconverge.tables.read import read_table
     from rfconverge.votes import Votes
@@ -40,6 +41,7 @@ __all__ = [
     "Comparison",
     "Forest",
     "InputError",
+    "LoadedForest",
     "Match",
     "RError",
     "Repeats",
@@ -60,6 +62,7 @@ __all__ = [
     "fit",
     "grow",
     "importance",
+    "load",
     "match",
     "plot_importance",
     "plot_predictions",
@@ -79,6 +82,7 @@ __all__ = [
 _HOMES = {
     "Comparison": "api.compare",
     "Forest": "forest.forest",
+    **dict.fromkeys(("LoadedForest", "load"), "models.loaded.forest"),
     "Match": "api.match",
     "match": "workflows.match.study",
     "Repeats": "workflows.repeat.result",

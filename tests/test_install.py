@@ -31,5 +31,9 @@ def test_a_new_environment_gets_the_newest_rpy2_only_if_that_can_load_this_r(tmp
     assert ("3.6.9" in wanted.specifier) == plain_r("getRversion() >= '4.5'")[0]
 
 
+def test_without_r_no_rpy2_is_asked_for():
+    assert requirements(R_HOME=os.devnull) == requirements(RFCONVERGE_NO_R="1") == []
+
+
 def test_a_wheel_for_publishing_has_no_cap():
     assert list(map(str, requirements(RFCONVERGE_ANY_R="1"))) == ["rpy2>=3.5.17"]

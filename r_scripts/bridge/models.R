@@ -97,14 +97,6 @@ allow_any_letter <- function() {
   if (before %in% c("C", "POSIX") && (takes("C.UTF-8") || takes("en_US.UTF-8"))) before
 }
 
-# What read.csv() makes of a header: here, and under LC_ALL=C, where each byte of a letter that is
-# not ASCII becomes a dot. Names that then read alike could be told apart by position only: NA.
-read_csv_names <- function(header) {
-  dotted <- make.names(iconv(header, "UTF-8", "ASCII", sub = "?"))
-  dotted[dotted %in% dotted[duplicated(dotted)]] <- NA
-  list(make.names(header, unique = TRUE), dotted)
-}
-
 # What Python needs to know of the model in a file, or in the bytes of a live object.
 open_model <- function(key, label, path = NULL, name = NULL, bytes = NULL) {
   open_models[[key]] <- list(ctype = allow_any_letter())

@@ -170,20 +170,9 @@ ranger_record <- function(model) {
 
 ranger_inbag <- function(first, last) compact(do.call(cbind, held$engine$inbag.counts[first:last]))
 
-# Some trees' outputs for the coded rows `x`: rows x trees, or rows x trees x classes.
-ranger_outputs <- function(x, first, last) {
-  forest <- held$engine$forest
-  parts <- intersect(ranger_tree_parts, names(forest))
-  forest[parts] <- lapply(forest[parts], `[`, first:last)
-  forest$num.trees <- last - first + 1
-  forest$levels <- forest$covariate.levels <- NULL
-  colnames(x) <- forest$independent.variable.names
-  each <- stats::predict(forest, x, predict.all = TRUE, seed = 1, verbose = FALSE)$predictions
-  switch(forest$treetype,
-    Regression = unname(each),
-    Classification = compact(array(match(each, sort(forest$class.values)) - 1, dim(each))),
-    aperm(each[, order(forest$class.values), , drop = FALSE], c(1, 3, 2))
-  )
+ranger_forest <- function() {
+  forest <- unclass(held$engine$forest)
+  forest[intersect(c(ranger_tree_parts, "treetype", "class.values", "is.ordered"), names(forest))]
 }
 
 # The split points of each column. Those of a partitioned factor are sets of levels, and left out.

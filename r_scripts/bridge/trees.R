@@ -72,46 +72,6 @@ compact <- function(counts) {
   structure(if (max(counts) < 256) as.raw(counts) else as.integer(counts), dim = dim(counts))
 }
 
-# Each tree's prediction: a class's position from 0, or a number. `x` is a matrix of numbers and
-# level codes, which predict() takes as they are; the levels of a frame it can scramble.
-predict_slice <- function(trees, x) {
-  forest <- slice_as_forest(trees, ncol(x))
-  type <- if (forest$type == "regression") "response" else "vote"
-  each <- stats::predict(forest, x, type, norm.votes = FALSE, predict.all = TRUE)$individual
-  if (forest$type == "regression") unname(each) else compact(each)
-}
-
-# Votes as rows x classes, or mean predictions, from all trees at once. The last forest stays, under
-# its `key`, since it takes longer to send than a few rows take to predict. NULL asks for it.
-predict_totals <- function(key, x, slices = NULL) {
-  if (!is.null(slices)) {
-    slices <- lapply(slices, function(trees) suppressWarnings(unserialize(trees)))
-    held$last <- list(key = key, forest = as_forest(join_slices(slices), ncol(x)))
-  }
-  if (identical(held$last$key, key)) {
-    type <- if (held$last$forest$type == "regression") "response" else "vote"
-    unname(unclass(stats::predict(held$last$forest, x, type, norm.votes = FALSE)))
-  }
-}
-
-slice_as_forest <- function(trees, n_columns) {
-  if (length(trees) > 4e6) gc(full = FALSE) # As in held_slice().
-  # Names that were packed in another locale draw a warning, and none is read here.
-  as_forest(suppressWarnings(unserialize(trees)), n_columns)
-}
-
-as_forest <- function(forest, n_columns) {
-  need_package("randomForest")
-  is_regression <- is.null(forest$nclass)
-  structure(class = "randomForest", list(
-    type = if (is_regression) "regression" else "classification",
-    # With numbers for class names, predict() builds no matrix of strings.
-    classes = if (!is_regression) seq_len(forest$nclass) - 1L,
-    importance = structure(numeric(n_columns), names = seq_len(n_columns)),
-    forest = forest
-  ))
-}
-
 # Node arrays side by side; shorter ones are padded as randomForest pads them.
 bind_nodes <- function(arrays, nrnodes) {
   padded <- lapply(arrays, function(nodes) {

@@ -24,7 +24,7 @@ _COMMANDS = {
     "Start here": ("review", "rerun", "match"),
     "One question at a time": ("check", *_QUESTIONS, "grow", "compare", "repeat"),
     "Against R and the literature": ("audit", "validate", "reproduce"),
-    "Unattended, and set-up": ("batch", "doctor"),
+    "Unattended, and set-up": ("batch", "export", "doctor"),
 }
 
 

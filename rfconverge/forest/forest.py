@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rfconverge import labels
 from rfconverge._util import files
 from rfconverge._util.arguments import GivenRows
 from rfconverge._util.phrases import pluralize
@@ -20,8 +19,9 @@ from rfconverge._util.pickling import State, Versioned
 from rfconverge._util.types import Json
 from rfconverge.errors import InputError, RError
 from rfconverge.forest import pickling, trees
+from rfconverge.forest.ensemble import Ensemble
 from rfconverge.forest.plan import Plan
-from rfconverge.forest.predictors import as_frame
+from rfconverge.forest.predicting import Predicting
 from rfconverge.forest.r_code import r_lines
 from rfconverge.forest.summary import Summary, confusion_table
 from rfconverge.forest.training import Rows
@@ -34,7 +34,7 @@ from rfconverge.votes import Votes, tally_of_arrays, votes_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forest(Versioned, module="rfconverge"):
+class Forest(Predicting, Versioned, module="rfconverge"):
     """A randomForest with its training rows. Made by `fit`; it pickles."""
 
     _FORMAT_VERSION = 2
@@ -84,58 +84,23 @@ class Forest(Versioned, module="rfconverge"):
         tally = replace(oob_tally(self), blocks=partial(array_blocks, cells, inbag))
         return votes_of(mark_leak(tally, rows.x), cells, inbag, rows.index)
 
-    def predict(self, X: object) -> pd.Series:
-        """R's prediction for each row of `X`.
+    def _coded(self, frame: pd.DataFrame) -> Array:
+        return self._plan.coding.predictors(frame)
 
-        R draws the winner of a tied vote at random; here it is the first of the tied classes, which
-        is R's likeliest draw. Under ``na="omit"`` a row with a missing value gets none.
-
-        Parameters
-        ----------
-        X : table or 2-D array
-            Columns are found by name, or else by position. For a formula, the raw columns.
-
-        Returns
-        -------
-        pandas.Series
-            Labels or means, under the index of `X`.
-        """
-        index, totals = self._totals_for(X)
-        if self.classes:
-            winners = strengths(totals, self._plan.cutoff).argmax(axis=1)
-            winners[np.isnan(totals[:, 0])] = -1
-            values = np.asarray(self._labels.take(winners, allow_fill=True))
-        else:
-            values = trees.corrected(self._trees, totals[:, 0])
-        return pd.Series(values, index=index, name="predicted")
-
-    def predict_proba(self, X: object) -> pd.DataFrame:
-        """R's ``predict(type = "prob")``: each class's share of the votes, for each row of `X`.
-
-        Parameters
-        ----------
-        X : table or 2-D array
-            Columns are found by name, or else by position. For a formula, the raw columns.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each class, in level order.
-        """
-        self._refuse_regression("vote shares", "predict")
-        index, totals = self._totals_for(X)
-        return pd.DataFrame(totals / self.ntree, index=index, columns=list(self.classes))
-
-    def _totals_for(self, X: object) -> tuple[pd.Index, Array]:
-        """NaN for a row with a missing value."""
-        frame = as_frame(X)
-        x = self._plan.coding.predictors(frame)
-        is_missing = np.isnan(x)  # Any column can hold a 1 in their place.
-        totals = trees.totals(
-            self._trees, np.where(is_missing, 1, x) if is_missing.any() else x, len(self.classes)
+    @cached_property
+    def _ensemble(self) -> Ensemble:
+        grown, plan = self._trees, self._plan
+        return Ensemble(
+            grown.unpacked,
+            self.ntree,
+            plan.coding.columns,
+            self.classes,
+            plan.cutoff,
+            grown.coefs,
         )
-        totals[is_missing.any(axis=1)] = np.nan
-        return frame.index, totals
+
+    def _background(self) -> Array:
+        return self._plan.rows.x
 
     @property
     def oob_shares(self) -> pd.DataFrame:
@@ -214,10 +179,6 @@ class Forest(Versioned, module="rfconverge"):
         error = float(self.err_rate.to_numpy()[-1, 0])
         return Summary(self.settings["task"], self.ntree, grown.mtry, error, **figures)
 
-    @cached_property
-    def _labels(self) -> pd.Categorical:
-        return labels.label_array(self.classes, np.arange(len(self.classes)))
-
     @property
     def _names(self) -> list[str]:
         return [column.name for column in self._plan.coding.columns]
@@ -226,10 +187,6 @@ class Forest(Versioned, module="rfconverge"):
         if not self._plan.options.get(option):
             raise InputError(f"R measures that only on request. Fit with {option}=True.")
         return np.array(session.call("header_part", headers=self._trees.headers, name=part))
-
-    def _refuse_regression(self, what: str, instead: str) -> None:
-        if not self.classes:
-            raise InputError(f"A regression has no {what}. Use {instead}.")
 
     def save(self, path: files.PathLike) -> None:
         """Write an ordinary randomForest object, with its inbag counts, for R's `readRDS`.

@@ -12,7 +12,7 @@ import pandas as pd
 from rfconverge import labels
 from rfconverge._util.faults import STOP_AT_FIRST, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
-from rfconverge.errors import InputError, warn
+from rfconverge.errors import InputError, RError, warn
 from rfconverge.forest.missing import formula_fault
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.predictors import (
@@ -25,7 +25,7 @@ from rfconverge.forest.predictors import (
     refuse_duplicates,
     text_levels,
 )
-from rfconverge.r import wire
+from rfconverge.r import install, wire
 from rfconverge.r.columns import values_of
 from rfconverge.r.session import call
 from rfconverge.r.wire import RList
@@ -81,6 +81,11 @@ class Formula:
         columns = [self.inputs[at] for at in self.computed[name]]
         in_r = [replace(self.inputs[at], name=self.r_names[at]) for at in self.computed[name]]
         table = r_table([column.unranked() for column in in_r], encode(columns, frame))
+        if not install.has_r():
+            raise RError(
+                f"Only R can work out the formula's term {name}, and R was not found. Install R, "
+                "or fit the forest on a column that holds that term."
+            )
         values = values_of(call("term_values", terms=self.terms, name=name, table=table))
         has_gaps = np.isnan(table["values"]).any(axis=1)
         if pd.isna(values).all() and 0 < has_gaps.sum() < len(frame):

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from scipy import sparse
 
 from rfconverge.forest.trees import Trees
+from rfconverge.r import wire
 from rfconverge.r.session import call
 from rfconverge.r.wire import RList
-from rfconverge.stats.importance import Nodes, impurity_gains
+from rfconverge.stats.importance import impurity_gains
 from rfconverge.stats.tally import Array
 
 
@@ -26,17 +26,9 @@ def _slice_gains(
     trees: Trees, x: Array, truth: Array, n_classes: int
 ) -> Iterator[sparse.csr_array]:
     assert trees.inbag is not None
-    for columns, packed in trees.each_slice():
-        found = call("slice_nodes", trees=packed, x=x)
-        roots = len(found["left"]) * np.arange(columns.stop - columns.start)
-        left, right = (
-            np.where(found["left"] > 0, found[side] - 1 + roots, -1).ravel("F")
-            for side in ("left", "right")
-        )
-        nodes = Nodes(roots, left, right, found["variables"].ravel("F").astype(int) - 1)
+    class_weights = wire.decode(trees.slices[0])["pid"] if n_classes else None
+    for columns, each in trees.each_slice():
         weights = trees.inbag[:, columns]
-        if n_classes:
-            weights = weights * found["class_weights"][truth, None]
-        yield impurity_gains(
-            nodes, found["leaves"] - 1 + roots, weights, truth, (n_classes, x.shape[1])
-        )
+        if class_weights is not None:
+            weights = weights * class_weights[truth, None]
+        yield impurity_gains(each.nodes, each.leaves(x), weights, truth, (n_classes, x.shape[1]))

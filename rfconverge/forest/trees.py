@@ -1,7 +1,6 @@
 """A randomForest object as Python keeps it, and its trees' predictions."""
 
-import uuid
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise, starmap
@@ -10,20 +9,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rfconverge._util.pickling import State
-from rfconverge.r.session import Call, call, operation
+from rfconverge.errors import InputError
+from rfconverge.forest.nodes import random_forest_trees
+from rfconverge.r import wire
+from rfconverge.r.session import Call
 from rfconverge.r.wire import RList
+from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.tally import Array, Block, Tally, per_vote, spans
 
 _CELLS_PER_NODE = 4  # A node takes about as much memory as this many inbag counts.
-_MOST_BYTES_AT_ONCE = 2**28  # Of trees that R is given together, and keeps for the next call.
-_CACHED_CELLS = 2**16  # R predicts quickest on rows that stay in the processor's cache.
-_ROWS_PER_NODE = 20  # R copies the forest at each call, which pays only for this many rows.
-_NODE_BYTES = 32  # In R's serialization.
+_MOST_BYTES_KEPT = 2**28  # Of trees that are kept unpacked too, for the next call.
 
 
 @dataclass(frozen=True, eq=False)
 class Trees:
-    """Serialized parts that only R reads (see trees.R), and the out-of-bag totals."""
+    """R's serialization of its parts (see trees.R), and the out-of-bag totals."""
 
     count: int
     mtry: int
@@ -38,13 +38,25 @@ class Trees:
     random_state: Array | None = None  # R's `.Random.seed` after the fit.
     coefs: Array | None = None  # The intercept and slope of `corr.bias`.
 
-    def each_slice(self) -> Iterator[tuple[slice, bytes]]:
-        """Which trees a slice holds, and the slice."""
+    def each_slice(self) -> Iterator[tuple[slice, DecisionTrees]]:
+        """Which trees a slice holds, and those trees."""
         bounds = pairwise(accumulate(self.slice_sizes, initial=0))
-        return zip(starmap(slice, bounds), self.slices, strict=True)
+        return zip(starmap(slice, bounds), self.unpacked(), strict=True)
+
+    def unpacked(self) -> Iterable[DecisionTrees]:
+        if self not in _unpacked and sum(map(len, self.slices)) <= _MOST_BYTES_KEPT:
+            _unpacked[self] = list(map(_trees_of_slice, self.slices))
+        return _unpacked.get(self) or map(_trees_of_slice, self.slices)
 
 
-_keys: "WeakKeyDictionary[Trees, str]" = WeakKeyDictionary()
+_unpacked: "WeakKeyDictionary[Trees, list[DecisionTrees]]" = WeakKeyDictionary()
+
+
+def _trees_of_slice(packed: bytes) -> DecisionTrees:
+    try:
+        return random_forest_trees(wire.decode(packed))
+    except ValueError as error:
+        raise InputError(f"The forest is damaged: {error}. Save or copy it again.") from None
 
 
 def fetch(r: Call, held: RList) -> Trees:
@@ -120,40 +132,14 @@ def join_blocks(blocks: Iterator[Trees], count: int) -> Trees:
 
 def predictions(trees: Trees, x: Array) -> Iterator[tuple[slice, Array]]:
     """For each slice, which trees it holds and their predictions for the coded rows `x`."""
-    for columns, packed in trees.each_slice():
-        parts = spans(len(x), columns.stop - columns.start)
-        yield columns, np.concatenate([call("predict_slice", trees=packed, x=x[p]) for p in parts])
+    return ((columns, each.predictions(x)) for columns, each in trees.each_slice())
 
 
-def totals(trees: Trees, x: Array, n_classes: int) -> Array:
-    """For the coded rows `x`, the votes for each class, or the mean prediction as one column."""
-    size = sum(map(len, trees.slices))
-    if size > _MOST_BYTES_AT_ONCE:
-        return _totals_by_slice(trees, x, n_classes)
-    key = _keys.setdefault(trees, uuid.uuid4().hex)
-    step = max(_CACHED_CELLS // x.shape[1], _ROWS_PER_NODE * size // (_NODE_BYTES * trees.count), 1)
-    found = []
-    with operation() as r:
-        for part in (x[start : start + step] for start in range(0, len(x), step)):
-            if (sums := r("predict_totals", key=key, x=part)) is None:
-                sums = r("predict_totals", key=key, x=part, slices=trees.slices)
-            found.append(sums.reshape(len(part), -1))
-    return np.concatenate(found)
-
-
-def _totals_by_slice(trees: Trees, x: Array, n_classes: int) -> Array:
-    sums, rows = np.zeros((len(x), max(n_classes, 1))), np.arange(len(x))
-    for _, block in predictions(trees, x):
-        for tree in block.T:  # One by one, as R adds them, for the same last digit.
-            sums[rows, tree if n_classes else 0] += 1 if n_classes else tree
-    return sums if n_classes else sums / trees.count
-
-
-def corrected(trees: Trees, cells: Array, centre: float = 0) -> Array:
+def corrected(coefs: Array | None, cells: Array, centre: float = 0) -> Array:
     """R fits `corr.bias` to the centred response, and predict() applies it without centring."""
-    if trees.coefs is None:
+    if coefs is None:
         return cells
-    return np.asarray(centre + trees.coefs[0] + trees.coefs[1] * (cells - centre))
+    return np.asarray(centre + coefs[0] + coefs[1] * (cells - centre))
 
 
 def prediction_matrix(trees: Trees, x: Array, n_classes: int, centre: float = 0) -> Array:
@@ -161,14 +147,14 @@ def prediction_matrix(trees: Trees, x: Array, n_classes: int, centre: float = 0)
     dtype = np.min_scalar_type(n_classes - 1) if n_classes else np.dtype(float)
     matrix = np.empty((len(x), trees.count), dtype, order="F")
     for columns, block in predictions(trees, x):
-        matrix[:, columns] = corrected(trees, block, centre)
+        matrix[:, columns] = corrected(trees.coefs, block, centre)
     return matrix
 
 
 def _oob_blocks(trees: Trees, x: Array, rows: Array, centre: float = 0) -> Iterator[Block]:
     assert trees.inbag is not None
     for columns, block in predictions(trees, x[rows]):
-        yield corrected(trees, block, centre), trees.inbag[rows, columns] == 0
+        yield corrected(trees.coefs, block, centre), trees.inbag[rows, columns] == 0
 
 
 def oob_tally(

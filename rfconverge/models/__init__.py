@@ -12,11 +12,13 @@ from rfconverge._util.arguments import GivenRows, pair
 from rfconverge.errors import InputError
 from rfconverge.models import pickles
 from rfconverge.models.model import Model
+from rfconverge.r import install
 
 # The module that has `open_reader` for a class, or for all classes of a package. By name, so that
 # no library is imported only to be asked.
 _READERS = {
     "rfconverge.Forest": "forest",
+    "rfconverge.LoadedForest": "loaded.reader",
     "rfconverge.Votes": "votes",
     "rpy2": "r.reader",
     "sklearn": "sklearn.reader",
@@ -45,7 +47,7 @@ def other_columns(path: str | os.PathLike[str], names: list[str]) -> list[str]:
     """Those of a table's columns that a saved model is known not to read."""
     if pickles.is_pickle(path):
         return pickles.other_columns(path, names)
-    return list(_module("r.reader").other_columns(path, names))
+    return list(_module(_reader_name(path)).other_columns(path, names))
 
 
 def _module(name: str) -> ModuleType:
@@ -54,7 +56,7 @@ def _module(name: str) -> ModuleType:
 
 def _reader_name(source: object) -> str:
     if isinstance(source, str | os.PathLike):
-        return "r.reader"
+        return "r.reader" if install.has_r() else "loaded.reader"
     for ancestor in type(source).__mro__:
         package = ancestor.__module__.partition(".")[0]
         if name := _READERS.get(f"{package}.{ancestor.__name__}") or _READERS.get(package):

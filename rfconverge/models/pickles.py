@@ -59,9 +59,9 @@ def load(path: files.PathLike) -> object:
 
 
 def other_columns(path: files.PathLike, names: list[str]) -> list[str]:
-    from rfconverge.forest.forest import Forest
+    from rfconverge.forest.predicting import Predicting
 
     model = load(path)
-    own = model.importance.index if isinstance(model, Forest) else ()
+    own = [each.name for each in model._ensemble.columns] if isinstance(model, Predicting) else ()
     known = set(getattr(model, "feature_names_in_", own))
     return [name for name in names if name not in known]

@@ -13,13 +13,21 @@ from rfconverge._version import __version__
 from rfconverge.errors import RError
 from rfconverge.r import install, session
 
+_ABSENT = "not installed"
+_NEED_NO_R = {
+    "rdata": "load, predict and predictions --model, with no R",
+    "numba": "quicker predictions of many rows",
+    "onnx": "export to ONNX, with no R",
+    "shap": "SHAP values, with no R",
+}
+
 
 @dataclass(frozen=True)
 class Diagnosis:
     """Forests can be grown despite a "warning", but not with a part that is "broken"."""
 
     part: str
-    status: Literal["ok", "warning", "broken"]
+    status: Literal["ok", "absent", "warning", "broken"]
     detail: str
     fix: str = ""
 
@@ -31,6 +39,7 @@ def diagnose(trial_module: str) -> Iterator[Diagnosis]:
     """
     yield Diagnosis("rfconverge", "ok", __version__)
     yield Diagnosis("Python", "ok", f"{platform.python_version()} at {sys.executable}")
+    yield from _without_r()
     part = "R"
     try:
         r_version = session.call_in_rscript("r_version")[0]
@@ -44,10 +53,19 @@ def diagnose(trial_module: str) -> Iterator[Diagnosis]:
     yield from _diagnose_trial(trial_module, r_version)
 
 
+def _without_r() -> Iterator[Diagnosis]:
+    """An extra that is absent is no fault."""
+    for package, use in _NEED_NO_R.items():
+        version = _version_of(package)
+        status: Literal["ok", "absent"] = "absent" if version == _ABSENT else "ok"
+        lacks = f"for {use}: pip install {package}"
+        yield Diagnosis(package, status, lacks if version == _ABSENT else f"{version}; {use}")
+
+
 def _diagnose_trial(module: str, r_version: str) -> Iterator[Diagnosis]:
     # In a process of its own, for an rpy2 that was built for another R can take Python down.
     status, printed, messages = processes.run([sys.executable, "-m", module])
-    rpy2 = _rpy2_version()
+    rpy2 = _version_of("rpy2")
     if status:
         cause = "".join(messages.strip().splitlines()[-1:]) or f"status {status}"
         fix = f"Set RFCONVERGE_R=rscript to do without rpy2, or run: {install.rpy2_fix(r_version)}"
@@ -68,8 +86,8 @@ def _diagnose_trial(module: str, r_version: str) -> Iterator[Diagnosis]:
         )
 
 
-def _rpy2_version() -> str:
+def _version_of(package: str) -> str:
     try:
-        return metadata.version("rpy2")
+        return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return "not installed"
+        return _ABSENT

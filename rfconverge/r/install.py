@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 from rfconverge.errors import RError
@@ -28,6 +30,13 @@ def rscript() -> str:
         f"R was not found: {where}. Install R and randomForest (Debian and Ubuntu: apt-get install "
         "r-base-core r-cran-randomforest), or set R_HOME to the folder that `R RHOME` prints."
     )
+
+
+def has_r() -> bool:
+    """Also where rpy2 has started an R that is not on the PATH."""
+    with suppress(RError):
+        return bool(rscript())
+    return "rpy2.rinterface" in sys.modules
 
 
 def rscript_command() -> list[str]:

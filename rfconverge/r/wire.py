@@ -35,7 +35,7 @@ NA_INTEGER = -(2**31)
 
 # R's codes for types and flags, from Rinternals.h and serialize.c.
 _SYMBOL, _PAIRS, _CHARS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS = 1, 2, 9, 10, 13, 14, 16
-_LIST, _RAW, _NULL, _REFERENCE = 19, 24, 254, 255
+_LIST, _RAW, _COMPACT, _NULL, _REFERENCE = 19, 24, 238, 254, 255
 _HAS_ATTRIBUTES, _HAS_TAG, _UTF8, _ASCII = 1 << 9, 1 << 10, 8 << 12, 64 << 12
 _DTYPES = {_LOGICAL: "i4", _INTEGER: "i4", _DOUBLE: "f8", _RAW: "u1"}
 
@@ -56,7 +56,7 @@ def encode(value: object) -> bytes:
 
 
 def decode(data: Buffer) -> Any:
-    """The value of `serialize(x, NULL, xdr = FALSE, version = 2)`; arrays are views of `data`."""
+    """The value of `serialize(x, NULL, xdr = FALSE)`; arrays are views of `data`."""
     try:
         return _Reader(data).item()
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
@@ -127,6 +127,8 @@ class _Reader:
         self._data = memoryview(data)
         self._at = 14  # Past the format's mark and three version numbers.
         self._symbols: list[str | None] = []
+        if int.from_bytes(self._data[2:6], sys.byteorder) == 3:  # As a forest's stored trees are.
+            self._take(self._integer())  # The name of the encoding.
 
     def _take(self, size: int) -> memoryview:
         if not 0 <= size <= len(self._data) - self._at:
@@ -148,11 +150,29 @@ class _Reader:
             self._symbols.append(self.item())
             return self._symbols[-1]
         if kind == _PAIRS:
-            name, value = self.item(), self.item()
+            name, value = self.item() if flags & _HAS_TAG else object(), self.item()
             return {name: value, **(self.item() or {})}
+        if kind == _COMPACT:
+            return self._compact()
         if kind == _CHARS:
             return self._text(latin1=bool(flags >> 12 & 4))
         return self._vector(kind, bool(flags & _HAS_ATTRIBUTES))
+
+    def _compact(self) -> Any:
+        """Version 3 has a vector that R has merely wrapped, or 1:n, or numbers yet to be text."""
+        name, state, attributes = next(iter(self.item().values())), self._state(), self.item() or {}
+        if name.startswith("compact"):
+            state = state[1] + state[2] * np.arange(int(state[0]))
+        return state.reshape(attributes["dim"], order="F") if "dim" in attributes else state
+
+    def _state(self) -> Any:
+        start = self._at
+        flags = self._integer()
+        if flags & 0xFF == _PAIRS:  # A pair whose second half is no list.
+            return (self.item(), self.item())[0]
+        self._at = start
+        state = self.item()
+        return state[0] if isinstance(state, list) else state
 
     def _text(self, *, latin1: bool) -> str | None:
         size, encoding = self._integer(), "cp1252" if latin1 else "utf8"

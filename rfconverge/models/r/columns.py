@@ -1,5 +1,7 @@
 """What a saved R model took each of a user's columns for."""
 
+import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Literal, cast
 
@@ -16,9 +18,8 @@ from rfconverge.forest.predictors import (
     text_levels,
 )
 from rfconverge.models.matching import TRAIN
-from rfconverge.models.r.saved_model import Input, SavedModel
-from rfconverge.r import wire
-from rfconverge.r.session import call
+from rfconverge.models.r.saved_model import Input
+from rfconverge.r.names import syntactic, syntactic_names
 
 Role = Literal["training", "holdout", "part"]  # Any part of the rows to be predicted.
 
@@ -27,19 +28,22 @@ _MOST_DAYS = 10**6  # Since 1970; as seconds, that is its first fortnight.
 _TRUTH_VALUES = {"TRUE": 1.0, "FALSE": 0.0, "True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
 
-def input_frame(model: SavedModel, frame: pd.DataFrame) -> pd.DataFrame:
-    names = [each.name for each in model.inputs]
+def input_frame(
+    inputs: Sequence[Input], frame: pd.DataFrame, n_rows: int, *, is_final_model: bool
+) -> pd.DataFrame:
+    """`n_rows` is the size of the training set."""
+    names = [each.name for each in inputs]
     frame = frame.set_axis(r_names(frame.columns, names), axis="columns")
-    if model.facts["is_final_model"][0] and (lacking := set(names) - set(frame.columns)):
+    if is_final_model and (lacking := set(names) - set(frame.columns)):
         raise InputError(
             f"This is the finalModel of caret's train, and reads columns that caret made, such as "
             f"{format_list(sorted(lacking), 3)}. Save the whole train object instead."
         )
     frame = align(names, frame).set_axis(names, axis="columns")
-    for each in model.inputs:
+    for each in inputs:
         if each.kind in ("strings", "date"):
             frame[each.name] = frame[each.name].astype(object).map(labels.r_text, "ignore")
-        elif _took_dates(each, frame[each.name], model.n_rows):
+        elif _took_dates(each, frame[each.name], n_rows):
             frame[each.name] = _since_1970(each, frame[each.name])
         elif (
             not each.levels
@@ -78,11 +82,13 @@ def r_names(header: Sequence[str], names: Sequence[str]) -> Sequence[str]:
     """R's read.csv turns a header such as "leaf width" into leaf.width."""
     if not (absent := set(names) - set(header)):
         return header
-    in_r = zip(*call("read_csv_names", header=wire.texts(header)), strict=True)
-    return [
-        next((new for new in spellings if new in absent), old)
-        for old, spellings in zip(header, in_r, strict=True)
-    ]
+    # Under LC_ALL=C each byte of a letter that is not ASCII becomes a dot. Names that then read
+    # alike could be told apart by position only.
+    dotted = [syntactic(re.sub(rb"[^ -~]", b"?", name.encode()).decode()) for name in header]
+    counts, found = Counter(dotted), []
+    for old, own, in_c in zip(header, syntactic_names(header), dotted, strict=True):
+        found.append(own if own in absent else in_c if in_c in absent and counts[in_c] < 2 else old)
+    return found
 
 
 def _is_logical_text(values: pd.Series) -> bool:
@@ -102,7 +108,7 @@ def predictors_of(
             columns.append(known[at])
         elif each.levels:
             columns.append(Predictor(each.name, cast(PredictorKind, each.kind), each.levels))
-        elif _had_levels(each, values):
+        elif had_levels(each, values):
             columns.append(Predictor(each.name, "factor", _levels(each, values, role)))
             guessed.append(each.name)
         else:
@@ -110,7 +116,7 @@ def predictors_of(
     return tuple(columns), tuple(guessed)
 
 
-def _had_levels(column: Input, values: pd.Series) -> bool:
+def had_levels(column: Input, values: pd.Series) -> bool:
     if column.kind in ("numeric", "logical", "levels", "ranks"):
         return column.kind in ("levels", "ranks")
     if column.kind == "any" and isinstance(values.dtype, pd.CategoricalDtype):

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rfconverge import labels
+from rfconverge.errors import InputError
+from rfconverge.forest.nodes import ranger_trees
 from rfconverge.models import matching
-from rfconverge.models.r.ranger_importance import ranger_importances
+from rfconverge.models.r.ranger_importance import Grown, ranger_importances
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
 from rfconverge.models.reader import Classes, OutOfBag
 from rfconverge.models.tallies import tally_of_probabilities
 from rfconverge.r import wire
+from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally, averages, spans
 from rfconverge.votes import tally_of_arrays
@@ -41,9 +45,16 @@ class SavedRanger:
         self.recognises_training = self._record is not None and self._keeps_averages
         self.recognises_training &= self.is_exact or not classes
 
+    @cached_property
+    def _trees(self) -> DecisionTrees:
+        try:
+            return ranger_trees(self._model.call("ranger_forest"))
+        except ValueError as error:
+            raise InputError(f"The forest is damaged: {error}. Save or copy it again.") from None
+
     def _outputs(self, x: Array) -> Iterator[Array]:
         for part in spans(self._count, len(x) * max(len(self._classes), 1)):
-            yield self._model.call("ranger_outputs", x=x, first=part.start + 1, last=part.stop)
+            yield self._trees.part(part.start, part.stop - part.start).predictions(x)
 
     def _tally(self, rows: CodedRows, inbag: Array | None) -> Tally:
         blocks = self._outputs(rows.x)
@@ -54,18 +65,19 @@ class SavedRanger:
 
     def _inbag(self, n_rows: int) -> Array:
         parts = spans(self._count, n_rows)
-        inbag = np.hstack(
+        return np.hstack(
             [self._model.call("ranger_inbag", first=at.start + 1, last=at.stop) for at in parts]
         )
-        inbag[~self._is_scored] = 1
-        return inbag
 
     def holdout(self, rows: CodedRows) -> Tally:
         return self._tally(rows, None)
 
     def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
-        given = rows if rows and self._has_inbag else self._remedy(rows)
-        return ranger_importances(self._model, kind, given, self._is_scored)
+        if not (rows and self._has_inbag):
+            return ranger_importances(self._model, kind, self._remedy(rows))
+        inbag = self._inbag(len(rows.x))
+        given = Grown(self._trees, rows, inbag, (inbag == 0) & self._is_scored[:, None])
+        return ranger_importances(self._model, kind, given)
 
     def _remedy(self, rows: CodedRows | None) -> str:
         return matching.remedy({"keep.inbag": self._has_inbag}, has_rows=rows is not None)
@@ -82,7 +94,7 @@ class SavedRanger:
         if rows is None or not self._has_inbag:
             note = f"ranger keeps no out-of-bag votes. For them, {self._remedy(rows)}."
             return OutOfBag(None, (note,))
-        tally = self._tally(rows, self._inbag(len(rows.x)))
+        tally = self._tally(rows, np.where(self._is_scored[:, None], self._inbag(len(rows.x)), 1))
         if self._record is None:
             return OutOfBag(tally, (_UNVERIFIED,))
         if self._keeps_averages:

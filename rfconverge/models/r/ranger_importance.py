@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +13,9 @@ from rfconverge.errors import InputError
 from rfconverge.models.importances import agrees, as_recorded, without_sds
 from rfconverge.models.r.rows import CodedRows
 from rfconverge.models.r.saved_model import SavedModel
+from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.importance import (
     Importances,
-    Nodes,
     from_trees,
     impurity_gains,
     permutation_losses,
@@ -22,10 +23,15 @@ from rfconverge.stats.importance import (
 from rfconverge.stats.tally import Array
 
 
-def ranger_importances(
-    model: SavedModel, kind: str | None, rows: CodedRows | str, is_scored: Array
-) -> Importances:
-    """`rows` are the training rows, or else how to get what is lacking."""
+class Grown(NamedTuple):
+    trees: DecisionTrees
+    rows: CodedRows
+    inbag: Array
+    is_scored: Array  # Rows x trees: out of bag, and under holdout=TRUE also of weight 0.
+
+
+def ranger_importances(model: SavedModel, kind: str | None, rows: Grown | str) -> Importances:
+    """`rows` are the trees with their training rows, or else how to get what is lacking."""
     found = model.call("ranger_importance")
     names, mode, values = list(found["names"]), str(found["mode"][0]), found["values"]
     if mode not in ("none", "impurity", "permutation") and kind is None:
@@ -42,10 +48,9 @@ def ranger_importances(
         return without_sds(kind, names, values, rows)
 
     def walk(only: slice = slice(None)) -> sparse.csr_array:
-        given = kind, rows, is_scored, found["is_ordered"], len(model.classes), only
+        given = kind, rows, len(model.classes), only
         of_tree = partial(_tree_importance, *given, np.random.default_rng(0))
-        trees = (model.call("ranger_tree", tree=tree + 1) for tree in range(model.trees))
-        return sparse.vstack(list(map(of_tree, trees)))
+        return sparse.vstack(list(map(of_tree, range(model.trees))))
 
     walked = from_trees(kind, names, walk())
     note = f"The forest keeps no unscaled {kind} importance, so it was computed from its trees."
@@ -82,40 +87,14 @@ def _with_class_weights(
 
 
 def _tree_importance(
-    kind: str,
-    rows: CodedRows,
-    is_scored: Array,
-    is_ordered: Array,
-    n_classes: int,
-    only: slice,
-    rng: np.random.Generator,
-    tree: dict[str, Array],
+    kind: str, grown: Grown, n_classes: int, only: slice, rng: np.random.Generator, at: int
 ) -> sparse.csr_array:
-    left, right = (
-        np.where(tree["left"] > 0, tree[side], -1).astype(int) for side in ("left", "right")
-    )
-    nodes = Nodes(np.zeros(1, int), left, right, tree["variables"].astype(int))
-    leaves_of = partial(_leaves, nodes, tree["values"], tree["gaps"], is_ordered)
-    x, truth, inbag = rows.x, rows.truth, tree["inbag"]
+    tree, x, truth = grown.trees.part(at), grown.rows.x, grown.rows.truth
     if kind == "impurity":
         width = n_classes, x.shape[1]
-        return impurity_gains(nodes, leaves_of(x)[:, None], inbag[:, None], truth, width, only)
-    out = (inbag == 0) & is_scored
-    rises = permutation_losses(nodes, leaves_of, tree["outputs"], x[out], truth[out], rng)
+        return impurity_gains(tree.nodes, tree.leaves(x), grown.inbag[:, [at]], truth, width, only)
+    out = grown.is_scored[:, at]
+    rises = permutation_losses(
+        tree.nodes, lambda rows: tree.leaves(rows)[:, 0], tree.outputs, x[out], truth[out], rng
+    )
     return sparse.csr_array(rises[None])
-
-
-def _leaves(nodes: Nodes, splits: Array, gaps: Array | None, is_ordered: Array, x: Array) -> Array:
-    """`gaps` has each node's child for a missing value, or 0 for the left one."""
-    leaves, rows = np.zeros(len(x), int), np.arange(len(x))
-    while len(rows := rows[nodes.left[leaves[rows]] >= 0]):
-        at = leaves[rows]
-        values, split = x[rows, nodes.variables[at]], splits[at]
-        goes_right = values > split
-        # A partitioned factor's split has a bit for each level that goes right.
-        if (by_level := ~is_ordered[nodes.variables[at]]).any():
-            goes_right[by_level] = np.floor(split[by_level] / 2 ** (values[by_level] - 1)) % 2
-        leaves[rows] = np.where(goes_right, nodes.right[at], nodes.left[at])
-        if gaps is not None:
-            leaves[rows] = np.where(np.isnan(values) & (gaps[at] > 0), gaps[at], leaves[rows])
-    return leaves

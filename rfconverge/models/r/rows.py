@@ -102,7 +102,7 @@ def new_rows(
     model: SavedModel, frame: pd.DataFrame, train: CodedRows | None, role: Role
 ) -> CodedRows:
     """Without answers, and only those that the model can take."""
-    frame = input_frame(model, frame)
+    frame = _input_frame(model, frame)
     columns, guessed = predictors_of(
         model.inputs, frame, role, () if train is None else train.columns
     )
@@ -150,7 +150,7 @@ def _on_ranks(model: SavedModel, new: CodedRows, train: CodedRows | None) -> tup
 
 def _table(model: SavedModel, X: object, y: object) -> tuple[pd.DataFrame, pd.Series]:
     frame, target = pair_rows(X, y)
-    return input_frame(model, frame), target
+    return _input_frame(model, frame), target
 
 
 def _rows_in_fit(
@@ -179,3 +179,8 @@ def _prepare(model: SavedModel, columns: Sequence[Predictor], raw: Array) -> Arr
     x = np.array(model.call("prepared_rows", table=r_table(columns, raw)), order="F")
     x[~np.isfinite(x)] = np.nan
     return x
+
+
+def _input_frame(model: SavedModel, frame: pd.DataFrame) -> pd.DataFrame:
+    is_final_model = bool(model.facts["is_final_model"][0])
+    return input_frame(model.inputs, frame, model.n_rows, is_final_model=is_final_model)

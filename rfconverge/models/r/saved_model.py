@@ -110,15 +110,19 @@ def open_saved_model(source: object) -> Iterator[SavedModel]:
     with session.operation() as r:
         try:
             if "several" in (facts := r("open_model", key=key, **where)):
-                first = f"{where['label']}::{facts['several'][0]}"
-                raise Fault(
-                    f"{where['label']} holds several models: {format_list(facts['several'])}. "
-                    f"Name one after the file, as in {first}.",
-                    {"model": first},
-                )
+                raise several_models(str(where["label"]), list(facts["several"]))
             yield SavedModel(facts, key)
         finally:
             r("close_model", key=key)
+
+
+def several_models(label: str, names: list[str]) -> Fault:
+    first = f"{label}::{names[0]}"
+    return Fault(
+        f"{label} holds several models: {format_list(names)}. Name one after the file, as in "
+        f"{first}.",
+        {"model": first},
+    )
 
 
 def _file(given: str) -> dict[str, object]:

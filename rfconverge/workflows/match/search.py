@@ -135,7 +135,13 @@ class Search:
         is_open = "split" in script.options and "split_seed" not in script.options
         again = [{}, {"split_seed": self.problem.options["seed"]}] if is_open else [{}]
         for xtest, importance, seed in product(self._xtest(), self._importance(), again):
-            yield script.with_options(**xtest, **importance, **seed)
+            # R refuses gaps in xtest, whatever the na.action.
+            if not (
+                xtest
+                and "split" in script.options
+                and script.prepared.table.frame.isna().any(axis=None)
+            ):
+                yield script.with_options(**xtest, **importance, **seed)
 
     def _importance(self) -> list[Json]:
         problem, published = self.problem, self.problem.published

@@ -160,7 +160,7 @@ def _array_rows(forest: Forest, votes: list[Votes], twin: RList) -> Iterator[_Ro
         if ours.inbag is not None:
             yield _array_row("inbag counts", source, ours.inbag, theirs["inbag"], 0)
         centre = float(ours.y.mean()) if source == "oob" and not forest.classes else 0
-        each = single_trees(ours), corrected(trees_of(forest), theirs["predictions"], centre)
+        each = single_trees(ours), corrected(trees_of(forest).coefs, theirs["predictions"], centre)
         yield _array_row("per-tree predictions", source, *each, 0)
         if forest.classes:
             shares = forest.oob_shares if source == "oob" else tally.aggregate / ours.trees

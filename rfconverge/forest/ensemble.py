@@ -1,0 +1,39 @@
+"""`Ensemble`: trees, with how their outputs make a prediction."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rfconverge.forest.predictors import Predictor
+from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.tally import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    parts: Callable[[], Iterable[DecisionTrees]]  # A large forest is unpacked a part at a time.
+    count: int
+    columns: Sequence[Predictor]
+    classes: tuple[Hashable, ...]
+    cutoff: Array
+    coefs: Array | None = None  # Of `corr.bias`.
+    takes_gaps: Array | bool = False  # For each column, whether its trees route a missing value.
+
+    def is_usable(self, x: Array) -> Array:
+        return np.asarray(~np.any(np.isnan(x) & np.logical_not(self.takes_gaps), axis=1))
+
+    def totals(self, x: Array) -> Array:
+        """Over the trees: rows x classes, or one column. NaN for a row that is not usable."""
+        sums = np.zeros((len(x), max(len(self.classes), 1)))
+        for trees in self.parts():
+            trees.add_to(sums, x)
+        sums[~self.is_usable(x)] = np.nan
+        return sums
+
+    def leaf_values(self, trees: DecisionTrees) -> Array:
+        """Nodes x outputs, whose mean over the trees is the prediction or the shares."""
+        if trees.outputs.dtype.kind != "f":
+            return np.asarray(np.eye(len(self.classes))[trees.outputs])
+        values = trees.outputs.reshape(len(trees.outputs), -1)
+        return values if self.coefs is None else self.coefs[0] + self.coefs[1] * values

@@ -1,0 +1,78 @@
+"""A forest as the mapping that `shap.TreeExplainer` takes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rfconverge._util.phrases import format_list
+from rfconverge.errors import InputError, warn
+from rfconverge.forest.ensemble import Ensemble
+from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.tally import Array, spans
+
+_EMPTY_LEAF = 1e-9  # shap divides by a node's weight.
+
+
+def shap_model(ensemble: Ensemble, background: Array | None) -> dict[str, Any]:
+    if background is not None and not len(background := background[ensemble.is_usable(background)]):
+        raise InputError("Every row of X has a missing value. Fill them in first.")
+    trees = [tree for part in ensemble.parts() for tree in _trees(ensemble, part, background)]
+    if background is None:
+        warn(
+            "A saved forest does not keep its rows, so each leaf counts alike. The SHAP values add "
+            "up, but are against no real data. Give rows like the training rows: to_shap(X)."
+        )
+    return {"trees": trees, "input_dtype": np.float64, "internal_dtype": np.float64}
+
+
+def _trees(
+    ensemble: Ensemble, trees: DecisionTrees, background: Array | None
+) -> Iterator[dict[str, Array]]:
+    thresholds, is_turned = _as_thresholds(ensemble, trees)
+    weights, values = _weights(trees, background), ensemble.leaf_values(trees) / ensemble.count
+    gaps = 0 if trees.gaps_go_right is None else trees.gaps_go_right
+    own = trees.left - trees.starts
+    children = {"left": is_turned, "right": ~is_turned, "default": gaps}
+    nodes = {f"children_{k}": np.where(trees.is_split, own + v, -1) for k, v in children.items()}
+    nodes |= {"features": np.where(trees.is_split, trees.variables, -1), "thresholds": thresholds}
+    nodes |= {"values": values, "node_sample_weight": weights}
+    for parts in zip(*(np.split(each, trees.roots[1:]) for each in nodes.values()), strict=True):
+        yield dict(zip(nodes, parts, strict=True))
+
+
+def _as_thresholds(ensemble: Ensemble, trees: DecisionTrees) -> tuple[Array, Array]:
+    """shap knows only x <= threshold. Also gives where that leads to our right child."""
+    thresholds, is_turned = (
+        np.where(trees.is_split, trees.thresholds, 0),
+        np.zeros_like(trees.is_split),
+    )
+    refused = []
+    for variable in trees.factors.tolist():
+        nodes = np.flatnonzero((trees.variables == variable) & (trees.right_levels != 0))
+        column = ensemble.columns[variable]
+        codes = np.arange(len(column.levels) or 64, dtype=np.uint64)
+        sides = trees.right_levels[nodes, None] >> codes & np.uint64(1)
+        refused += [column.name] * bool(np.any(np.sum(sides[:, 1:] != sides[:, :-1], axis=1) > 1))
+        thresholds[nodes], is_turned[nodes] = np.sum(sides == sides[:, :1], axis=1), sides[:, 0]
+    if refused:
+        raise InputError(
+            f"The trees split {format_list(refused)} by sets of levels, for which shap has no "
+            f"exact "
+            "form. Grow the forest with such a column as an ordered factor, or as columns of 0 "
+            "and 1."
+        )
+    return thresholds, is_turned
+
+
+def _weights(trees: DecisionTrees, background: Array | None) -> Array:
+    """How many of the rows pass each node."""
+    weights = np.full(len(trees.left), 1.0 if background is None else _EMPTY_LEAF)
+    if background is not None:
+        for rows in spans(len(background), len(trees)):
+            weights += np.bincount(
+                trees.leaves(background[rows]).ravel("K"), minlength=len(weights)
+            )
+    for level in reversed(trees.nodes.levels()):
+        weights[level] = weights[trees.left[level]] + weights[trees.left[level] + 1]
+    return weights

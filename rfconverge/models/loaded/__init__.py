@@ -1,0 +1,1 @@
+"""Saved R models, read without R."""

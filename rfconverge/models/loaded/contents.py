@@ -1,0 +1,55 @@
+"""`Contents`: what is kept of a saved model, in plain values."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rfconverge._util.types import Json
+from rfconverge.errors import InputError
+from rfconverge.models.r.saved_model import Input
+from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.tally import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents:
+    trees: DecisionTrees
+    inputs: tuple[Input, ...]
+    classes: tuple[Hashable, ...]
+    cutoff: Array
+    coefs: Array | None = None
+    takes_gaps: Array | bool = False
+    settings: Json
+    kinds: tuple[str, ...]  # Its R classes, and below the arguments of its call.
+    arguments: Mapping[str, object]
+    response: str = ""  # The function that its formula applies to the target, if any.
+    is_final_model: bool = False  # One that was taken out of caret's train.
+    recorded_error: tuple[float, int] = (math.nan, 0)
+    # By kind: the names, the values, and their sds if those are kept.
+    importances: Mapping[str, tuple[list[str], Array, Array | None]] = field(default_factory=dict)
+
+    def parts(self) -> list[DecisionTrees]:
+        return [self.trees]
+
+
+def input_of(
+    name: str, kind: str, levels: list[str], splits: Array, *, at_random: bool = False
+) -> Input:
+    """`splits` are the column's thresholds."""
+    are_codes = len(splits) and splits.min() > 1 and (at_random or not np.any(splits % 0.5))
+    ends = np.array([splits.min(), splits.max()]) if len(splits) else None
+    return Input(name, kind, tuple(levels), ends, bool(are_codes))
+
+
+def thresholds_by_column(trees: DecisionTrees, count: int) -> list[Array]:
+    nodes = np.flatnonzero(np.isfinite(trees.thresholds))
+    nodes = nodes[np.argsort(trees.variables[nodes])]
+    return np.split(
+        trees.thresholds[nodes], np.searchsorted(trees.variables[nodes], range(1, count))
+    )
+
+
+def needs_r(what: str, fix: str = "Use it with R installed") -> InputError:
+    return InputError(f"Only R can work out {what}, so this model cannot be read without R. {fix}.")

@@ -1,0 +1,117 @@
+"""The reader of a `LoadedForest`, and of a saved R model where there is no R."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+import pandas as pd
+
+from rfconverge import labels
+from rfconverge._util import files
+from rfconverge._util.arguments import XY
+from rfconverge._util.phrases import pluralize
+from rfconverge.errors import InputError
+from rfconverge.forest.training import pair_rows
+from rfconverge.forest.trees import corrected
+from rfconverge.models.importances import without_sds
+from rfconverge.models.loaded.forest import LoadedForest, contents_in, load
+from rfconverge.models.origin import Origin
+from rfconverge.models.r.columns import r_names
+from rfconverge.models.reader import Fingerprints, Matrix, OutOfBag, Prediction, Reader
+from rfconverge.models.screening.copied_trees import is_unique_tree
+from rfconverge.models.tallies import tally_of_probabilities
+from rfconverge.stats.hashing import hash_rows
+from rfconverge.stats.importance import Importances
+from rfconverge.stats.tally import Array, Tally
+from rfconverge.votes import tally_of_arrays
+
+_WITH_R = "give the file itself, where R is installed"
+
+
+def open_reader(
+    source: LoadedForest | files.PathLike, train: XY | None, holdout: XY | None
+) -> AbstractContextManager[Reader]:
+    forest = source if isinstance(source, LoadedForest) else load(source)
+    return nullcontext(LoadedReader(forest, holdout, has_train=train is not None))
+
+
+def other_columns(path: files.PathLike, header: list[str]) -> list[str]:
+    names = [each.name for each in contents_in(load(path))[0].inputs]
+    in_r = r_names(header, names)
+    return [own for own, name in zip(header, in_r, strict=True) if name not in names]
+
+
+class LoadedReader(Reader):
+    def __init__(self, forest: LoadedForest, holdout: XY | None, *, has_train: bool) -> None:
+        own, file = contents_in(forest)
+        self._forest, self._own, self._holdout = forest, own, holdout
+        self.trees, self.classes = forest.ntree, labels.check_classes(own.classes)
+        self.origin = Origin({"model": file, "predictors": len(own.inputs)}, own.settings)
+        self.kinds, self.arguments, self.recorded_error = (
+            own.kinds,
+            own.arguments,
+            own.recorded_error,
+        )
+        self.has_importance = "permutation" in own.importances
+        self.averages_probabilities = own.trees.outputs.ndim > 1
+        self.fit_notes = (f"The training rows are not used. For that, {_WITH_R}.",) * has_train
+
+    def training_rows(self) -> None:
+        return None
+
+    def read_out_of_bag(self) -> OutOfBag:
+        return OutOfBag(None, (f"For the out-of-bag figures, {_WITH_R}.",))
+
+    def read_holdout(self) -> Prediction | None:
+        if self._holdout is None:
+            return None
+        if function := self._own.response:
+            raise InputError(
+                f"The model's formula applies {function} to the target. To have it scored, "
+                f"{_WITH_R}."
+            )
+        frame, y = pair_rows(*self._holdout)
+        x = self._forest.encode(frame).to_numpy()
+        if not (kept := self._is_usable(x) & y.notna().to_numpy()).any():
+            raise InputError("Every hold-out row has a missing value. Fill them in first.")
+        x, y, lost = x[kept], y[kept], pluralize(int(np.sum(~kept)), "row")
+        truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
+        notes = (f"Left out of the hold-out set: {lost} with missing values.",) * (not kept.all())
+        return Prediction(self._tally(x, truth), x, notes=notes)
+
+    def predictor(self, X: pd.DataFrame | Matrix) -> Callable[[slice], Prediction]:
+        coded = self._forest.encode(X).to_numpy()
+
+        def predict(part: slice) -> Prediction:
+            x = coded[part]
+            return Prediction(self._tally(x, np.zeros(len(x), int)), x, self._is_usable(x))
+
+        return predict
+
+    def importances(self, kind: str | None) -> Importances:
+        kept = self._own.importances
+        if (kind := kind or next(iter(kept), "")) not in kept:
+            raise InputError(f"The model keeps no such importance. To have it computed, {_WITH_R}.")
+        names, values, sds = kept[kind]
+        if sds is None:
+            return without_sds(kind, names, values, f"{_WITH_R}, and the training rows")
+        return Importances(kind, names, values, sds)
+
+    def fingerprints(self) -> Fingerprints:
+        trees = self._own.trees
+        places = np.arange(len(trees.left)) - trees.starts
+        splits = hash_rows(trees.variables, trees.thresholds, trees.right_levels)
+        first = (each[:100] for each in np.split(splits, trees.roots[1:]))
+        hashes = np.add.reduceat(hash_rows(places, splits >> np.uint64(11)), trees.roots)
+        return Fingerprints(hashes, is_unique_tree(np.array([len(set(e)) - 1 for e in first])))
+
+    def _is_usable(self, x: Array) -> Array:
+        return self._forest._ensemble.is_usable(x)
+
+    def _tally(self, x: Array, truth: Array) -> Tally:
+        own = self._own
+        if self.averages_probabilities:
+            each = (own.trees.part(at).predictions(x)[:, 0] for at in range(self.trees))
+            return tally_of_probabilities(each, self.trees, None, truth, self.classes)
+        cells = corrected(own.coefs, own.trees.predictions(x))
+        return tally_of_arrays(cells, None, truth, self.classes, own.cutoff)
