@@ -30,6 +30,7 @@ nav:
       - beyond.md
       - compare.md
       - models.md
+      - without-r.md
       - scikit-learn.md
       - settings.md
       - reading-files.md

@@ -28,7 +28,7 @@ def onnx_model(ensemble: Ensemble) -> bytes:
     trees = helper.make_node(
         "TreeEnsemble",
         ["X"],
-        ["sums"],
+        ["weighted"],
         domain="ai.onnx.ml",
         n_targets=width,
         **_attributes(ensemble),
