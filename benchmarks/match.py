@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from rerun import seconds
+from speed import seconds_of
 
 import rfconverge as rfc
 
@@ -52,7 +52,7 @@ def times() -> pd.Series:
     for name, (data, formula, error) in TIMED.items():
         fit = partial(rfc.fit, formula, table := rfc.read_table(data), seed=1)
         match = partial(rfc.match, {"error": error}, formula, table)
-        ratios[name] = pd.Series([seconds(match) / seconds(fit) for _ in range(3)]).median()
+        ratios[name] = pd.Series([seconds_of(match) / seconds_of(fit) for _ in range(3)]).median()
     return pd.Series(ratios, name="fits' time")
 
 

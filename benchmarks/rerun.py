@@ -6,13 +6,12 @@ python benchmarks/rerun.py [spread] [time] [--runs N]
 import argparse
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from speed import seconds_of
 
 import rfconverge as rfc
 
@@ -44,20 +43,14 @@ def spreads(runs: int) -> pd.DataFrame:
     return pd.DataFrame(rows).T.assign(chance=np.sqrt(1 / (2 * runs) + 1 / (2 * LOOP_RUNS)))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
 def times(trees: int, runs: int = 10) -> dict[str, float]:
     """Of the whole call, for each of its runs: as written, with other seeds, and for the trees."""
     with tempfile.TemporaryDirectory() as folder:
         script, count = Path(folder, "analysis.R"), 2 * runs + 1
         script.write_text((SCRIPTS / "split.R").read_text().replace("= 60", f"= {trees}"))
         plain = partial(subprocess.run, ["Rscript", script], capture_output=True, check=True)
-        alone = sum(seconds(plain) for _ in range(count))
-        one, two = (seconds(partial(rfc.rerun, script, runs=runs, jobs=jobs)) for jobs in (1, 2))
+        alone = sum(seconds_of(plain) for _ in range(count))
+        one, two = (seconds_of(partial(rfc.rerun, script, runs=runs, jobs=jobs)) for jobs in (1, 2))
     return {
         "Rscript, s": alone / count,
         "one core over it": one / alone,

@@ -158,21 +158,26 @@ def grow() -> Figures:
     }
 
 
-def together() -> Figures:
-    """`predictions` takes a fifth as many rows as the fit."""
-
-    def everything(X: pd.DataFrame, y: pd.Series) -> None:
-        forest = rfc.fit(X, y, importance=True)
-        for question in (rfc.check, rfc.scores, rfc.importance):
-            question(forest)
-        rfc.predictions(forest, X[::5])
-
-    everything(*sonar())
-    data = {"Sonar": (sonar(), 5), "3,000 x 10": (simulated(3000), 1)}
+def formula() -> Figures:
+    X, y = (each[:60] for each in markers(10_000))
+    plain = seconds_of(partial(rfc.fit, X, y, seed=1))
     return {
-        f"{name} / randomForest": seconds_of(partial(everything, *rows), times)
-        / in_r("loop", saved(*rows), times, 1)
-        for name, (rows, times) in data.items()
+        "fit(X, y), s": plain,
+        "y ~ . / fit(X, y)": seconds_of(partial(rfc.fit, "y ~ .", X.assign(y=y), seed=1)) / plain,
+    }
+
+
+def reviewed(X: pd.DataFrame, y: pd.Series, trees: int = 500) -> None:
+    rfc.review(rfc.fit(X, y, ntree=trees, seed=1))
+
+
+def together() -> Figures:
+    data = {"6,000 x 20": simulated(6000, 20), "200 x 5,000": markers(5000)}
+    reviewed(*sonar())
+    return {
+        f"fit and review, {name} / randomForest": seconds_of(partial(reviewed, *rows))
+        / in_r("loop", saved(*rows), 1, 0)
+        for name, rows in data.items()
     }
 
 
@@ -214,9 +219,31 @@ def growth() -> Figures:
     return {"our own part on 4,000 x 10, s": usual} | ratios
 
 
-PARTS = {
-    part.__name__: part for part in (small, predict, grow, together, wide, growth, large, wider)
-}
+def tenfold() -> Figures:
+    """The time at ten times the size. That of `match` includes its refits."""
+    sizes = {"usual": (2000, 10, 200), "rows": (20_000, 10, 200), "columns": (2000, 100, 200)}
+    found, file = {}, Path(SCRATCH.name, "forest.rds")
+    for name, (rows, columns, trees) in (sizes | {"trees": (2000, 10, 2000)}).items():
+        X, y = simulated(rows, columns)
+        (forest := rfc.fit(X, y, ntree=trees, seed=1)).save(file)
+        error = {"error": f"{forest.summary().error:.2%}"}
+        works = {
+            "review": partial(rfc.review, forest),
+            "load": partial(rfc.load, file),
+            "match": partial(rfc.match, error, X, y, ntree=trees, jobs=1),
+        }
+        found[name] = pd.Series({work: seconds_of(each) for work, each in works.items()})
+    (script := Path(SCRATCH.name, "script", "analysis.R")).parent.mkdir(exist_ok=True)
+    script.write_text("x <- runif(1)")
+    few, many = (seconds_of(partial(rfc.rerun, script, runs=runs, jobs=1)) for runs in (20, 200))
+    ratios = pd.DataFrame(found).div(found["usual"], axis="index").drop(columns="usual").stack()
+    return {f"{work}, {name}": ratio for (work, name), ratio in ratios.items()} | {
+        "rerun, runs": many / few
+    }
+
+
+_PARTS = small, predict, grow, formula, together, wide, growth, tenfold, large, wider
+PARTS = {part.__name__: part for part in _PARTS}
 
 
 def main() -> None:

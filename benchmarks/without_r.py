@@ -14,8 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from rerun import seconds
-from speed import simulated
+from speed import seconds_of, simulated
 
 import rfconverge as rfc
 from rfconverge.stats import descent
@@ -47,9 +46,11 @@ def ratios(folder: Path, forest: rfc.LoadedForest, new: pd.DataFrame) -> dict[st
         ):
             single = partial(forest.predict, new[:1])
             single()  # It compiles.
-            found[name] = seconds(partial(forest.predict, new)) / many
+            found[name] = seconds_of(partial(forest.predict, new)) / many
             if threads == 1:
-                found[f"{name}, one row"] = np.mean([seconds(single) for _ in range(SINGLES)]) / one
+                found[f"{name}, one row"] = (
+                    np.mean([seconds_of(single) for _ in range(SINGLES)]) / one
+                )
     return found
 
 

@@ -67,19 +67,32 @@ read_formula <- function(text, subset, names) {
     if (length(unknown <- c(formula$unknown, condition$unknown))) {
       return(list(unknown = enc2utf8(unknown)))
     }
-    empty <- list2DF(structure(rep(list(logical()), length(safe)), names = safe))
+    stand_ins <- stand_ins_of(code, safe %in% c(all.vars(code), all.vars(condition$code)))
+    shown <- safe[unique(stand_ins)]
+    empty <- list2DF(structure(rep(list(logical()), length(shown)), names = shown))
     terms <- explain_formula(stats::terms(eval(code, baseenv()), data = empty))
     in_terms <- unlist(lapply(attr(terms, "term.labels"), function(term) all.vars(str2lang(term))))
     list(
       formula = enc2utf8(exact_text(code)),
       subset = if (!is.null(subset)) enc2utf8(exact_text(condition$code)),
       names = enc2utf8(safe),
-      is_named = safe %in% c(all.vars(terms), all.vars(condition$code)),
-      in_terms = safe %in% in_terms,
+      is_stand_in = stand_ins == seq_along(safe),
+      is_named = safe[stand_ins] %in% c(all.vars(terms), all.vars(condition$code)),
+      in_terms = safe[stand_ins] %in% in_terms,
       in_subset = safe %in% all.vars(condition$code),
       in_response = safe %in% all.vars(code[[2]])
     )
   })
+}
+
+# terms() takes time and memory by the square of the columns. Where a formula only adds and takes
+# away, neighbours that it does not name fare alike, and the first of them can stand for all.
+stand_ins_of <- function(formula, is_named) {
+  functions <- function(side) setdiff(all.names(formula[[side]]), all.vars(formula[[side]]))
+  is_plain <- all(functions(3) %in% c("+", "-", "(")) &&
+    all(functions(2) %in% c("factor", "as.factor", "log", "log10", "log1p", "log2", "sqrt"))
+  is_shown <- !is_plain | is_named | c(TRUE, utils::head(is_named, -1))
+  which(is_shown)[cumsum(is_shown)]
 }
 
 exact_text <- function(code) {
@@ -120,7 +133,6 @@ model_rows <- function(formula, subset, table, na) {
       columns = lapply(unname(c(list(found$y), found$x)), term_column),
       variables = lapply(c(formula[[2]], term_variables(attr(found$x, "terms"))), all.vars),
       interactions = enc2utf8(labels[attr(terms, "order") > 1]),
-      has_gaps = vapply(data[rows, all.vars(terms), drop = FALSE], anyNA, NA),
       read = enc2utf8(all.vars(terms))
     )
   })

@@ -9,7 +9,8 @@ forest_importance <- function(headers) {
     names = enc2utf8(predictor_names(forest)),
     impurity = unname(table[, ncol(table)]),
     permutation = if (has_permutation) unname(table[, ncol(table) - 1]),
-    sd = if (has_permutation) unname(sds[, ncol(sds)])
+    sd = if (has_permutation) unname(sds[, ncol(sds)]),
+    class_weights = forest$forest$pid
   )
 }
 

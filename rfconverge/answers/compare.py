@@ -227,7 +227,6 @@ def _in_order(tally: Tally, codes: Array, like: Tally) -> Tally:
 
 
 def _measure(layout: Layout, model: Model, tally: Tally) -> tuple[Side, Deviations]:
-    tally = tally.in_memory()
     scores = figures_of(tally, Questions(), flaw_of(model, tally))
     shown = layout.rows[:: math.ceil(len(layout.rows) / _MOST_POINTS)]
     side = Side(

@@ -217,7 +217,7 @@ class Forest(Predicting, Versioned, module="rfconverge"):
         grown, formula = self._trees, self._plan.coding.formula
         # R's predict() could not find a column by a name such as `a b`.
         has_terms = formula and set(self._names) <= {*formula.r_names, *formula.computed}
-        terms = formula.terms if formula and has_terms else None
+        terms = formula.whole_terms() if formula and has_terms else None
         return {
             "headers": grown.headers,
             "slices": grown.slices,

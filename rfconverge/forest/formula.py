@@ -3,14 +3,14 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rfconverge import labels
 from rfconverge._util.faults import STOP_AT_FIRST, Faults
+from rfconverge._util.frames import plain_numbers
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError, RError, warn
 from rfconverge.forest.missing import formula_fault
@@ -55,6 +55,15 @@ class Formula:
     terms: bytes  # R's own, serialized.
     digest: str  # Of all the data that were given.
     n_unlabelled: int = 0  # The subset's rows without a response, which na.roughfix fills in.
+    is_abridged: bool = False  # Whether `terms` has one column in the place of several.
+
+    def whole_terms(self) -> bytes:
+        """As R's predict() needs them. On thousands of columns this takes long."""
+        if not self.is_abridged:
+            return self.terms
+        table = r_table(_as_in_r(self.inputs, self.r_names), np.ones((1, len(self.inputs))))
+        found = call("model_rows", formula=self.text, subset=None, table=table, na="omit")
+        return bytes(found["terms"].tobytes())
 
     def with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The raw columns, and beside them the predictors that are worked out from them."""
@@ -79,8 +88,8 @@ class Formula:
 
     def _values(self, name: str, frame: pd.DataFrame) -> Cells:
         columns = [self.inputs[at] for at in self.computed[name]]
-        in_r = [replace(self.inputs[at], name=self.r_names[at]) for at in self.computed[name]]
-        table = r_table([column.unranked() for column in in_r], encode(columns, frame))
+        in_r = _as_in_r(columns, [self.r_names[at] for at in self.computed[name]])
+        table = r_table(in_r, encode(columns, frame))
         if not install.has_r():
             raise RError(
                 f"Only R can work out the formula's term {name}, and R was not found. Install R, "
@@ -97,7 +106,11 @@ class Formula:
         return values
 
 
-def _with_columns(frame: pd.DataFrame, columns: Mapping[str | None, Cells]) -> pd.DataFrame:
+def _as_in_r(columns: Sequence[Predictor], names: Sequence[str]) -> list[Predictor]:
+    return [replace(each.unranked(), name=name) for each, name in zip(columns, names, strict=True)]
+
+
+def _with_columns(frame: pd.DataFrame, columns: Mapping[Any, Cells]) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     for name, values in columns.items():
         frame[name] = values
@@ -162,43 +175,61 @@ def model_frame(
     responses = set(frame.columns[read["in_response"]])
     frame, r_names = frame.loc[:, read["is_named"]], tuple(read["names"][read["is_named"]])
     inputs = tuple(
-        _input(name, values, "factor" if name in responses else fitting.strings)
-        for name, values in frame.items()
+        Predictor(name)
+        if is_plain
+        else _input(name, frame[name], "factor" if name in responses else fitting.strings)
+        for name, is_plain in zip(frame.columns, plain_numbers(frame), strict=True)
     )
-    in_r = [replace(each.unranked(), name=name) for each, name in zip(inputs, r_names, strict=True)]
     chosen = _subset(fitting.subset, len(frame)) if read["subset"] is None else read["subset"][0]
+    coded, shown = encode(inputs, frame), np.flatnonzero(read["is_stand_in"][read["is_named"]])
+    # R sees only the stand-ins, each with the gaps of all that it stands for.
+    gaps, stood_for = np.isnan(coded), np.split(np.arange(len(inputs)), shown[1:])
+    members = {r_names[each[0]]: each.tolist() for each in stood_for}
+    values = np.where(np.logical_or.reduceat(gaps, shown, axis=1), np.nan, coded[:, shown])
     model_rows = partial(
         call,
         "model_rows",
         formula=read["formula"][0],
         subset=chosen + 1 if isinstance(chosen, np.ndarray) else chosen,
-        table=r_table(in_r, encode(inputs, frame)),
+        table=r_table(_as_in_r([inputs[at] for at in shown], list(members)), values),
     )
-    found, at = model_rows(na=fitting.na), {name: j for j, name in enumerate(r_names)}
+    found = model_rows(na=fitting.na)
     n_unlabelled = int(found["n_unlabelled"][0])
     if fitting.na == "fail" and len(found["omitted"]):
-        incomplete = [inputs[at[name]].name for name in compress(found["read"], found["has_gaps"])]
+        has_gaps = gaps[found["rows"] - 1].any(axis=0)
+        incomplete = [
+            inputs[at].name for n in found["read"] for at in members.get(n, ()) if has_gaps[at]
+        ]
         faults.add(
             formula_fault(incomplete, len(found["omitted"]), n_unlabelled, len(found["rows"]))
         )
         found = model_rows(na=faults.fix["na"])
-    names = [inputs[at[name]].name if name in at else name for name in found["names"]]
     kept = _kept_rows(found)
     rows = frame.iloc[found["rows"][kept] - 1]
-    sources = [[at[name] for name in each if name in at] for each in found["variables"]]
-    computed = {n: s for n, s in zip(found["names"], sources, strict=True) if n not in at}
-    columns = {
-        name: _term(values) if name in computed else _raw(inputs[source[0]], rows[name])
-        for name, values, source in zip(names[1:], found["columns"][1:], sources[1:], strict=True)
+    sources = [
+        [members[name][0] for name in each if name in members] for each in found["variables"]
+    ]
+    computed = {n: s for n, s in zip(found["names"], sources, strict=True) if n not in members}
+    response, *names = (
+        name
+        for n in found["names"]
+        for name in ([inputs[at].name for at in members.get(n, ())] or [n])
+    )
+    changed = {
+        each.name: _factor(each, rows[each.name]) for each in inputs if each.kind == "factor"
+    }
+    changed |= {
+        name: _term(values)
+        for name, values in zip(found["names"][1:], found["columns"][1:], strict=True)
+        if name in computed
     }
     y = _response(found["columns"][0], [(inputs[j], frame.iloc[:, j]) for j in sources[0]])
     _warn_of_interactions(found["interactions"])
     terms = found["terms"].tobytes()
-    formula = Formula(
-        read["formula"][0], chosen, inputs, r_names, names[0], computed, terms, digest, n_unlabelled
-    )
-    X = pd.DataFrame(columns, index=rows.index)
-    return ModelFrame(X, pd.Series(y, rows.index, name=names[0]), formula, found["rows"] - 1, kept)
+    parts = inputs, r_names, response, computed, terms, digest, n_unlabelled
+    formula = Formula(read["formula"][0], chosen, *parts, is_abridged=len(shown) < len(inputs))
+    X = _with_columns(rows, changed)[names]
+    return ModelFrame(X, pd.Series(y, rows.index, name=response), formula, found["rows"] - 1, kept)
 
 
 def _input(name: str, values: pd.Series, strings: str) -> Predictor:
@@ -238,11 +269,9 @@ def _term(found: RList) -> Cells:
     return pd.Categorical(values, text_levels(pd.Series(values)), ordered=True)
 
 
-def _raw(column: Predictor, values: pd.Series) -> Cells:
+def _factor(column: Predictor, values: pd.Series) -> Cells:
     """Text has the levels of all the data, as a factor has in R, whatever the subset."""
-    if column.kind == "factor":
-        return labels.label_array(column.levels, labels.positions(values, column.levels))
-    return values.array
+    return labels.label_array(column.levels, labels.positions(values, column.levels))
 
 
 def _response(found: RList, sources: Sequence[tuple[Predictor, pd.Series]]) -> Cells:

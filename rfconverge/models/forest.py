@@ -97,7 +97,7 @@ class ForestReader(Reader):
 
     def importances(self, kind: str | None) -> Importances:
         held, flag = trees_of(self._forest), "importance=True (--importance)"
-        return forest_importances(held, kind, self.training_rows(), len(self.classes), flag)
+        return forest_importances(held, kind, self.training_rows(), flag)
 
     def fingerprints(self) -> Fingerprints:
         """Each tree has a stretch of a random stream to itself, so none is a copy."""

@@ -15,7 +15,7 @@ from rfconverge.stats.tally import Array
 
 
 def forest_importances(
-    trees: Trees, kind: str | None, rows: Sample | str, n_classes: int, flag: str
+    trees: Trees, kind: str | None, rows: Sample | str, flag: str
 ) -> Importances:
     """`rows` are the training rows, or else how to get them."""
     found = recorded_importance(trees)
@@ -29,7 +29,7 @@ def forest_importances(
         raise lacks_permutation(f"grow it with {flag}, which gives other trees")
     if isinstance(rows, str):
         return without_sds("impurity", names, found["impurity"], rows)
-    walked = from_trees("impurity", names, tree_gains(trees, *rows, n_classes))
+    walked = from_trees("impurity", names, tree_gains(trees, *rows, found["class_weights"]))
     return as_recorded(walked, found["impurity"])
 
 

@@ -137,7 +137,7 @@ class SavedForest:
     def importances(self, kind: str | None, rows: CodedRows | None) -> Importances:
         can_tell = rows is not None and self.has_trees and self._trees.inbag is not None
         given = Sample(rows.x, rows.truth) if rows and can_tell else self._remedy(rows is not None)
-        found = forest_importances(self._trees, kind, given, len(self._classes), "importance=TRUE")
+        found = forest_importances(self._trees, kind, given, "importance=TRUE")
         if self._is_combined and found.kind == "permutation":
             return without_sds(found.kind, found.names, found.values, _MERGED_SD)
         return found
