@@ -23,20 +23,16 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, review.md, rerun.md, verdict.md, glossary.md]
-  - Use:
-      - command-line.md
-      - python.md
-      - beyond.md
+  - Start: [install.md, tutorial.md]
+  - Review my result:
+      - review.md
+      - check.md
+      - scores-importance-predictions.md
       - compare.md
-      - models.md
-      - without-r.md
-      - scikit-learn.md
-      - settings.md
-      - reading-files.md
-      - plots.md
-      - repeat.md
-      - batch.md
-  - Match R: [matching-r.md, audit.md, validate.md]
-  - Evidence: [method.md, accuracy.md, performance.md, reproduction.md, theory.md]
-  - More: [reference.md, contributing.md]
+      - saved-models.md
+  - rerun.md
+  - match.md
+  - r-forest-in-python.md
+  - unattended.md
+  - Method and accuracy: [method.md, accuracy.md, performance.md, lopes-paper.md]
+  - Reference: [command-line.md, python.md, reading-files.md, contributing.md]

@@ -227,7 +227,7 @@ def tenfold() -> Figures:
         X, y = simulated(rows, columns)
         (forest := rfc.fit(X, y, ntree=trees, seed=1)).save(file)
         error = {"error": f"{forest.summary().error:.2%}"}
-        works = {
+        works: dict[str, Callable[[], object]] = {
             "review": partial(rfc.review, forest),
             "load": partial(rfc.load, file),
             "match": partial(rfc.match, error, X, y, ntree=trees, jobs=1),

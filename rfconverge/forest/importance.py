@@ -10,7 +10,7 @@ from rfconverge.stats.tally import Array
 
 
 def recorded_importance(trees: Trees) -> RList:
-    """`names`, `impurity`, `class_weights`, and if measured the unscaled `permutation` and its `sd`."""
+    """`names`, `impurity`, `class_weights`, and any unscaled `permutation` with its `sd`."""
     return dict(call("forest_importance", headers=trees.headers))
 
 

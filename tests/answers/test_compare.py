@@ -1,4 +1,4 @@
-"""`compare`, and with it the claims of docs/settings.md."""
+"""`compare`, and with it the claims of docs/compare.md."""
 
 import json
 import pickle

@@ -18,6 +18,8 @@ from rfconverge._util.phrases import round_up
 
 from support import cli
 
+BOUND = "± Lopes's bound, upper"
+
 
 @pytest.fixture(autouse=True)
 def _no_open_figures():
@@ -77,14 +79,18 @@ def test_the_path_is_rs_error_after_each_tree(report, sonar_forest, ax, label, c
     np.testing.assert_allclose(errors, sonar_forest.err_rate[column])
 
 
-def test_the_bands_are_the_frames_figures_today_and_at_the_size_needed(report, ax):
+@pytest.mark.parametrize(
+    ("by", "column", "name"), [("gap", "gap", "± gap"), ("bound", "bound_upper", BOUND)]
+)
+def test_the_bands_are_the_sd_and_the_verdicts_figure(sonar_forest, ax, by, column, name):
+    report = rfc.check(sonar_forest, by=by)
     bands = drawn(report.plot_error(ax))
-    columns = {"sd": "± sd, estimated", "gap": "± gap", "bound": "± Lopes's bound"}
+    assert set(bands) == {"this forest", "± sd, estimated", name, "± tolerance, 1%"}
     for trees in (report.trees, report.trees_needed):
         row = report.curve(trees).iloc[-1]
-        for column, name in (columns | {"bound_upper": "± its upper limit"}).items():
-            expected = row["error"] - row[column], row["error"] + row[column]
-            assert edges_at(bands[name], trees) == pytest.approx(expected)
+        for figure, band in {"sd": "± sd, estimated", column: name}.items():
+            expected = row["error"] - row[figure], row["error"] + row[figure]
+            assert edges_at(bands[band], trees) == pytest.approx(expected)
 
 
 def test_a_classs_upper_limit_meets_the_tolerance_at_its_mark(report, ax):
@@ -92,7 +98,7 @@ def test_a_classs_upper_limit_meets_the_tolerance_at_its_mark(report, ax):
     bands = drawn(report.plot_error(ax, label="M"))
     (bar,) = bands["± tolerance, 1%"].lines[2][0].get_segments()
     assert list(bar[:, 0]) == [needed, needed]
-    assert bar[:, 1] == pytest.approx(edges_at(bands["± its upper limit"], needed), abs=1e-5)
+    assert bar[:, 1] == pytest.approx(edges_at(bands[BOUND], needed), abs=1e-5)
     assert marks(ax) == {"today\n500 trees": 500, "needed\nabout 4,300": needed}
 
 
@@ -110,20 +116,14 @@ def test_all_rows_are_marked_at_the_verdicts_size(sonar_forest, ax, tolerance):
 
 def test_figures_on_another_scale_get_no_tolerance_bar(sonar_forest, ax):
     names = drawn(rfc.check(sonar_forest, by="sd", test_size=5000).plot_error(ax))
-    assert set(names) == {
-        "this forest",
-        "error predicted",
-        "± gap",
-        "± sd on these rows, estimated",
-        "± Lopes's bound",
-    }
+    assert set(names) == {"this forest", "± sd on these rows, estimated"}
 
 
 def test_shares_alone_have_no_path_and_a_lower_sd(sonar, sonar_forest, ax):
     votes = rfc.Votes.from_shares(sonar_forest.oob_shares, sonar[1], trees=500)
     names = drawn(rfc.check(votes).plot_error(ax))
     assert "this forest" not in names
-    assert {"± sd, at least", "± Lopes's bound"} <= set(names)
+    assert {"± sd, at least", BOUND} <= set(names)
 
 
 def test_few_trees_are_marked_as_a_least_need(ax):

@@ -70,10 +70,9 @@ def _path(ax: Axes, error: Error, position: int) -> list[Array]:
 
 
 def _forecast(ax: Axes, error: Error, sizes: Array, by: str) -> list[Array]:
-    centre, bound = np.array([error.value(size) for size in sizes]), error.bound
+    centre = np.array([error.value(size) for size in sizes])
     if np.isnan(centre).any():
         return []
-    ax.plot(sizes, centre, color=style.GREY, linewidth=1.2, linestyle="-.", label="error predicted")
     drawn: list[Array] = []
 
     def band(reach: Callable[[float], float], name: str, edge: str, **look: Any) -> None:
@@ -85,12 +84,12 @@ def _forecast(ax: Axes, error: Error, sizes: Array, by: str) -> list[Array]:
             drawn.extend(np.array([sizes, side]) for side in edges)
 
     sd_name, bound_name = _band_names(error)
-    # Only one band is filled, for where fills overlap they make colours that no legend has.
     band(error.sd_on_these_rows, sd_name, "none", facecolor=style.SKY, alpha=0.5, zorder=0.9)
-    band(partial(error.criterion, by="gap"), "± gap", style.PURPLE)
-    band(bound.at, bound_name, style.ORANGE)
+    # Of the others only that which the verdict rests on, or the lines would hide the path.
+    if by == "gap":
+        band(partial(error.criterion, by="gap"), "± gap", style.PURPLE)
     if by == "bound":
-        band(error.bound_upper, "± its upper limit", style.ORANGE, linestyle="--")
+        band(error.bound_upper, bound_name, style.ORANGE)
     return drawn
 
 
@@ -100,7 +99,7 @@ def _band_names(error: Error) -> tuple[str, str]:
     is_lower = not tally.is_regression and math.isnan(error.correlation)
     return (
         f"± sd{rows}, {'at least' if is_lower else 'estimated'}",
-        "± Lopes's bound" if tally.is_majority_of_two else "± the bound, extended",
+        "± Lopes's bound, upper" if tally.is_majority_of_two else "± the bound, extended",
     )
 
 

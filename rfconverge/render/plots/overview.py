@@ -24,6 +24,7 @@ from rfconverge.render.plots.match import match_panels
 from rfconverge.render.plots.rerun import rerun_panels
 from rfconverge.render.plots.review import review_panels
 
+_LETTERS_PER_INCH = 8.5  # Of a bold title, with a margin to either side.
 _PANELS: dict[type[Answer], Callable[[Any], list[list[Panel]]]] = {
     Check: check_panels,
     Scores: frames.score_panels,
@@ -45,15 +46,16 @@ def overview(answer: Answer, path: files.PathLike | None) -> Figure:
     file, rows = None if path is None else style.figure_path(path), panels_of(answer)
     across = len(rows[0])
     scale = 0.85 if across > 2 else 1  # To stay within a screen.
-    # The headline takes 0.7 inches, and at least 7.5 across.
-    width = max(scale * WIDTH * across, 7.5)
+    width = max(scale * WIDTH * across, 7.5)  # For the headline.
+    title = textwrap.fill(style.plain(answer.headline, 1000), int(_LETTERS_PER_INCH * width))
     height = scale * sum(max(panel.height for panel in row) for row in rows) + 0.7
+    height += 0.2 * title.count("\n")
     figure = figure_for_user(width, height, is_shown=file is None)
     grid = figure.add_gridspec(len(rows), across, wspace=0.05, hspace=0.06)
     for down, row in enumerate(rows):
         for along, panel in enumerate(row):
             panel.draw(figure.add_subplot(grid[down, along]))
-    figure.suptitle(style.plain(answer.headline, 1000), fontweight="bold", wrap=True)
+    figure.suptitle(title, fontweight="bold")
     caption = textwrap.fill(style.plain(answer.caption, 1000), int(15 * width))  # Letters.
     figure.supxlabel(caption, fontsize="small", color=style.GREY)
     if file is not None:
