@@ -176,7 +176,10 @@ def positions(values: object, levels: Sequence[Hashable]) -> NDArray[np.int32]:
 
     An equal level comes first; failing that, 1, 1.0 and "1" are one label, as True and "TRUE" are.
     """
-    table = {name: code for code, level in enumerate(levels) for name in _spellings(level)}
+    table: dict[Hashable, int] = {}
+    for code, level in enumerate(levels):
+        for name in _spellings(level):  # The number 1.1 could be the level "1.1" or "1.10".
+            table[name] = code if table.get(name, code) == code else -1
     table.update({level: code for code, level in enumerate(levels)})
     found, uniques = pd.factorize(values)
     codes = [

@@ -1,13 +1,24 @@
 """The `forest` element of a randomForest or a ranger, as `DecisionTrees`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from rfconverge.errors import InputError
 from rfconverge.r.wire import RList
 from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.tally import Array
+
+
+@contextmanager
+def naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"The forest is damaged ({error}). Save or copy it again.") from error
 
 
 def random_forest_trees(forest: RList) -> DecisionTrees:

@@ -1,6 +1,7 @@
 """What every forest does without R: predict, and go into ONNX and SHAP."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -41,6 +42,7 @@ class Predicting(ABC):
         ----------
         X : table or 2-D array
             Columns are found by name, or else by position. For a formula, the raw columns.
+            One row may be a mapping.
 
         Returns
         -------
@@ -63,6 +65,7 @@ class Predicting(ABC):
         ----------
         X : table or 2-D array
             Columns are found by name, or else by position. For a formula, the raw columns.
+            One row may be a mapping.
 
         Returns
         -------
@@ -80,7 +83,8 @@ class Predicting(ABC):
 
         The one input is rows x predictors in the forest's order, with a factor as R's code from 1.
         The first output is the prediction of a regression, or the shares; a classification's second
-        is the predicted class's position from 0. Names and levels are in the metadata.
+        is the predicted class's position from 0, or -1 for none. Names and levels are in the
+        metadata.
 
         Parameters
         ----------
@@ -113,7 +117,7 @@ class Predicting(ABC):
         """
         from rfconverge.forest.to_shap import shap_model
 
-        rows = self._background() if X is None else self._coded(as_frame(X))
+        rows = self._background() if X is None else self._coded(self._frame_of(X))
         return shap_model(self._ensemble, rows)
 
     def encode(self, X: object) -> pd.DataFrame:
@@ -128,11 +132,19 @@ class Predicting(ABC):
         pandas.DataFrame
             Doubles, in the forest's order. A factor is R's code from 1.
         """
-        frame, names = as_frame(X), [each.name for each in self._ensemble.columns]
+        frame, names = self._frame_of(X), [each.name for each in self._ensemble.columns]
         return pd.DataFrame(self._coded(frame), index=frame.index, columns=names)
 
+    def _frame_of(self, X: Any) -> pd.DataFrame:
+        """Also one row as a mapping or a Series, and a list of such mappings."""
+        is_row = isinstance(X, pd.Series) and self._ensemble.columns[0].name in X.index
+        if is_row or (isinstance(X, Mapping) and all(map(pd.api.types.is_scalar, X.values()))):
+            X = [dict(X)]
+        is_records = isinstance(X, list) and len(X) and isinstance(X[0], Mapping)
+        return as_frame(pd.DataFrame(X) if is_records else X)
+
     def _totals_for(self, X: object) -> tuple[pd.Index, Array]:
-        frame = as_frame(X)
+        frame = self._frame_of(X)
         return frame.index, self._ensemble.totals(self._coded(frame))
 
     @cached_property

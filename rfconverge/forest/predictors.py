@@ -239,7 +239,7 @@ def _numbers(column: Predictor, values: pd.Series) -> Array:
     if infinite := int(np.isinf(array).sum()):
         raise InputError(
             f"Column {column.name!r} is infinite (Inf) in {pluralize(infinite, 'row')}. "
-            "Replace those values with a number, or with NA and choose na='omit' or 'roughfix'."
+            "Replace those values with a number, or with NA."
         )
     return array
 

@@ -9,7 +9,7 @@ from rfconverge import labels
 from rfconverge._version import __version__
 from rfconverge.errors import InputError
 from rfconverge.forest.ensemble import Ensemble
-from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.decision_trees import LEVEL_BITS, DecisionTrees
 from rfconverge.stats.tally import Array
 
 try:
@@ -51,10 +51,14 @@ def onnx_model(ensemble: Ensemble) -> bytes:
     outputs = [helper.make_tensor_value_info(first, TensorProto.DOUBLE, [None, width])]
     if ensemble.classes:
         constants["scale"] = 1e9 * ensemble.cutoff.min() / ensemble.cutoff  # As in `strengths`.
+        constants["none"] = -1
         steps += [
             helper.make_node("Mul", ["sums", "scale"], ["scaled"]),
             helper.make_node("Round", ["scaled"], ["strengths"]),
-            helper.make_node("ArgMax", ["strengths"], ["class"], axis=1, keepdims=0),
+            helper.make_node("ArgMax", ["strengths"], ["winner"], axis=1, keepdims=0),
+            helper.make_node("Squeeze", ["gaps", "across"], ["gap"]),
+            helper.make_node("IsNaN", ["gap"], ["has_gap"]),
+            helper.make_node("Where", ["has_gap", "none", "winner"], ["class"]),
         ]
         outputs.append(helper.make_tensor_value_info("class", TensorProto.INT64, [None]))
     rows = helper.make_tensor_value_info("X", TensorProto.DOUBLE, [None, len(ensemble.columns)])
@@ -118,7 +122,7 @@ def _nodes(
     numbers += before[:, None]
     left = trees.left[inner]
     right = left + trees.is_split[inner]
-    codes = np.arange(min(sizes.max(), 64), dtype=np.uint64)
+    codes = np.arange(min(sizes.max(), LEVEL_BITS), dtype=np.uint64)
     is_member = (trees.right_levels[inner, None] >> codes & np.uint64(1)).astype(bool)
     is_member &= codes < sizes[trees.variables[inner], None]
     by_level = is_member.any(axis=1)

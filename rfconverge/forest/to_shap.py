@@ -8,7 +8,7 @@ import numpy as np
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError, warn
 from rfconverge.forest.ensemble import Ensemble
-from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.decision_trees import LEVEL_BITS, DecisionTrees
 from rfconverge.stats.tally import Array, spans
 
 _EMPTY_LEAF = 1e-9  # shap divides by a node's weight.
@@ -51,16 +51,15 @@ def _as_thresholds(ensemble: Ensemble, trees: DecisionTrees) -> tuple[Array, Arr
     for variable in trees.factors.tolist():
         nodes = np.flatnonzero((trees.variables == variable) & (trees.right_levels != 0))
         column = ensemble.columns[variable]
-        codes = np.arange(len(column.levels) or 64, dtype=np.uint64)
+        codes = np.arange(len(column.levels) or LEVEL_BITS, dtype=np.uint64)
         sides = trees.right_levels[nodes, None] >> codes & np.uint64(1)
         refused += [column.name] * bool(np.any(np.sum(sides[:, 1:] != sides[:, :-1], axis=1) > 1))
         thresholds[nodes], is_turned[nodes] = np.sum(sides == sides[:, :1], axis=1), sides[:, 0]
     if refused:
         raise InputError(
             f"The trees split {format_list(refused)} by sets of levels, for which shap has no "
-            f"exact "
-            "form. Grow the forest with such a column as an ordered factor, or as columns of 0 "
-            "and 1."
+            "exact form. Grow the forest on a table that has an ordered factor in its place, or a "
+            "column of 0 and 1 for each level."
         )
     return thresholds, is_turned
 

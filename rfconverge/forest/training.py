@@ -25,6 +25,7 @@ from rfconverge.forest.missing import (
 from rfconverge.forest.options import Fitting
 from rfconverge.forest.predictors import (
     Predictor,
+    align,
     as_frame,
     as_series,
     encode,
@@ -174,7 +175,7 @@ def training_rows(
     frame: pd.DataFrame, y: pd.Series, columns: Columns, fitting: Fitting, faults: Faults
 ) -> tuple[Coding, Rows]:
     """Of the frame's `columns`."""
-    x = encode(columns, as_frame(frame[[column.name for column in columns]]))
+    x = encode(columns, as_frame(align([column.name for column in columns], frame)))
     na = _na_action(fitting.na, faults)
     columns, x = _screen_missing(columns, x, y.isna().to_numpy(), na, faults)
     kept = _usable(x if _na_action(na, faults) == "omit" else x[:, :0], y, na, faults)

@@ -9,8 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rfconverge._util.pickling import State
-from rfconverge.errors import InputError
-from rfconverge.forest.nodes import random_forest_trees
+from rfconverge.forest.nodes import naming_damage, random_forest_trees
 from rfconverge.r import wire
 from rfconverge.r.session import Call
 from rfconverge.r.wire import RList
@@ -53,10 +52,8 @@ _unpacked: "WeakKeyDictionary[Trees, list[DecisionTrees]]" = WeakKeyDictionary()
 
 
 def _trees_of_slice(packed: bytes) -> DecisionTrees:
-    try:
+    with naming_damage():
         return random_forest_trees(wire.decode(packed))
-    except ValueError as error:
-        raise InputError(f"The forest is damaged: {error}. Save or copy it again.") from None
 
 
 def fetch(r: Call, held: RList) -> Trees:

@@ -27,6 +27,7 @@ from rfconverge.models.reader import (
     Sample,
 )
 from rfconverge.models.screening.holdout import overlap_notes
+from rfconverge.r import install
 from rfconverge.stats.error_rate import strengths
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Notes, Tally
@@ -96,6 +97,8 @@ class ForestReader(Reader):
         return Prediction(tally, x, usable=np.asarray(~np.isnan(x).any(axis=1)))
 
     def importances(self, kind: str | None) -> Importances:
+        if not install.has_r():
+            raise InputError("R keeps a Forest's importances, and R was not found. Install it.")
         held, flag = trees_of(self._forest), "importance=True (--importance)"
         return forest_importances(held, kind, self.training_rows(), flag)
 

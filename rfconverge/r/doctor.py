@@ -15,7 +15,7 @@ from rfconverge.r import install, session
 
 _ABSENT = "not installed"
 _NEED_NO_R = {
-    "rdata": "load, predict and predictions --model, with no R",
+    "rdata": "load and --model, with no R, as pickled forests predict",
     "numba": "quicker predictions of many rows",
     "onnx": "export to ONNX, with no R",
     "shap": "SHAP values, with no R",

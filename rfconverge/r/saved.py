@@ -19,7 +19,7 @@ try:
     from rdata.parser._xdr import ParserXDR
 except ImportError:
     raise InputError(
-        "Reading R's files without R needs Python 3.11 or later, and: pip install 'rdata>=1.1'"
+        "Reading R's files without R needs Python 3.11 or later, and: pip install 'rdata==1.1.*'"
     ) from None
 
 # R's codes, from serialize.c, for what rdata does not read. A model's environments may hold them.
@@ -28,6 +28,7 @@ _NULL, _HAS_ATTRIBUTES, _LATIN1 = 254, 1 << 9, 1 << 2
 # rdata calls itself for each link of a list, and the terms of y ~ . have one for each column.
 _MOST_LINKS, _STACK_BYTES = 200_000, 2**28
 _MOST_COUNTED = 10**8  # Of a vector such as 1:n, which takes no room in the file.
+_lock = threading.Lock()  # Those limits are the whole process's.
 
 
 class _Parser(ParserXDR):  # type: ignore[misc]
@@ -144,18 +145,18 @@ def saved_objects(content: bytes) -> dict[str, Saved]:
         options = {"expand_altrep": True, "altrep_constructor_dict": DEFAULT_ALTREP_MAP}
         return _Parser(memoryview(content)[2:], **options).parse_all().object
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = Saved(_with_deep_stack(parse))
+    found = Saved(_with_deep_stack(parse))
     return dict(found.items()) if is_workspace else {"": found}
 
 
 def _with_deep_stack(work: Callable[[], Any]) -> Any:
-    limit, size = sys.getrecursionlimit(), threading.stack_size(_STACK_BYTES)
-    sys.setrecursionlimit(max(limit, _MOST_LINKS))
-    try:
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(work).result()
-    finally:
-        sys.setrecursionlimit(limit)
-        threading.stack_size(size)
+    with _lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")
+        limit, size = sys.getrecursionlimit(), threading.stack_size(_STACK_BYTES)
+        sys.setrecursionlimit(max(limit, _MOST_LINKS))
+        try:
+            with ThreadPoolExecutor(1) as thread:
+                return thread.submit(work).result()
+        finally:
+            sys.setrecursionlimit(limit)
+            threading.stack_size(size)

@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from rfconverge.errors import InputError
 from rfconverge.stats import descent
 from rfconverge.stats.importance import Nodes
 from rfconverge.stats.tally import Array
 
+LEVEL_BITS = 64  # Of `right_levels`.
 _PAIRS_AT_ONCE = 2**15  # Of rows x trees: all that a step touches then stays in the cache.
 _CELLS_AT_ONCE = 2**16  # Likewise of rows x predictors.
 _FEWEST_ROWS = 256  # On fewer, fetching each tree costs more than walking it.
@@ -90,6 +92,16 @@ class DecisionTrees:
         """The variables that are split by levels."""
         return np.unique(self.variables[self.right_levels != 0])
 
+    @cached_property
+    def _width(self) -> int:
+        return int(self.variables.max()) + 1
+
+    def by_column(self, count: int) -> list[Array]:
+        """For each column, the nodes that split it at a threshold."""
+        nodes = np.flatnonzero(np.isfinite(self.thresholds))
+        nodes = nodes[np.argsort(self.variables[nodes])]
+        return np.split(nodes, np.searchsorted(self.variables[nodes], range(1, count)))
+
     def part(self, first: int, count: int = 1) -> "DecisionTrees":
         roots = self.roots[first : first + count + 1]
         start, end = roots[0], roots[count] if len(roots) > count else len(self.left)
@@ -132,6 +144,8 @@ class DecisionTrees:
 
     def _visit(self, x: Array, visit: Visit) -> None:
         """Block by block, and for each block's rows the trees in their order."""
+        if x.shape[1] < self._width:  # The descent does not check its indices.
+            raise InputError("The forest is damaged: its trees split columns that it lacks.")
         pairs = len(x) * len(self)
         descend = descent.quickest(pairs)
         levels = self.right_levels if len(self.factors) else None
@@ -159,7 +173,9 @@ class DecisionTrees:
         """Row by row, and with a factor's code as its one bit."""
         block = np.array(x, float, order="C")
         if len(self.factors):
-            codes = np.nan_to_num(block[:, self.factors], nan=1).clip(1, 64).astype(np.uint64)
+            codes = (
+                np.nan_to_num(block[:, self.factors], nan=1).clip(1, LEVEL_BITS).astype(np.uint64)
+            )
             bits = np.uint64(1) << (codes - np.uint64(1))
             block.view(np.uint64)[:, self.factors] = bits
         return block

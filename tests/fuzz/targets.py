@@ -3,6 +3,7 @@
 `scripts/fuzz` runs this file: python targets.py TARGET [libFuzzer's arguments].
 """
 
+import gzip
 import math
 import sys
 import tempfile
@@ -10,17 +11,24 @@ import warnings
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
+import pandas as pd
+
 if is_fuzzing := __name__ == "__main__":
     import atheris
 
 with atheris.instrument_imports(include=["rfconverge"]) if is_fuzzing else nullcontext():
-    from rfconverge import RfconvergeError, read_table
+    from rfconverge import RfconvergeError, load, read_table
     from rfconverge._util.options import parse_numbers
+    from rfconverge.answers.rerun import output
+    from rfconverge.answers.rerun.runs import COLUMNS, Run
+    from rfconverge.models.loaded import files  # noqa: F401
     from rfconverge.r import wire
     from rfconverge.tables import spelling
     from rfconverge.tables.content import format_of
     from rfconverge.workflows.batch.jobfile import jobs_in
+    from rfconverge.workflows.match.printout import read_printout
 
+_SAVED = Path(__file__).parent / "models"  # Made by the script there.
 _FOLDER = tempfile.TemporaryDirectory()
 _FILE = Path(_FOLDER.name, "input")
 _FILE.with_name("a.csv").write_text("x,y\n1,a\n2,b\n")
@@ -54,8 +62,40 @@ def job_file(data):
         assert jobs_in(_FILE)
 
 
+def printout(data):
+    assert all(math.isfinite(f.value) for f in read_printout(data.decode(errors="replace")).figures)
+
+
+def script_output(data):
+    def run(text):
+        printed = pd.DataFrame({"code": ["f()"], "text": [text], "is_read": [False]})
+        return output.with_printed_numbers(Run("1", 1, pd.DataFrame(columns=COLUMNS), printed))
+
+    text = data.decode(errors="replace")
+    output.marked(run(text), [run(text), run(text.replace("1", "2")), run(text[::-1])])
+
+
+def saved_model(data):
+    _FILE.write_bytes(data)
+    forest = load(_FILE)
+    columns = forest._ensemble.columns
+    assert len(forest.predict({each.name: [[*each.levels, 1.0][0]] for each in columns})) == 1
+
+
 TARGETS = {"wire": r_wire, "table": table, "numbers": numbers, "jobs": job_file}
+TARGETS |= {"printout": printout, "output": script_output, "model": saved_model}
 SEEDS = {
+    "printout": [
+        b"> set.seed(1)\n## Call:\n## randomForest(log(y) ~ . - `a b`, d, cutoff = c(a = 1/3, b = "
+        b".6))\n"
+        b"Number of trees: 5\nOOB estimate of  error rate: 4.5%\n  a b class.error\na 9 1 0.1\n"
+        b"b 0 8 0.0\n  a MeanDecreaseGini\nx -1.5 2e-3\n",
+        b"Ranger result\nSample size: 32\nOOB prediction error (MSE): 5.1\nR squared (OOB): 0.85\n"
+        b" wt hp\n1.5 2\n Reference\nPrediction 0 1\n0 3 1\n1 2 4\n'Positive' Class : 0\nKappa "
+        b": 0.8",
+    ],
+    "output": [b'[1] "Fold 1: 0.5 +/- 1e-1"\n  a  b\nx 1 -2.5\nRMSE = 11, n = 3\n'],
+    "model": [gzip.decompress(each.read_bytes()) for each in sorted(_SAVED.glob("*.rds"))],
     "wire": [
         wire.encode({"a": [1.5, None, "é"], "b": {"c": b"xy", "d": True}, "e": [[1, 2]]}),
         wire.encode(wire.texts(["a", None, "b", "c"]).reshape(2, 2)),

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from support import ROOT, cli, plain_r, run_cli, run_python
 
 FORESTS = Path(__file__).with_name("saved_forests.R")
 NO_R = {**os.environ, "R_HOME": os.devnull}
-LEVELS_WARNING = "ignore:The model does not keep"
+LEVELS_WARNING = "ignore:(The model does not keep|Column .* may have been a factor)"
 
 
 def drawn(seed, folder):
@@ -96,8 +97,11 @@ def test_gaps_go_where_a_ranger_has_learned_to_send_them(tmp_path):
 
 
 def test_numba_and_threads_give_what_numpy_does(tmp_path, monkeypatch):
-    forest, new, _ = drawn(3, tmp_path)
-    new = new.sample(60_000, replace=True, random_state=1)
+    code = """caret::train(Temp ~ Wind + Ozone + month, transform(na.omit(airquality),
+      month = factor(Month)), "rf", ntree = 9, preProcess = "medianImpute",
+      trControl = caret::trainControl("none"))"""
+    forest, new = rfc.load(saved(code, tmp_path)), rfc.read_table("datasets::airquality")
+    new = new.assign(month=new["Month"]).sample(60_000, replace=True, random_state=1)
     monkeypatch.setattr(descent, "quickest", lambda pairs: descent.in_numpy)
     plain = forest.predict(new)
     monkeypatch.setattr(descent, "quickest", lambda pairs: descent._compiled())
@@ -132,13 +136,42 @@ def test_rows_that_r_would_not_take_are_refused(tmp_path):
     forest, rows = rfc.load(saved(code, tmp_path)), rfc.read_table("datasets::warpbreaks")
     for wrong, message in (
         (rows.drop(columns="wool"), "lack 'wool'"),
-        (rows.assign(tension="L"), "does not keep which number"),
+        (rows.assign(tension="L"), r"does not keep which number.*levels=\{'tension'"),
         (rows.assign(tension=pd.Categorical(["L"] * 54)), "all its training levels"),
     ):
         with pytest.raises(rfc.InputError, match=message):
             forest.predict(wrong)
     with pytest.warns(rfc.RfconvergeWarning), pytest.raises(rfc.InputError, match="holds 'C'"):
         forest.predict(rows.assign(wool="C"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_levels_are_given_once_and_a_row_is_a_mapping(tmp_path):
+    code = """rows <- data.frame(am = factor(rep(0:1, 30)), y = rep(c(0, 10), 30))
+    fit <- ranger::ranger(y ~ am, rows, num.trees = 5)
+    fit$max.depth <- fit$forest$covariate.levels <- NULL # As before 0.15.
+    fit"""
+    file = saved(code, tmp_path)
+    with pytest.warns(rfc.RfconvergeWarning, match="'am' may have been a factor"):
+        rfc.load(file).predict({"am": 0})
+    forest = rfc.load(file, levels={"am": [0, 1]})
+    assert forest.predict([{"am": 1}, {"am": 0}]).tolist() == [10, 0]
+    assert forest.predict(pd.Series({"id": "a", "am": 1})).tolist() == [10]
+
+
+def test_a_number_that_could_be_two_levels_is_refused(tmp_path):
+    code = 'randomForest(data.frame(v = factor(rep(c("1.1", "1.10"), 9))), 1:18, ntree = 3)'
+    with pytest.raises(rfc.InputError, match=r"holds 1\.1 in 1 row"):
+        rfc.load(saved(code, tmp_path)).predict({"v": 1.1})
+
+
+def test_loads_in_threads_leave_the_process_as_it_was(tmp_path):
+    file = saved("randomForest(Species ~ ., iris)", tmp_path)
+    rfc.load(file)
+    before = warnings.filters.copy(), sys.getrecursionlimit()
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(rfc.load, [file] * 8))
+    assert (warnings.filters, sys.getrecursionlimit()) == before
 
 
 def test_a_wide_formula_and_a_model_made_in_a_function_are_read(tmp_path):
@@ -223,15 +256,35 @@ def test_the_commands_say_the_same_without_r(code, sonar_csv, tmp_path):
     assert np.array_equal(*(rfc.simulate(each, holdout[0], rng=1) for each in (loaded, file)))
 
 
-def test_dependent_or_copied_trees_get_no_all_clear_without_r(tmp_path, iris):
-    for code in (
-        "ranger::ranger(Species ~ ., iris, regularization.factor = 0.5, num.threads = 1)",
-        "fit <- randomForest(Species ~ ., iris, ntree = 50); combine(fit, fit)",
-    ):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            frame = rfc.predictions(rfc.load(saved(code, tmp_path)), iris[0])
-        assert frame.attrs["headline"].startswith("Cannot tell")
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("code", "can_tell"),
+    [
+        ("ranger::ranger(Species ~ ., iris, regularization.f = 0.5, num.threads = 1)", False),
+        (
+            """bags <- rep(replicate(2, tabulate(sample(150, 150, TRUE), 150), FALSE), 50)
+            grow <- function(...) ranger::ranger(..., keep.inbag = TRUE)
+            grow(Species ~ ., iris, num.trees = 100, inbag = bags)""",
+            False,
+        ),
+        ("ranger::ranger(Species ~ ., iris, prob = TRUE, num.tree = 50)", True),
+    ],
+    ids=range(3),
+)
+def test_both_readers_doubt_the_same_forests(code, can_tell, tmp_path, iris):
+    for source in (file := saved(code, tmp_path), rfc.load(file)):
+        assert ("Cannot tell" not in rfc.predictions(source, iris[0]).attrs["headline"]) == can_tell
+
+
+def test_copied_trees_and_training_rows_get_no_all_clear_without_r(tmp_path, boston):
+    fit = (
+        "data(BostonHousing, package = 'mlbench'); fit <- randomForest(medv ~ ., BostonHousing, "
+        "ntree = 40)"
+    )
+    with pytest.raises(rfc.InputError, match="is the training set"):
+        rfc.review(rfc.load(saved(fit, tmp_path)), holdout=boston)
+    with pytest.warns(rfc.RfconvergeWarning, match="40 of the 80 trees are copies"):
+        rfc.predictions(rfc.load(saved(f"{fit}; combine(fit, fit)", tmp_path)), boston[0])
 
 
 def test_what_was_pickled_predicts_without_r_and_the_rest_says_why_not(tmp_path, iris):
@@ -246,7 +299,7 @@ def test_what_was_pickled_predicts_without_r_and_the_rest_says_why_not(tmp_path,
 import gzip, pickle, sys, rfconverge as rfc
 things, computed, X = pickle.load(open({str(file)!r}, "rb"))
 for each in things: print(list(each.predict(X)))
-print(rfc.check(pickle.load(gzip.open({str(released)!r}))).to_frame()["sd"].notna().all())
+print(rfc.review(pickle.load(gzip.open({str(released)!r}))).figures["sd"].notna().all())
 for work in (lambda: computed.predict({{"x": [1.0]}}), lambda: rfc.fit(X, X.iloc[:, 0] + 1)):
     try: work()
     except rfc.RError as error: print(error)

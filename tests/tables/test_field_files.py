@@ -160,8 +160,8 @@ def test_a_sas_transport_file_that_is_cut_short(tmp_path, saved, version):
     pyreadstat.write_xport(table, str(tmp_path / "t"), file_format_version=version)
     whole = (tmp_path / "t").read_bytes()
     assert len(rfc.read_table(saved(whole))) == 40
-    # A row has 18 bytes. Only version 8 can show a cut between two records and two rows.
-    for lost in (1, 18, 80, 173, *[720] * (version == 8)):
+    # A row has 18 bytes. Only a stated number of rows shows a cut between two records and two rows.
+    for lost in (1, 18, 80, 173, *[720] * (b"   40   " in whole)):
         with pytest.raises(rfc.InputError, match="cut off"):
             rfc.read_table(saved(whole[:-lost]))
     with pytest.raises(rfc.InputError, match="several data sets"):

@@ -15,11 +15,10 @@ from rfconverge.models.loaded import engines
 from rfconverge.models.loaded.contents import Contents, needs_r
 from rfconverge.models.r.saved_model import Input
 from rfconverge.r.saved import Saved
-from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.decision_trees import LEVEL_BITS, DecisionTrees
 from rfconverge.stats.tally import Array
 
 _EXACT_STEPS = ("center", "scale", "range", "medianImpute", "remove", "ignore")
-_MOST_LEVELS = 64  # The bits of `right_levels`.
 
 Source = tuple[Input, int | None]  # The user's column, and for a dummy the position of its level.
 
@@ -52,6 +51,7 @@ def caret_contents(model: Saved) -> Contents:
         arguments={**found.arguments, **engines.arguments_of(model["dots"])},
         response=engines.response_of(model["terms"]),
         is_final_model=False,
+        may_have_had_factors=False,
     )
 
 
@@ -74,6 +74,8 @@ def _model_matrix(model: Saved) -> Iterator[tuple[str, Source]]:
     types = model["terms"].attribute("dataClasses").by_name()
     for term in model["terms"].attribute("term.labels").texts():
         name = term.strip("`")
+        if types[name] not in ("numeric", "logical", "factor", "ordered", "character"):
+            raise needs_r(f"the column {name!r}, which is no number or factor", engines.AS_COLUMN)
         if types[name] in ("numeric", "logical"):
             yield (
                 term + "TRUE" * (types[name] == "logical"),
@@ -81,9 +83,9 @@ def _model_matrix(model: Saved) -> Iterator[tuple[str, Source]]:
             )
             continue
         levels, contrast = model["xlevels"][name].texts(), model["contrasts"][name].texts()
-        if contrast != ["contr.treatment"] or len(levels) > _MOST_LEVELS:
+        if contrast != ["contr.treatment"] or len(levels) > LEVEL_BITS:
             raise needs_r(
-                f"the contrasts of {name!r}, as of an ordered factor or one of over 64 levels",
+                f"{''.join(contrast) or 'the contrasts'} for the {len(levels)} levels of {name!r}",
                 "Give train its columns as x and y, and no formula",
             )
         column = Input(name, "factor", tuple(levels), None, False)
@@ -108,10 +110,8 @@ def _on_raw_columns(
 ) -> DecisionTrees:
     thresholds, right_levels = trees.thresholds.copy(), trees.right_levels.copy()
     gaps = np.zeros(len(thresholds), bool) if trees.gaps_go_right is None else trees.gaps_go_right
-    by_column = np.argsort(np.where(np.isfinite(thresholds), trees.variables, len(names)))
-    ends = np.cumsum(np.bincount(trees.variables[np.isfinite(thresholds)], minlength=len(names)))
     scalings = _scalings(steps)
-    for name, (_, level), nodes in zip(names, sources, np.split(by_column, ends), strict=False):
+    for name, (_, level), nodes in zip(names, sources, trees.by_column(len(names)), strict=True):
         prepare, splits = partial(_prepared, scalings.get(name, [])), trees.thresholds[nodes]
         if name in medians:
             gaps[nodes] = medians[name] > splits

@@ -27,6 +27,9 @@ class Contents:
     response: str = ""  # The function that its formula applies to the target, if any.
     is_final_model: bool = False  # One that was taken out of caret's train.
     recorded_error: tuple[float, int] = (math.nan, 0)
+    target: Array | None = None  # Of the training rows: numbers, or the classes' positions.
+    samples: Array | None = None  # Trees x 2: a hash of the inbag counts, and the rows left out.
+    may_have_had_factors: bool = False  # An older ranger does not even keep which columns were.
     # By kind: the names, the values, and their sds if those are kept.
     importances: Mapping[str, tuple[list[str], Array, Array | None]] = field(default_factory=dict)
 
@@ -44,11 +47,7 @@ def input_of(
 
 
 def thresholds_by_column(trees: DecisionTrees, count: int) -> list[Array]:
-    nodes = np.flatnonzero(np.isfinite(trees.thresholds))
-    nodes = nodes[np.argsort(trees.variables[nodes])]
-    return np.split(
-        trees.thresholds[nodes], np.searchsorted(trees.variables[nodes], range(1, count))
-    )
+    return [trees.thresholds[nodes] for nodes in trees.by_column(count)]
 
 
 def needs_r(what: str, fix: str = "Use it with R installed") -> InputError:

@@ -11,9 +11,13 @@ from rfconverge import labels
 from rfconverge._util.phrases import format_list
 from rfconverge.errors import InputError
 from rfconverge.forest.nodes import random_forest_trees, ranger_trees
+from rfconverge.forest.predictors import default_names
 from rfconverge.models.loaded.contents import Contents, input_of, needs_r, thresholds_by_column
+from rfconverge.models.screening.arguments import in_full
 from rfconverge.r.saved import Saved
 from rfconverge.stats.decision_trees import DecisionTrees
+from rfconverge.stats.hashing import hash_rows
+from rfconverge.stats.tally import Array
 
 _NAME = r"[\w.]+|`[^`]+`"
 _KINDS = {"numeric": "numeric", "logical": "logical", "ordered": "levels", "character": "levels"}
@@ -49,12 +53,13 @@ def random_forest_contents(model: Saved) -> Contents:
         coefs=model["coefs"].plain(),
         settings={"model": "randomForest", "mtry": int(model["mtry"].plain()[0])},
         kinds=tuple(model.classes),
-        arguments=arguments_of(model["call"]),
+        arguments={in_full(n, "randomForest"): v for n, v in arguments_of(model["call"]).items()},
         response=response_of(terms),
         is_final_model=bool(model["xNames"]),
         recorded_error=(math.nan, 0)
         if path is None
         else (np.ravel(path[-1])[0], _rows(model["y"])),
+        target=model["y"].plain() - bool(classes) if model["y"] else None,
         importances=_forest_importances(model, names, is_merged=path is None),
     )
 
@@ -66,8 +71,8 @@ def _rows(values: Saved) -> int:
 def _row_names(table: Saved) -> list[str]:
     by_side = [each.texts() for _, each in table.attribute("dimnames").items()]
     names = by_side[0] if by_side else table.attribute("names").texts()
-    numbers = [str(at + 1) for at in range(len(table.plain()))]
-    return names if names and names != numbers else [f"V{at}" for at in numbers]
+    defaults = default_names(len(table.plain()))
+    return names if names and [f"V{name}" for name in names] != defaults else defaults
 
 
 def _forest_importances(model: Saved, names: list[str], *, is_merged: bool) -> dict[str, Any]:
@@ -85,7 +90,7 @@ def ranger_contents(model: Saved) -> Contents:
     if not (forest := model["forest"]):
         raise InputError("The forest was saved without its trees. Grow it with write.forest=TRUE.")
     if forest["dependent.varID"]:
-        raise needs_r("the trees of a ranger before 0.12")
+        raise InputError("This forest is of a ranger before 0.12. Grow it again with a later one.")
     parts, call = forest.plain(), model["call"]
     names, is_formula = list(parts["independent.variable.names"]), bool(_formula_in(call))
     if products := [name for name in names if ":" in name and is_formula]:
@@ -110,8 +115,13 @@ def ranger_contents(model: Saved) -> Contents:
     is_error = trees.outputs.ndim == 1 and model["prediction.error"]  # And no Brier score.
     error = model["prediction.error"].plain()[0] if is_error else math.nan
     arguments, mode = arguments_of(call), "".join(model["importance.mode"].texts())
-    if arguments.pop("...", None) is not None and _seems_regularized(trees, count):
-        arguments["..."] = math.nan
+    arguments = {in_full(name, "ranger"): value for name, value in arguments.items()}
+    samples, rows = (
+        _samples(model["inbag.counts"].plain(), len(trees)),
+        model["num.samples"].plain()[0],
+    )
+    if arguments.pop("...", None) is not None or len([*call.items()]) < 2:
+        arguments |= _hidden_arguments(trees, count, samples if rows >= 30 else None)
     is_plain = (
         mode in ("impurity", "permutation") and "scale.permutation.importance" not in arguments
     )
@@ -126,7 +136,10 @@ def ranger_contents(model: Saved) -> Contents:
         arguments=arguments,
         response=response_of(_formula_in(call)),
         is_final_model=bool(model["xNames"]),
-        recorded_error=(error, int(model["num.samples"].plain()[0])),
+        recorded_error=(error, int(rows)),
+        samples=samples,
+        # max.depth is kept from 0.17 on, and the levels have been since before that.
+        may_have_had_factors=not (forest["covariate.levels"] or model["max.depth"]),
         importances={mode: (names, model["variable.importance"].plain(), None)} if is_plain else {},
     )
 
@@ -139,12 +152,22 @@ def _used_trees(forest: dict[str, Any], counts: Any) -> DecisionTrees:
     return ranger_trees(forest | {name: forest[name][:count] for name in by_tree if name in forest})
 
 
-def _seems_regularized(trees: DecisionTrees, count: int) -> bool:
-    """As `seems_regularized` in ranger.R."""
+def _samples(inbag: list[Array] | None, count: int) -> Array | None:
+    if inbag is None or len(inbag) < count:
+        return None
+    counts = np.array(inbag[:count])
+    return np.column_stack([hash_rows(counts), np.sum(counts == 0, axis=1).astype(np.uint64)])
+
+
+def _hidden_arguments(trees: DecisionTrees, count: int, samples: Array | None) -> dict[str, float]:
+    """As `hidden_arguments` in ranger.R, which has the reasons."""
     owners = np.searchsorted(trees.roots, np.flatnonzero(trees.is_split), "right")
     used = np.unique(owners * count + trees.variables[trees.is_split]) % count
     uses = np.bincount(used, minlength=count)
-    return bool(np.mean(uses == 0) > 0.1 and np.sum(uses == 1) < 0.1 * np.sum(uses > 0))
+    signs = {"...": np.mean(uses == 0) > 0.1 and np.sum(uses == 1) < 0.1 * np.sum(uses > 0)}
+    if samples is not None and samples[0, 1] > 0:
+        signs["inbag"] = len(np.unique(samples[:, 0])) < 0.75 * len(samples)
+    return {name: math.nan for name, is_shown in signs.items() if is_shown}
 
 
 def _formula_in(call: Saved) -> Saved:

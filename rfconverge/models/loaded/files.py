@@ -13,6 +13,7 @@ from rfconverge.r.saved import Saved, saved_objects
 from rfconverge.tables.content import content_of, damage_error, source_name
 
 _READ = {"randomForest", "ranger", "train"}
+_TYPES = {"VEC": "list", "CLO": "function", "ENV": "environment"}
 _WRAPPERS = {"workflow": "tidymodels", "model_fit": "tidymodels", "Learner": "mlr3"}
 
 
@@ -30,6 +31,10 @@ def contents_of(path: files.PathLike, name: str | None) -> Contents:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each part of the file may be anything.
+        if re.match(rb"(RD)?A", content):
+            raise InputError(
+                f"{source} is in a text form that cannot be read here. Save it without ascii=."
+            ) from error
         cause = error if type(error) is ValueError else ValueError("a part of it is amiss")
         raise damage_error(source, cause) from error
 
@@ -45,10 +50,12 @@ def _only_model(objects: dict[str, Saved], source: str, name: str | None) -> Sav
     if len(models) > 1:
         raise several_models(source, list(models))
     if not models:
-        kinds = format_list({(each.classes or [each.type.lower()])[0] for each in objects.values()})
+        kinds = format_list(
+            {(each.classes or [_TYPES.get(each.type, "vector")])[0] for each in objects.values()}
+        )
         raise InputError(
-            f"{source} holds {kinds or 'nothing'}, and no randomForest or ranger. Save the fitted "
-            "forest itself with saveRDS()."
+            f"{name or source} holds {kinds or 'nothing'}, and no randomForest or ranger. Save the "
+            "fitted forest by itself with saveRDS()."
         )
     (model,) = models.values()
     if wrappers := [_WRAPPERS[each] for each in model.classes if each in _WRAPPERS]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,16 +17,16 @@ from rfconverge.forest.trees import corrected
 from rfconverge.models.importances import without_sds
 from rfconverge.models.loaded.forest import LoadedForest, contents_in, load
 from rfconverge.models.origin import Origin
-from rfconverge.models.r.columns import r_names
+from rfconverge.models.r.columns import unread_columns
 from rfconverge.models.reader import Fingerprints, Matrix, OutOfBag, Prediction, Reader
-from rfconverge.models.screening.copied_trees import is_unique_tree
-from rfconverge.models.tallies import tally_of_probabilities
+from rfconverge.models.screening.copied_trees import is_unique_sample, is_unique_tree
+from rfconverge.models.tallies import error_of, tally_of_probabilities
 from rfconverge.stats.hashing import hash_rows
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.tally import Array, Tally
 from rfconverge.votes import tally_of_arrays
 
-_WITH_R = "give the file itself, where R is installed"
+_WITH_R = "use the saved file on a machine that has R"
 
 
 def open_reader(
@@ -36,9 +37,7 @@ def open_reader(
 
 
 def other_columns(path: files.PathLike, header: list[str]) -> list[str]:
-    names = [each.name for each in contents_in(load(path))[0].inputs]
-    in_r = r_names(header, names)
-    return [own for own, name in zip(header, in_r, strict=True) if name not in names]
+    return unread_columns(header, [each.name for each in contents_in(load(path))[0].inputs])
 
 
 class LoadedReader(Reader):
@@ -77,7 +76,16 @@ class LoadedReader(Reader):
         x, y, lost = x[kept], y[kept], pluralize(int(np.sum(~kept)), "row")
         truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
         notes = (f"Left out of the hold-out set: {lost} with missing values.",) * (not kept.all())
-        return Prediction(self._tally(x, truth), x, notes=notes)
+        tally = self._tally(x, truth)
+        passes = partial(self._passes_for_training, tally)
+        return Prediction(tally, x, notes=notes, passes_for_training=passes)
+
+    def _passes_for_training(self, tally: Tally) -> bool:
+        """A ranger does not keep its target, so there the error has to tell."""
+        error, rows = self.recorded_error
+        if (target := self._own.target) is None:
+            return len(tally.truth) == rows and error_of(tally) < error / 3
+        return len(tally.truth) == len(target) and np.allclose(tally.truth, target)
 
     def predictor(self, X: pd.DataFrame | Matrix) -> Callable[[slice], Prediction]:
         coded = self._forest.encode(X).to_numpy()
@@ -103,7 +111,11 @@ class LoadedReader(Reader):
         splits = hash_rows(trees.variables, trees.thresholds, trees.right_levels)
         first = (each[:100] for each in np.split(splits, trees.roots[1:]))
         hashes = np.add.reduceat(hash_rows(places, splits >> np.uint64(11)), trees.roots)
-        return Fingerprints(hashes, is_unique_tree(np.array([len(set(e)) - 1 for e in first])))
+        is_unique = is_unique_tree(np.array([len(set(each)) - 1 for each in first]))
+        if (samples := self._own.samples) is not None:
+            hashes += samples[:, 0]
+            is_unique |= is_unique_sample(self.recorded_error[1], samples[:, 1].astype(int))
+        return Fingerprints(hashes, is_unique)
 
     def _is_usable(self, x: Array) -> Array:
         return self._forest._ensemble.is_usable(x)

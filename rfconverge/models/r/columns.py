@@ -91,6 +91,11 @@ def r_names(header: Sequence[str], names: Sequence[str]) -> Sequence[str]:
     return found
 
 
+def unread_columns(header: Sequence[str], names: Sequence[str]) -> list[str]:
+    in_r = r_names(header, names)
+    return [own for own, name in zip(header, in_r, strict=True) if name not in names]
+
+
 def _is_logical_text(values: pd.Series) -> bool:
     return values.dtype.kind not in "biuf" and bool(values.dropna().isin(_TRUTH_VALUES).all())
 

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rfconverge import labels
-from rfconverge.errors import InputError
-from rfconverge.forest.nodes import ranger_trees
+from rfconverge.forest.nodes import naming_damage, ranger_trees
 from rfconverge.models import matching
 from rfconverge.models.r.ranger_importance import Grown, ranger_importances
 from rfconverge.models.r.rows import CodedRows
@@ -47,10 +46,8 @@ class SavedRanger:
 
     @cached_property
     def _trees(self) -> DecisionTrees:
-        try:
+        with naming_damage():
             return ranger_trees(self._model.call("ranger_forest"))
-        except ValueError as error:
-            raise InputError(f"The forest is damaged: {error}. Save or copy it again.") from None
 
     def _outputs(self, x: Array) -> Iterator[Array]:
         for part in spans(self._count, len(x) * max(len(self._classes), 1)):

@@ -23,7 +23,7 @@ from rfconverge.models.matching import (
 )
 from rfconverge.models.origin import UNKNOWN_SETTING, Origin
 from rfconverge.models.r import rows as r_rows
-from rfconverge.models.r.columns import r_names
+from rfconverge.models.r.columns import unread_columns
 from rfconverge.models.r.random_forest import SavedForest
 from rfconverge.models.r.ranger import SavedRanger
 from rfconverge.models.r.rows import CodedRows
@@ -64,9 +64,7 @@ def open_reader(source: object, train: XY | None, holdout: XY | None) -> Iterato
 
 def other_columns(path: object, header: list[str]) -> list[str]:
     with open_saved_model(path) as model:
-        names = [each.name for each in model.inputs]
-        in_r = r_names(header, names)
-    return [own for own, name in zip(header, in_r, strict=True) if name not in names]
+        return unread_columns(header, [each.name for each in model.inputs])
 
 
 class RReader(Reader):

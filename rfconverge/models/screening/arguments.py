@@ -60,6 +60,13 @@ class Unproved(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+def in_full(name: str, package: str) -> str:
+    """R takes the start of an argument's name for it, if no other starts so."""
+    known = [*_HARMLESS[package].split(), *(_HARMFUL if package == "ranger" else ())]
+    begun = [each for each in known if each.startswith(name)]
+    return begun[0] if len(begun) == 1 and len(name) > 1 else name
+
+
 def screen_arguments(kinds: Iterable[str], arguments: Mapping[str, object]) -> Unproved:
     """`arguments` are those that were given; NaN stands for a value that was not kept."""
     for name, (harmless, effect) in _HARMFUL.items():

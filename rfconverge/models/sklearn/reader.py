@@ -12,6 +12,7 @@ from sklearn.utils import _safe_indexing  # Public and documented, despite its n
 
 from rfconverge import labels
 from rfconverge._util.arguments import XY
+from rfconverge._util.frames import as_pandas
 from rfconverge.errors import InputError
 from rfconverge.models.forest import ForestReader
 from rfconverge.models.matching import MismatchError
@@ -148,7 +149,8 @@ class EnsembleReader(Reader):
 
     def probe(self) -> Prediction | None:
         assert self._train is not None
-        X = _safe_indexing(self._train[0], some_rows(len(labels.as_column(self._train[1]))))
+        X, y = self._train
+        X = _safe_indexing(as_pandas(X), some_rows(len(labels.as_column(y))))
         with suppress(InputError):  # A pipeline need not take rows that cannot occur.
             return self.predict(mixed_rows(sliceable(X)) if np.ndim(X) == 2 else X)
         return self.predict(X)

@@ -16,6 +16,7 @@ from rfconverge.errors import InputError
 from rfconverge.forest.options import BY_ROW, Fitting
 from rfconverge.forest.plan import Plan, make_plan
 from rfconverge.forest.r_literals import backticked
+from rfconverge.models.screening.arguments import in_full
 from rfconverge.tables.names import fold
 from rfconverge.workflows.match.call import PlainFormula
 from rfconverge.workflows.match.published import Printed, Published, Source
@@ -78,7 +79,9 @@ def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, di
     given = given | {"split": checked.split} if checked.split else given
     if checked.block_size:
         raise InputError("A published forest comes from one call to R. Leave out block_size.")
-    printed = {_in_full(name, published): value for name, value in published.arguments.items()}
+    printed = {
+        in_full(name, published.package): value for name, value in published.arguments.items()
+    }
     options: Json = {"seed": published.seeds[-1]} if published.seeds else {}
     if len(set(published.seeds)) > 1 and "seed" not in given:
         options["split_seed"] = published.seeds[0]
@@ -101,7 +104,7 @@ def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, di
         followed = {name for name, ours in _OF_FOREST.items() if ours in options | given}
     call = published.call
     written = {**{n: str(v) for n, v in call.literals.items()}, **call.others} if call else {}
-    written = {_in_full(name, published): code for name, code in written.items()}
+    written = {in_full(name, published.package): code for name, code in written.items()}
     unknown = {
         name: code
         for name, code in written.items()
@@ -110,13 +113,6 @@ def _arguments(published: Published, given: Json) -> tuple[Json, Json | None, di
         if ranger is not None or name in (*_OF_FOREST, "formula")
     }
     return options | {n: v for n, v in given.items() if n not in BY_ROW}, ranger, unknown
-
-
-def _in_full(name: str, published: Published) -> str:
-    """R takes the start of an argument's name for it."""
-    known = _OF_RANGER if published.package == "ranger" else _OF_FOREST
-    begun = [each for each in known if each.startswith(name) and len(name) > 1]
-    return begun[0] if len(begun) == 1 else name
 
 
 def _typed(table: TrainingTable, options: Json, task: str | None, faults: Faults) -> TrainingTable:
