@@ -119,13 +119,12 @@ class LoadedForest(Predicting, Versioned, module="rfconverge"):
                 if not each.levels and had_levels(each, frame[each.name]):
                     columns[at] = _with_given_levels(each, frame[each.name])
         x = encode(columns, frame)
-        for at in np.flatnonzero(np.isnan(x).any(axis=0)):
+        for at in np.flatnonzero(np.isnan(x).any(axis=0)).tolist():
             if lost := [level for level in columns[at].levels if level in (*MISSING, "None")]:
                 warn(
                     f"Column {columns[at].name!r} has missing values, and a level {lost[0]!r} that "
                     "may have been read as one. Read the file with keep= of read_table "
-                    "(--keep), or "
-                    "with pandas' keep_default_na=False."
+                    "(--keep), or with pandas' keep_default_na=False."
                 )
         for at in self._doubtful:
             if not columns[at].levels:
