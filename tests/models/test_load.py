@@ -309,8 +309,17 @@ for work in (lambda: computed.predict({{"x": [1.0]}}), lambda: rfc.fit(X, X.iloc
     assert (is_checked, "term log(x)" in term, "R was not found" in fit) == ("True", True, True)
 
 
+def outcome(seed, folder):
+    try:
+        return hold_against_r(seed, folder)
+    except rfc.InputError as error:  # A ranger that orders the levels keeps only those that it saw.
+        if "which the training rows lack" not in str(error):
+            raise
+        return "refused"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
         seeds = range(*map(int, sys.argv[1:]))
-        sys.stdout.write(f"{Counter(hold_against_r(seed, Path(scratch)) for seed in seeds)}\n")
+        sys.stdout.write(f"{Counter(outcome(seed, Path(scratch)) for seed in seeds)}\n")

@@ -143,6 +143,15 @@ def test_the_help_page_today_and_in_an_older_version(data, seed, call, line, tod
             "filled by na.roughfix",
         ),
         (
+            "MASS::Pima.tr2",
+            "type",
+            """set.seed(3); train <- sample(300, 240)
+            print(fit <- randomForest(type ~ ., data[train, ], ntree = 20, na.action = na.roughfix))
+            for (j in 1:7) data[is.na(data[j]), j] <- median(data[train, j], na.rm = TRUE)
+            print(table(guess = predict(fit, data[-train, ]), data$type[-train]))""",
+            "as na.action",
+        ),
+        (
             "MASS::fgl",
             "type",
             """set.seed(3); train <- caret::createDataPartition(data$type, p = .7)[[1]]
@@ -168,7 +177,7 @@ def test_the_help_page_today_and_in_an_older_version(data, seed, call, line, tod
             "split by its ranks",
         ),
     ],
-    ids=["log", "roughfix", "xtest", "ranger", "ranks"],
+    ids=["log", "roughfix", "test gaps", "xtest", "ranger", "ranks"],
 )
 def test_hidden_steps_are_found_and_the_code_gives_the_digits(data, target, script, step):
     text, table = printed(f"data <- {data}\n{script}"), rfc.read_table(data)

@@ -29,6 +29,11 @@ _FIRST = {
         "data <- randomForest::na.roughfix(data)",
     ],
 }
+_FILL_TEST = [
+    "# predict would skip the test rows with a gap, so they get the training rows' fill.",
+    "fill <- na.roughfix(data[c(NA, seq_len(nrow(data))), ])[1, ]",
+    "test[] <- Map(function(column, by) replace(column, is.na(column), by), test, fill)",
+]
 _GAPS = {
     "omit": "The rows with a gap are left out",
     "roughfix": "The gaps are filled by na.roughfix",
@@ -73,6 +78,7 @@ def _lines(trial: Trial) -> Iterator[str]:
     if any(each.kind == "importance" for each in figures):
         yield f"print(importance(forest{', scale = FALSE' * trial.is_unscaled}))"
     if has_test and "xtest" not in plan.options:
+        yield from _FILL_TEST * (plan.coding.na == "roughfix" and not script.prepared.first)
         yield "predicted <- predict(forest, test)" + "$predictions" * (problem.ranger is not None)
         yield f"true <- with(test, {response})"
         mse = "mean((predicted - true)^2, na.rm = TRUE)"

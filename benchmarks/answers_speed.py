@@ -1,6 +1,6 @@
 """The time of `scores`, `importance` and `predictions` beside the fit's, and a million rows.
 
-python benchmarks/beyond_speed.py
+python benchmarks/answers_speed.py
 """
 
 import time
