@@ -17,7 +17,9 @@ from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.tally import Array, Block, Tally, per_vote, spans
 
 _CELLS_PER_NODE = 4  # A node takes about as much memory as this many inbag counts.
-_MOST_BYTES_KEPT = 2**28  # Of trees that are kept unpacked too, for the next call.
+# Of trees that are kept unpacked too. Unpacking costs little beside a pass over the training rows,
+# but would be nearly all of a service's time for one row.
+_BYTES_KEPT, _BYTES_KEPT_TO_PREDICT = 2**25, 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,10 @@ class Trees:
     def each_slice(self) -> Iterator[tuple[slice, DecisionTrees]]:
         """Which trees a slice holds, and those trees."""
         bounds = pairwise(accumulate(self.slice_sizes, initial=0))
-        return zip(starmap(slice, bounds), self.unpacked(), strict=True)
+        return zip(starmap(slice, bounds), self.unpacked(_BYTES_KEPT), strict=True)
 
-    def unpacked(self) -> Iterable[DecisionTrees]:
-        if self not in _unpacked and sum(map(len, self.slices)) <= _MOST_BYTES_KEPT:
+    def unpacked(self, most_kept: int = _BYTES_KEPT_TO_PREDICT) -> Iterable[DecisionTrees]:
+        if self not in _unpacked and sum(map(len, self.slices)) <= most_kept:
             _unpacked[self] = list(map(_trees_of_slice, self.slices))
         return _unpacked.get(self) or map(_trees_of_slice, self.slices)
 
