@@ -1,7 +1,6 @@
 # What a user of plain R would run, as the baseline for speed.py. Each prints its seconds.
 #   Rscript plain.R check DATA.csv NTREE MTRY     reads and fits; the seconds are the fit's
-#   Rscript plain.R loop DATA.csv RUNS IMPORTANCE
-#   Rscript plain.R predict DATA.csv NEW.csv TIMES
+#   Rscript plain.R loop DATA.csv RUNS
 suppressMessages(library(randomForest))
 arguments <- commandArgs(TRUE)
 data <- read.csv(arguments[2], stringsAsFactors = TRUE)
@@ -13,12 +12,7 @@ seconds <- function(work) cat(system.time(work, gcFirst = FALSE)[["elapsed"]], "
 set.seed(1)
 if (arguments[1] == "check") {
   seconds(randomForest(x, y, ntree = number(3), mtry = number(4), keep.inbag = TRUE))
-} else if (arguments[1] == "loop") {
-  invisible(randomForest(x, y, ntree = 5))
-  seconds(for (run in seq_len(number(3))) randomForest(x, y, importance = number(4) > 0))
 } else {
-  forest <- randomForest(x, y)
-  new <- read.csv(arguments[3])
-  invisible(predict(forest, new[1, ]))
-  seconds(for (time in seq_len(number(4))) predict(forest, new))
+  invisible(randomForest(x, y, ntree = 5))
+  seconds(for (run in seq_len(number(3))) randomForest(x, y))
 }

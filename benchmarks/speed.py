@@ -59,9 +59,9 @@ def sonar() -> XY:
     return table.drop(columns="Class"), table["Class"].rename("y")
 
 
-def saved(X: pd.DataFrame, y: pd.Series | None = None) -> Path:
-    file = Path(SCRATCH.name, "new.csv" if y is None else "data.csv")
-    (X if y is None else pd.concat([X, y], axis="columns")).to_csv(file, index=False)
+def saved(X: pd.DataFrame, y: pd.Series) -> Path:
+    file = Path(SCRATCH.name, "data.csv")
+    pd.concat([X, y], axis="columns").to_csv(file, index=False)
     return file
 
 
@@ -128,21 +128,8 @@ def wider() -> Figures:
 
 
 def small() -> Figures:
-    plain = in_r("loop", saved(*(rows := sonar())), 10, 0)
+    plain = in_r("loop", saved(*(rows := sonar())), 10)
     return {"10 fits in R, s": plain, "fit / R": seconds_of(lambda: rfc.fit(*rows), 10) / plain}
-
-
-def predict() -> Figures:
-    figures = {}
-    for task, classes in (("classes", True), ("amounts", False)):
-        file = saved(*(rows := simulated(1000, classes=classes)))
-        forest, new = rfc.fit(*rows, seed=1), simulated(100_000)[0]
-        forest.predict(new[:1])
-        for count, times in ((100_000, 1), (1, 100)):
-            plain = in_r("predict", file, saved(new[:count]), times)
-            ours = seconds_of(partial(forest.predict, new[:count]), times)
-            figures[f"{task}, {count:,} rows / R"] = ours / plain
-    return figures
 
 
 def grow() -> Figures:
@@ -176,7 +163,7 @@ def together() -> Figures:
     reviewed(*sonar())
     return {
         f"fit and review, {name} / randomForest": seconds_of(partial(reviewed, *rows))
-        / in_r("loop", saved(*rows), 1, 0)
+        / in_r("loop", saved(*rows), 1)
         for name, rows in data.items()
     }
 
@@ -242,7 +229,7 @@ def tenfold() -> Figures:
     }
 
 
-_PARTS = small, predict, grow, formula, together, wide, growth, tenfold, large, wider
+_PARTS = small, grow, formula, together, wide, growth, tenfold, large, wider
 PARTS = {part.__name__: part for part in _PARTS}
 
 

@@ -67,7 +67,7 @@ read_formula <- function(text, subset, names) {
     if (length(unknown <- c(formula$unknown, condition$unknown))) {
       return(list(unknown = enc2utf8(unknown)))
     }
-    stand_ins <- stand_ins_of(code, safe %in% c(all.vars(code), all.vars(condition$code)))
+    stand_ins <- stand_ins_of(code, condition$code, safe)
     shown <- safe[unique(stand_ins)]
     empty <- list2DF(structure(rep(list(logical()), length(shown)), names = shown))
     terms <- explain_formula(stats::terms(eval(code, baseenv()), data = empty))
@@ -87,10 +87,14 @@ read_formula <- function(text, subset, names) {
 
 # terms() takes time and memory by the square of the columns. Where a formula only adds and takes
 # away, neighbours that it does not name fare alike, and the first of them can stand for all.
-stand_ins_of <- function(formula, is_named) {
-  functions <- function(side) setdiff(all.names(formula[[side]]), all.vars(formula[[side]]))
-  is_plain <- all(functions(3) %in% c("+", "-", "(")) &&
-    all(functions(2) %in% c("factor", "as.factor", "log", "log10", "log1p", "log2", "sqrt"))
+stand_ins_of <- function(formula, condition, names) {
+  functions <- function(code) setdiff(all.names(code), all.vars(code))
+  is_named <- names %in% c(all.vars(formula), all.vars(condition))
+  # Another function, as get(), may reach a column that it does not name.
+  comparing <- c("<", "<=", ">", ">=", "==", "!=", "%in%", "!", "&", "|", "(", "-", "c", "is.na")
+  is_plain <- all(functions(formula[[3]]) %in% c("+", "-", "(")) &&
+    all(functions(formula[[2]]) %in% c("factor", "as.factor", "log", "log10", "log1p", "log2", "sqrt")) &&
+    all(functions(condition) %in% comparing)
   is_shown <- !is_plain | is_named | c(TRUE, utils::head(is_named, -1))
   which(is_shown)[cumsum(is_shown)]
 }

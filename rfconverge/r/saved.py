@@ -1,5 +1,6 @@
 """R's saved objects, read by the package rdata. No R is needed, and nothing in them is run."""
 
+import io
 import sys
 import threading
 import warnings
@@ -59,6 +60,14 @@ class _Parser(ParserXDR):  # type: ignore[misc]
         if kind in (_RAW, _WEAK_REFERENCE) and flags & _HAS_ATTRIBUTES:
             self.parse_R_object(references)
         return null
+
+    def _parse_bytecode(self, references: Any, repeated: Any = None) -> Any:
+        if repeated is None:  # rdata makes a list of this length, before it reads any of it.
+            start, count = self.file.tell(), self.parse_int()
+            if count > self.file.seek(0, io.SEEK_END) - start:
+                raise ValueError("it ends too soon")
+            self.file.seek(start)
+        return super()._parse_bytecode(references, repeated)
 
     def expand_altrep_to_object(self, info: Any, state: Any) -> Any:
         if isinstance(state.value, np.ndarray) and state.value[0] > _MOST_COUNTED:

@@ -40,6 +40,12 @@ CASES = {
         {"subset": [*range(149, 20, -2), 30, 30]},
         "subset = c(seq(150, 22, -2), 31, 31)",
     ),
+    "unnamed column": (
+        "datasets::mtcars",
+        "mpg ~ .",
+        {"subset": "get('gear') > 3"},
+        "subset = gear > 3",
+    ),
     "condition": ("datasets::mtcars", "mpg ~ wt + hp", {"subset": "cyl > 4"}, "subset = cyl > 4"),
 }
 

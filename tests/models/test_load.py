@@ -182,6 +182,22 @@ def test_a_wide_formula_and_a_model_made_in_a_function_are_read(tmp_path):
     assert "1,499 predictors" in repr(rfc.load(saved(code, tmp_path)))
 
 
+def test_leaves_that_do_not_fit_the_classes_are_damage(tmp_path):
+    code = (
+        "f <- randomForest(mpg ~ ., mtcars, ntree = 2); storage.mode(f$forest$nodepred) <- "
+        "'integer'"
+    )
+    with pytest.raises(rfc.InputError, match="do not fit its classes"):
+        rfc.load(saved(f"{code}; f", tmp_path))
+
+
+def test_a_count_in_compiled_code_cannot_exhaust_the_memory(tmp_path):
+    start = b"X\n" + np.array([2, 0x40202, 0x20300, 21, 2**31 - 1, 254], ">i4").tobytes()
+    (tmp_path / "f.rds").write_bytes(start)
+    with pytest.raises(rfc.InputError, match="ends too soon"):
+        rfc.load(tmp_path / "f.rds")
+
+
 @pytest.mark.parametrize("grower", ["randomForest", "ranger::ranger"])
 def test_a_damaged_file_gets_a_message_or_still_predicts(grower, tmp_path, iris):
     code = f"{grower}(x = iris[-5], y = iris[[5]], ntree = 2, num.trees = 2)"

@@ -33,6 +33,17 @@ class Contents:
     # By kind: the names, the values, and their sds if those are kept.
     importances: Mapping[str, tuple[list[str], Array, Array | None]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        outputs, n_classes = self.trees.outputs, len(self.classes)
+        if outputs.dtype.kind == "f":
+            is_sound = outputs.shape[1:] == ((n_classes,) if n_classes else ())
+        else:
+            is_sound = outputs.ndim == 1 and outputs.max() < n_classes
+        if not is_sound or len(set(self.classes)) < n_classes:
+            raise ValueError("its leaves do not fit its classes")
+        if self.coefs is not None and (n_classes or np.ravel(self.coefs.astype(float)).size != 2):
+            raise ValueError("its correction of the bias is broken")
+
     def parts(self) -> list[DecisionTrees]:
         return [self.trees]
 

@@ -17,7 +17,8 @@ _HARMLESS = {
     "randomForest": """formula data subset na.action x y xtest ytest ntree mtry weights replace
         classwt cutoff strata sampsize nodesize maxnodes importance localImp nPerm proximity
         oob.prox norm.votes do.trace keep.forest corr.bias keep.inbag""",
-    "ranger": """num.trees write.forest probability min.node.size min.bucket max.depth
+    "ranger": """formula data x y mtry importance replace keep.inbag na.action
+        num.trees write.forest probability min.node.size min.bucket max.depth
         sample.fraction case.weights class.weights splitrule num.random.splits alpha minprop
         poisson.tau split.select.weights always.split.variables respect.unordered.factors
         scale.permutation.importance local.importance regularization.usedepth holdout quantreg
