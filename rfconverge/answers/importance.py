@@ -40,8 +40,8 @@ _GROWS = "A scaled importance grows as the square root of the number of trees, a
 class Importance(FrameAnswer):
     question: ClassVar[str] = "How many trees settle which variables come first?"
     legend: ClassVar[Mapping[str, str]] = {
-        "rank": "= marks those that another seed may well put first among them",
-        "ranks": "where the rank falls under 95% of seeds",
+        "rank": "= joins neighbours whose order the seed decides",
+        "ranks": "where the rank falls for 95% of seeds",
         "sd": "an estimate of how far another seed moves the importance",
         "in_top": "the chance to be selected under another seed",
         "trees_needed": "the trees that settle its side of the cut, if this forest can tell",

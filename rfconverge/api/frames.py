@@ -104,7 +104,7 @@ def importance(
     -------
     pandas.DataFrame
         A row for each size and variable, by rank: `variable`, `trees`, `importance`, its `sd`,
-        `rank`, the range `rank_low` to `rank_high` that holds the rank under 95% of seeds, the
+        `rank`, the range `rank_low` to `rank_high` that holds the rank for 95% of seeds, the
         chance `in_top`, and the `trees_needed` to settle on which side of the cut it is. Its
         `attrs` hold a `headline`, `notes`, and the `stability` at each size.
 

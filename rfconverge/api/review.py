@@ -45,7 +45,7 @@ class Review(PlainResult, module="rfconverge"):
     def variables(self) -> pd.DataFrame:
         """The frame of `importance`, and each variable's `tier`.
 
-        That is "sure" to be in the top under 95% of seeds, "no" under 5%, and else "maybe".
+        That is "sure" to be in the top for 95% of seeds, "no" for less than 5%, and else "maybe".
         With `confirm`, `in_top_refits` is the share of the refits that have it in the top.
         """
         return self._answer.variables.copy()

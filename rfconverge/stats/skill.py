@@ -30,6 +30,12 @@ def is_guessing(tallies: Iterable[Tally]) -> bool:
     return not is_shown and any(each.upper < _USEFUL_CORRELATION for each in skills)
 
 
+def shows_no_skill(tallies: Iterable[Tally]) -> bool:
+    """Weaker than `is_guessing`: the rows may also be too few to rule any out."""
+    skills = map(skill_of, tallies)
+    return all(each.correlation <= _SIGNIFICANT * each.standard_error for each in skills)
+
+
 def skill_of(tally: Tally) -> Skill:
     rows = np.flatnonzero(tally.voters > 1)
     shares, truth = shares_of(tally)[rows], tally.truth[rows, None]

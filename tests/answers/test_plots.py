@@ -99,7 +99,7 @@ def test_a_classs_upper_limit_meets_the_tolerance_at_its_mark(report, ax):
     (bar,) = bands["± tolerance, 1%"].lines[2][0].get_segments()
     assert list(bar[:, 0]) == [needed, needed]
     assert bar[:, 1] == pytest.approx(edges_at(bands[BOUND], needed), abs=1e-5)
-    assert marks(ax) == {"today\n500 trees": 500, "needed\nabout 4,300": needed}
+    assert marks(ax) == {"this forest\n500 trees": 500, "needed\nabout 4,300": needed}
 
 
 @pytest.mark.parametrize("tolerance", [0.2, 0.01, 0.0002])
@@ -135,7 +135,7 @@ def test_a_class_without_rows_leaves_the_need_unknown():
     votes = noisy_votes(["a", "b"])
     report = rfc.check(rfc.Votes(votes.predictions_frame(), list(votes.y), classes=["a", "b", "c"]))
     error, shares = report.plot().axes
-    assert marks(error) == {"today: 60 trees\nneeded: unknown": 60}
+    assert marks(error) == {"this forest: 60 trees\nneeded: unknown": 60}
     assert "no rows" in [text.get_text() for text in shares.texts]
     assert not report.plot_error(label="c").lines
 

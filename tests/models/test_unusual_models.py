@@ -8,6 +8,7 @@ import pytest
 import sklearn
 from imblearn.ensemble import BalancedRandomForestClassifier
 from sklearn import ensemble
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -205,9 +206,10 @@ def test_a_balanced_forest_with_weights_votes_only_on_rows_that_it_has_not_seen(
     X, y = made.rows("train")
     options = {"bootstrap": True, "sampling_strategy": "all", "replacement": True}
     model = BalancedRandomForestClassifier(61, random_state=0, **options)
-    model.fit(X, y, sample_weight=np.linspace(1, 3, len(y)))
-    error = rfc.check(model, train=(X, y)).to_frame()["error"].iloc[-1]
-    assert error == pytest.approx(1 - model.score(*made.rows("new")), abs=0.08)
+    weights = {"sample_weight": np.linspace(1, 3, len(y))}
+    error = rfc.check(model.fit(X, y, **weights), train=(X, y)).to_frame()["error"].iloc[-1]
+    in_folds = 1 - cross_val_score(model, X, y, params=weights).mean()
+    assert error == pytest.approx(in_folds, abs=0.05)
 
 
 def test_a_pipelines_importances_have_its_names(made):

@@ -163,7 +163,8 @@ def test_the_help_page_today_and_in_an_older_version(data, seed, call, line, tod
         (
             "datasets::mtcars",
             "mpg",
-            """set.seed(3); print(fit <- ranger::ranger(mpg ~ . - vs, data, num.trees = 30, rep = FALSE,
+            """set.seed(3); print(fit <- ranger::ranger(mpg ~ . - vs, data, num.trees = 30,
+              rep = FALSE,
               importance = "impurity", sample.fraction = 0.8)); print(fit$variable.importance)""",
             "by ranger",
         ),

@@ -170,7 +170,7 @@ def test_selections_choices_and_luck_are_told(script):
     assert frame.loc["sometimes", "missing"] == 12 - twos
     assert frame.loc["chosen[age]", "mean"] == 1
     assert (runs[["chosen[sex]", "chosen[bmi]", "chosen[ldl]"]].sum(axis=1) == 1).all()
-    assert "Sure, in at least 95% of them: age." in said
+    assert "being in 12 or more: age." in said
     assert "a lucky one: its accuracy" in said  # Seed 7 draws 0.989.
     assert "Accuracy: 0.91 [0 to " in said
     assert "] of 100 rows" in said

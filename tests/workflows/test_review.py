@@ -242,3 +242,19 @@ def test_the_paragraph_claims_no_more_than_is_known(tmp_path):
     done = cli("review", *SONAR, "--split", 0.7, "--ntree", 30, "--grow", "--max-trees", 40)
     assert "also drew the split" in " ".join(done.stdout.split())
     assert "The cap of 40 trees stopped" in done.stderr
+
+
+def test_noise_on_too_few_rows_to_call_it_guessing_is_still_doubted():
+    noise, signal = (rfc.review(rfc.fit(*line(40, noise=sd), seed=1)) for sd in (1e6, 0.1))
+    assert noise.verdict in ("enough", "too few")
+    said = [" ".join(str(each).split()) for each in (noise, signal)]
+    assert ["do not show that the forest is any better" in each for each in said] == [True, False]
+
+
+def test_an_answer_near_the_limit_says_so():
+    forest = rfc.fit(*line(), seed=1)
+    figures = rfc.review(forest).figures
+    ratio = (np.hypot(figures["sd"], figures["bias"]) / figures["se"]).max()
+    near, far = (str(rfc.review(forest, tolerance=ratio * by)) for by in (1.04, 1.5))
+    assert near.startswith("Enough")
+    assert ("only just" in near, "only just" in far) == (True, False)

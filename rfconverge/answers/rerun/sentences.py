@@ -1,5 +1,6 @@
 """What moves most, and why; a lucky seed; what the tuning and the selections chose."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Sequence
@@ -170,10 +171,9 @@ def on_selections(figures: Sequence[Measured]) -> Iterator[str]:
             continue
         yield (
             f"{short(group, 60)} holds "
-            f"{pluralize(len(np.unique(table, axis=0)), 'different list')} in {runs} runs. Sure, "
-            f"in at least {CONFIDENCE:.0%} of them: {listed(sure)}."
-            + f" In fewer: {listed(rest, most=10)}."
-            * bool(rest)
+            f"{pluralize(len(np.unique(table, axis=0)), 'different list')} in {runs} runs. Sure "
+            f"as far as those show, being in {math.ceil(CONFIDENCE * runs)} or more: "
+            f"{listed(sure)}." + f" In fewer: {listed(rest, most=10)}." * bool(rest)
         )
 
 

@@ -13,6 +13,10 @@ from rfconverge.stats.skill import is_guessing
 from rfconverge.stats.tally import Notes, Tally
 
 GUESSING = "no better than guessing"
+NO_SKILL = (
+    "But these rows do not show that the forest is any better than guessing, nor that it is not. "
+    "More rows may matter more than more trees."
+)
 _FEWEST_ROWS = 5  # Of a class, or of a regression: the bootstrap needs some to draw from.
 LACKS_TREES = (
     "This model does not keep what each tree voted out of bag, so the seed's part is only a lower "

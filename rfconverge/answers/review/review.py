@@ -30,6 +30,7 @@ from rfconverge.answers.scores import Named, on_undefined
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats.engine import observed_votes
+from rfconverge.stats.skill import shows_no_skill
 from rfconverge.stats.tally import SOURCE_WORDS, Notes, Tally, with_votes
 
 _MOST_CLASSES = 12  # Of a confusion matrix that fits a terminal.
@@ -211,8 +212,9 @@ def _with_cautions(verdict: _Verdict, model: Model, tally: Tally, *, has_doubts:
     is_held_out = tally.source == "holdout"
     before = ["The training rows hold copies, so only the hold-out set counts."]
     before *= bool(model.doubts.leak) and is_held_out
-    after = ["The seed also drew the split, whose part is not counted here."]
-    after *= "after" in model.origin.settings and is_held_out
+    after = [cautions.NO_SKILL] * shows_no_skill(with_votes(model.tallies))
+    if "after" in model.origin.settings and is_held_out:
+        after += ["The seed also drew the split, whose part is not counted here."]
     after += ["Read the notes before you rely on the figures."] * has_doubts
     return verdict._replace(
         headline=" ".join([*before, verdict.headline]),
@@ -230,7 +232,7 @@ def _by_figures(figures: Sequence[Printed], tolerance: float) -> _Verdict:
         if math.isnan(each.figure.trees_needed) or each.is_refuted:
             return _Verdict("unknown", None, *sentences.cannot_tell(each))
     size = min(round_up(max(sizes)), trees)
-    return _Verdict("enough", size, *sentences.enough(figures, size))
+    return _Verdict("enough", size, *sentences.enough(figures, size, is_narrow=max(sizes) > trees))
 
 
 def _caveat(tally: Tally) -> str:

@@ -21,7 +21,7 @@ def named(each: Printed) -> str:
     return f"the {SOURCE_WORDS[each.source]} {each.words}"
 
 
-def enough(figures: Sequence[Printed], suggested: int) -> tuple[str, str]:
+def enough(figures: Sequence[Printed], suggested: int, *, is_narrow: bool) -> tuple[str, str]:
     worst = max(figures, key=lambda each: each.ratio)
     trees, rows = worst.figure.trees, pluralize(figures[0].rows, "row")
     finding = f"the seed matters less than having only {rows}"
@@ -29,6 +29,7 @@ def enough(figures: Sequence[Printed], suggested: int) -> tuple[str, str]:
         finding = f"the seed matters {worst.ratio:.1f} times as much as having only {rows}"
     finding += " to test on" * (figures[0].source == "holdout")
     advice = f"About {suggested:,} would do." * (suggested < trees)
+    advice += "But only just: under another seed the answer may be too few." * is_narrow
     return f"Enough: at {pluralize(trees, 'tree')} {finding}.", advice
 
 
@@ -40,8 +41,8 @@ def too_few(worst: Printed, suggested: int, tolerance: float) -> tuple[str, str]
         headline = f"Too few: with {trees}, the rows get too few votes to be judged."
         return headline, f"{advice}, and review again."
     return (
-        f"Too few: at {trees} the trees' error in {named(worst)} is {rounded_up(worst.ratio)} "
-        f"times that from having only {pluralize(worst.rows, 'row')}; aim for {tolerance:g}.",
+        f"Too few: at {trees} the seed matters {rounded_up(worst.ratio)} times as much for "
+        f"{named(worst)} as having only {pluralize(worst.rows, 'row')}; aim for {tolerance:g}.",
         advice
         + (
             ", and review again: so far beyond this forest, that is a rough guess."

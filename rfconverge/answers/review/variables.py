@@ -41,14 +41,14 @@ def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
         )
     elif top >= len(frame):
         yield (
-            f"By {kind} importance, in an order that holds under 95% of seeds: {_order(frame)}."
+            f"By {kind} importance, in an order that holds for 95% of seeds: {_order(frame)}."
             + " Those joined by = may change places." * (not _firm_cuts(frame).all())
         )
     else:
         sure, maybe = (frame["variable"][frame["tier"] == tier] for tier in ("sure", "maybe"))
-        yield f"In the top {top:,} under 95% of seeds, by {kind} importance: {_named(sure)}."
+        yield f"In the top {top:,} for 95% of seeds, by {kind} importance: {_named(sure)}."
         if len(maybe):
-            yield f"Perhaps: {_named(maybe)}."
+            yield f"Perhaps in the top: {_named(maybe)}."
 
 
 def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
@@ -65,7 +65,7 @@ def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
     place = "the most important" if top == 1 else f"among the {top:,} most important"
     return (
         f"By {kind} importance, {listed(map(str, sure), 'no variable', len(sure))} "
-        f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} under at least 95% of seeds, "
+        f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} for at least 95% of seeds, "
         "on these rows."
     )
 

@@ -110,11 +110,17 @@ def _marks(
     grown = error.trees
     ax.plot(grown, error.observed, "o", color=style.ink(), markersize=4.5, zorder=5)
     if math.isnan(needed):
-        mark_size(ax, grown, f"today: {pluralize(grown, 'tree')}\nneeded: unknown", style.ink(), -1)
+        mark_size(
+            ax, grown, f"this forest: {pluralize(grown, 'tree')}\nneeded: unknown", style.ink(), -1
+        )
         return
     side = 1 if needed > grown else -1
     mark_size(
-        ax, grown, f"today\n{pluralize(grown, 'tree')}", style.ink(), -side if grown > 2 else 0
+        ax,
+        grown,
+        f"this forest\n{pluralize(grown, 'tree')}",
+        style.ink(),
+        -side if grown > 2 else 0,
     )
     mark_size(ax, needed, _need_in_words(error, slowest, round_up(needed)), style.GREEN, side)
     # Flips, and the sd on other rows, are not on the scale of these bands.

@@ -158,7 +158,7 @@ def _draw_cut(ax: Axes, shown: pd.DataFrame, places: Array) -> None:
     if (threshold := shown.attrs.get("threshold")) is not None:
         ax.axvline(threshold, label=f"threshold {threshold:g}", **look)
     elif len(cuts := places[1:][np.diff(_is_selected(shown))]) == 1:
-        ax.axhline(cuts[0] - 0.5, label=f"cut at {shown.attrs['top']:,}", **look)
+        ax.axhline(cuts[0] - 0.5, label=f"end of the top {shown.attrs['top']:,}", **look)
 
 
 def plot_predictions(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -236,7 +236,7 @@ def _against_trees(ax: Axes, sizes: Array, grown: int, needed: float | None, nam
     scale_trees(ax, sizes)
     is_marked = needed is not None and sizes[0] < needed < sizes[-1]
     side = -1 if is_marked and needed is not None and needed <= grown else 1
-    mark_size(ax, grown, f"today\n{pluralize(grown, 'tree')}", style.ink(), -side)
+    mark_size(ax, grown, f"this forest\n{pluralize(grown, 'tree')}", style.ink(), -side)
     if is_marked and needed is not None:
         place = np.log(needed / sizes[0]) / np.log(sizes[-1] / sizes[0])
         side = -1 if place > 0.8 and needed > 8 * grown else 0 if place < 0.2 else side

@@ -195,7 +195,7 @@ def _steps_tried(trial: Trial) -> Iterator[str]:
     found = {
         "the old sampler": options.get("sample_kind") == "Rounding",
         "the seed set again": "split_seed" in options,
-        "text as ranks": prepared.strings == "ranks",
+        "text as ranks too": prepared.strings == "ranks",
         f"na.{prepared.na}": prepared.na != "fail",
         **{name: name in options for name in ("importance", "xtest", "rng_kind")},
     }

@@ -96,7 +96,11 @@ def _inexact(search: Search, trials: Sequence[Trial], refits: Refits) -> Matched
     sds = np.maximum(refits.values.std(axis=0), 1e-12)
     printed = np.array([each.value for each in first.figures])
     nearest = min(
-        (each for each in trials if "rng_kind" not in each.script.options),
+        (
+            each
+            for each in trials
+            if "rng_kind" not in each.script.options and _ways(each) == _ways(first)
+        ),
         key=lambda each: np.sum(((each.values - printed) / sds) ** 2),
         default=first,
     )
@@ -110,6 +114,11 @@ def _inexact(search: Search, trials: Sequence[Trial], refits: Refits) -> Matched
     notes += sentences.on_version(search, trials)
     advice = " ".join([advice, *sentences.on_absent(first)]).strip()
     return _answer("within seed noise", headline, advice, causes, notes, nearest, refits)
+
+
+def _ways(trial: Trial) -> tuple[str, str]:
+    """With gaps and text. The forest that is shown must have those that the steps tell of."""
+    return trial.script.prepared.na, trial.script.prepared.strings
 
 
 def _answer(
