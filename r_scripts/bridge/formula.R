@@ -90,10 +90,11 @@ read_formula <- function(text, subset, names) {
 stand_ins_of <- function(formula, condition, names) {
   functions <- function(code) setdiff(all.names(code), all.vars(code))
   is_named <- names %in% c(all.vars(formula), all.vars(condition))
+  of_response <- c("factor", "as.factor", "log", "log10", "log1p", "log2", "sqrt")
   # Another function, as get(), may reach a column that it does not name.
   comparing <- c("<", "<=", ">", ">=", "==", "!=", "%in%", "!", "&", "|", "(", "-", "c", "is.na")
   is_plain <- all(functions(formula[[3]]) %in% c("+", "-", "(")) &&
-    all(functions(formula[[2]]) %in% c("factor", "as.factor", "log", "log10", "log1p", "log2", "sqrt")) &&
+    all(functions(formula[[2]]) %in% of_response) &&
     all(functions(condition) %in% comparing)
   is_shown <- !is_plain | is_named | c(TRUE, utils::head(is_named, -1))
   which(is_shown)[cumsum(is_shown)]
