@@ -27,7 +27,7 @@ def p_value(printed: Array, slack: Array, step: Array, runs: Array, is_main: Arr
     """For all figures together. The main ones share a part of the level, and the rest another."""
     t, p = t_values(printed, slack, step, runs), []
     for group in (group for group in (is_main, ~is_main) if group.any()):
-        moving = max(np.sum((np.ptp(runs, axis=0) > 0) & group), 1)
+        moving = max(int(np.sum((np.ptp(runs, axis=0) > 0) & group)), 1)
         p.append(2 * moving * stdtr(len(runs) - 1, -t[group].max()))
     if np.sum(~is_main) >= _MANY and np.isfinite(t).all():
         # Many figures are correlated and skewed, so each run in turn stands for the printed one.

@@ -84,10 +84,11 @@ def _correlation(a: Array, b: Array) -> float:
 def _voting_variance(tally: Tally, rows: Array, unit: float) -> float:
     """Of a row's shares from having only its voters: their sum, in the mean over the rows."""
     shares, voters = shares_of(tally)[rows] / unit, tally.voters[rows]
+    between_trees: Array | float
     if tally.classes and (tally.probabilities is None or tally.blocks is None):
         between_trees = (shares * (1 / unit - shares)).sum(axis=1)
     elif tally.blocks is None:  # A tree predicts means of responses, which vary no more than they.
-        between_trees = np.var(tally.truth / unit)
+        between_trees = float(np.var(tally.truth / unit))
     else:
         between_trees = np.zeros(len(rows))
         for _, outputs, is_vote in tree_outputs(tally, rows):
