@@ -289,7 +289,7 @@ rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
   kinds <- RNGkind()
   on.exit(suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3])))
   suppressWarnings(set.seed(seed, rng_kind, normal_kind, sample_kind))
-  if (!is.null(state)) assign(".Random.seed", state, envir = globalenv())
+  if (!is.null(state)) assign(".Random.seed", state, envir = globalenv()) # nolint
   grow <- function(ntree) {
     randomForest::randomForest(x, y, ntree = ntree, keep.inbag = TRUE, keep.forest = TRUE, ...)
   }
@@ -298,7 +298,7 @@ rfc_fit <- function(x, y, seed, ntree = 500, block_size = NULL,
   }
   stream <- globalenv()$.Random.seed
   blocks <- lapply(diff(unique(c(seq(0, ntree, block_size), ntree))), function(size) {
-    assign(".Random.seed", stream, envir = globalenv())
+    assign(".Random.seed", stream, envir = globalenv()) # nolint
     stream <<- parallel::nextRNGStream(stream)
     grow(size)
   })

@@ -31,7 +31,7 @@ random_state_restorer <- function() {
       suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3]))
       rm(".Random.seed", envir = globalenv())
     } else {
-      assign(".Random.seed", seed, envir = globalenv())
+      assign(".Random.seed", seed, envir = globalenv()) # nolint
       # predict() draws from the generator's state in C, which only this call reloads.
       RNGkind()
     }

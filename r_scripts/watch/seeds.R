@@ -70,7 +70,7 @@ grow_apart <- function(...) {
   forests <<- forests + 1
   own_set_seed(moved(stats::runif(1, 0, 2^30) + apart * forests))
   function(forest) {
-    assign(".Random.seed", before, envir = globalenv())
+    assign(".Random.seed", before, envir = globalenv()) # nolint
     RNGkind() # It reloads the state in C, from which predict() draws.
     forest
   }
