@@ -3,7 +3,7 @@
 suppressMessages(library(randomForest))
 given <- commandArgs(TRUE)
 setwd(given[2])
-data(Sonar, Glass, BreastCancer, package = "mlbench")
+data(Sonar, Glass, package = "mlbench")
 with_y <- function(table, name) setNames(table, replace(names(table), names(table) == name, "y"))
 tables <- list(
   iris = with_y(iris, "Species"), glass = with_y(Glass, "Type"),

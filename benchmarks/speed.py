@@ -154,8 +154,8 @@ def formula() -> Figures:
     }
 
 
-def reviewed(X: pd.DataFrame, y: pd.Series, trees: int = 500) -> None:
-    rfc.review(rfc.fit(X, y, ntree=trees, seed=1))
+def reviewed(X: pd.DataFrame, y: pd.Series) -> None:
+    rfc.review(rfc.fit(X, y, seed=1))
 
 
 def together() -> Figures:

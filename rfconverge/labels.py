@@ -210,6 +210,11 @@ def class_codes(y: pd.Series, classes: Sequence[Hashable], what: str = "The labe
     return codes
 
 
+def truth(y: pd.Series, classes: Sequence[Hashable]) -> NDArray[Any]:
+    """Positions among the classes; without any, the responses."""
+    return class_codes(y, classes) if classes else responses(y)
+
+
 def responses(y: pd.Series, what: str = "The target") -> NDArray[np.float64]:
     """The response of a regression."""
     _refuse_missing(y, what)

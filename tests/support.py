@@ -133,3 +133,8 @@ def wait_until_growing(process, growers):
 def plan_for(X, y, **options):
     """All of `fit` but the growing."""
     return make_plan(X, y, Fitting.of(options))
+
+
+def prose(result):
+    """Its printed text on one line, wherever that was wrapped."""
+    return " ".join(str(result).split())

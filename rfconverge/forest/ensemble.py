@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfconverge.forest.predictors import Predictor
+from rfconverge.forest.trees import corrected
 from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.tally import Array
 
@@ -35,5 +36,4 @@ class Ensemble:
         """Nodes x outputs, whose mean over the trees is the prediction or the shares."""
         if trees.outputs.dtype.kind != "f":
             return np.asarray(np.eye(len(self.classes))[trees.outputs])
-        values = trees.outputs.reshape(len(trees.outputs), -1)
-        return values if self.coefs is None else self.coefs[0] + self.coefs[1] * values
+        return corrected(self.coefs, trees.outputs.reshape(len(trees.outputs), -1))

@@ -112,7 +112,7 @@ class Coding:
         x = self._with_na_action(coded, faults)
         kept = _usable(x, y, self.na, faults)
         y = y[kept]
-        truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
+        truth = labels.truth(y, self.classes)
         filled = int(np.isnan(coded)[kept].sum())
         return Rows(x if kept.all() else x[kept], truth, index[kept], kept, filled)
 

@@ -56,10 +56,10 @@ def diagnose(trial_module: str) -> Iterator[Diagnosis]:
 def _without_r() -> Iterator[Diagnosis]:
     """An extra that is absent is no fault."""
     for package, use in _NEED_NO_R.items():
-        version = _version_of(package)
-        status: Literal["ok", "absent"] = "absent" if version == _ABSENT else "ok"
-        lacks = f"for {use}: pip install {package}"
-        yield Diagnosis(package, status, lacks if version == _ABSENT else f"{version}; {use}")
+        if (version := _version_of(package)) == _ABSENT:
+            yield Diagnosis(package, "absent", f"for {use}: pip install {package}")
+        else:
+            yield Diagnosis(package, "ok", f"{version}; {use}")
 
 
 def _diagnose_trial(module: str, r_version: str) -> Iterator[Diagnosis]:

@@ -11,11 +11,7 @@ import pytest
 import rfconverge as rfc
 
 from simulated import two_classes
-from support import cli
-
-
-def prose(report):
-    return " ".join(str(report).split())
+from support import cli, prose
 
 
 def test_the_gap_clears_what_the_bound_cannot_and_the_old_answers_stay(sonar_forest):

@@ -10,7 +10,7 @@ import rfconverge as rfc
 from rfconverge.stats import agreement
 from rfconverge.workflows.match.printout import read_printout
 
-from support import cli, plain_r
+from support import cli, plain_r, prose
 
 KYPHOSIS = """
 Call:
@@ -37,10 +37,6 @@ virginica       0          4        46        0.08
 def printed(code, **values):
     lines = plain_r(f"capture.output(suppressWarnings(local({{{code}\ninvisible()}})))", **values)
     return "\n".join(lines)
-
-
-def words(result):
-    return " ".join(str(result).split())
 
 
 def figures_in(text):
@@ -86,7 +82,7 @@ def test_results_published_without_a_seed(data, formula, published, options):
 @pytest.mark.usefixtures("_few_refits")
 def test_boston_with_a_seed(boston_table, error, options, step):
     found = rfc.match({"oob error": error}, "medv ~ .", boston_table, **options, jobs=1)
-    assert (found.verdict, step in words(found)) == ("exact", True)
+    assert (found.verdict, step in prose(found)) == ("exact", True)
 
 
 @pytest.mark.usefixtures("_few_refits")
@@ -184,7 +180,7 @@ def test_hidden_steps_are_found_and_the_code_gives_the_digits(data, target, scri
     text, table = printed(f"data <- {data}\n{script}"), rfc.read_table(data)
     table = table.astype({"tension": str}) if "tension" in table else table
     found = rfc.match(text, table.drop(columns=target), table[target], seed=3)
-    assert (found.verdict, step in words(found)) == ("exact", True)
+    assert (found.verdict, step in prose(found)) == ("exact", True)
     again = figures_in(printed(f"data <- {data}\n{found.r_call}"))
     assert figures_in(text).items() <= again.items()
 
@@ -198,19 +194,19 @@ def test_a_coarse_figure_proves_no_cause(iris):
         )
     )
     assert found.verdict == "exact"
-    assert "may be luck" in words(found)
-    assert int(words(found).split("so do ")[1].split()[0]) / 24 == pytest.approx(
+    assert "may be luck" in prose(found)
+    assert int(prose(found).split("so do ")[1].split()[0]) / 24 == pytest.approx(
         same / 200, abs=0.2
     )
 
 
 def test_other_rows_or_other_predictors_differ(iris, tmp_path):
     doubled = printed("print(randomForest(Species ~ ., iris[c(1:150, 1:3), ], ntree = 50))")
-    assert "The data are not the authors'" in words(rfc.match(doubled, *iris))
+    assert "The data are not the authors'" in prose(rfc.match(doubled, *iris))
     thinned = printed("print(randomForest(Species ~ ., iris[-(1:15), ], ntree = 50))")
     assert rfc.match(thinned, *iris).verdict == "differs"
     fewer = printed("print(ranger::ranger(Species ~ ., iris[-2], num.trees = 50))")
-    assert "going by predictors" in words(rfc.match(fewer, *iris))
+    assert "going by predictors" in prose(rfc.match(fewer, *iris))
     assert (
         rfc.match({"accuracy": 1}, iris[0].iloc[:, :2], iris[1], seed=1, ntree=50).verdict
         == "differs"
@@ -239,7 +235,7 @@ def test_an_unknown_split_is_drawn_anew_by_any_number_of_workers(iris):
         fit <- randomForest(Species ~ ., iris[train, ])
         print(caret::confusionMatrix(predict(fit, iris[-train, ]), iris$Species[-train]))""")
     found = rfc.match(text, *iris, ntree=30)
-    assert (found.verdict, "100 of the 150 rows" in words(found)) == ("within seed noise", True)
+    assert (found.verdict, "100 of the 150 rows" in prose(found)) == ("within seed noise", True)
     assert found.to_frame().set_index("figure").loc["test rows[setosa]", "sd"] > 0
     assert found.to_frame().equals(rfc.match(text, *iris, ntree=30, jobs=2).to_frame())
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
@@ -262,7 +258,7 @@ def test_the_text_is_never_evaluated_and_what_is_not_followed_is_named(iris, tmp
     text = f"Call: randomForest(Species ~ I({code}), ntree = 20, nodesize = {code})\n"
     found = rfc.match(text + "OOB estimate of error rate: 5.33%\nAUC = 0.9871", *iris)
     assert not (tmp_path / "ran").exists()
-    assert all(each in words(found) for each in ("nodesize = file", "formula = ", "'AUC = 0.9871'"))
+    assert all(each in prose(found) for each in ("nodesize = file", "formula = ", "'AUC = 0.9871'"))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ import rfconverge as rfc
 from rfconverge.answers.rerun.runs import Measured
 from rfconverge.answers.rerun.sentences import on_luck
 
-from support import cli, plain_r
+from support import cli, plain_r, prose
 
 SCRIPTS = Path(__file__).with_name("scripts")
 FEW = {"runs": 3, "seed": 1, "jobs": 1}
@@ -43,10 +43,6 @@ def script(tmp_path):
 
 def frame_of(analysis, **options):
     return rfc.rerun(analysis, **FEW | options).to_frame().set_index("figure")
-
-
-def words(result):
-    return " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(
@@ -80,7 +76,7 @@ def test_the_spreads_are_those_of_plain_loops(script):
     low, high = np.sqrt(stats.f.ppf([0.001, 0.999], 15, 199))
     for column, truth in loops.items():
         assert low < found.to_frame().set_index("figure").loc["mae", column] / truth[0] < high
-    assert "more trees would hardly help" in words(found)
+    assert "more trees would hardly help" in prose(found)
 
 
 def test_equal_seeds_stay_equal_and_the_trees_alone_leave_the_split():
@@ -93,8 +89,8 @@ def test_equal_seeds_stay_equal_and_the_trees_alone_leave_the_split():
 
 def test_where_only_the_trees_draw_more_trees_are_the_remedy():
     found = rfc.rerun(SCRIPTS / "unseeded.R", **FEW)
-    assert "The trees cause all of that" in words(found)
-    assert "sets no seed" in words(found)
+    assert "The trees cause all of that" in prose(found)
+    assert "sets no seed" in prose(found)
 
 
 def test_a_seed_that_is_an_argument_is_moved(script):
@@ -113,12 +109,12 @@ def test_results_in_frames_vectors_messages_and_after_loops_are_found(script):
     )
     moving = set(found.to_frame().query("sd > 0")["figure"])
     assert {"mean(folds)", 'res$accuracy[res$model == "rf"]', "top$name[b]", "Kappa: #"} <= moving
-    assert "top$name holds 2 different lists" in words(found)
+    assert "top$name holds 2 different lists" in prose(found)
 
 
 def test_a_result_that_is_not_seen_is_no_all_clear(script):
     found = rfc.rerun(script("n <- 5; write.csv(runif(1), 'result.csv')"), **FEW)
-    assert words(found).startswith("Cannot tell")
+    assert prose(found).startswith("Cannot tell")
 
 
 @pytest.mark.no_r
@@ -138,7 +134,7 @@ def test_a_high_value_is_lucky_only_where_the_name_says_so(name, luck):
 
 def test_the_same_seed_gives_the_same_for_any_workers_also_the_scripts_own():
     found = rfc.rerun(SCRIPTS / "workers.R", runs=2, seed=1, jobs=2)
-    assert "workers that no set.seed reaches" in words(found)
+    assert "workers that no set.seed reaches" in prose(found)
     one, two = frame_of(SCRIPTS / "workers.R", runs=2), found.to_frame().set_index("figure")
     pd.testing.assert_frame_equal(one, two)
     parts = one.loc[[f'{where}["{part}"]' for where in ("forked", "remote") for part in "ab"]]
@@ -163,7 +159,7 @@ def test_selections_choices_and_luck_are_told(script):
         cat("Accuracy:", round(accuracy, 2), "of 100 rows\\n")"""),
         **FEW | {"runs": 12},
     )
-    frame, said = found.to_frame().set_index("figure"), words(found)
+    frame, said = found.to_frame().set_index("figure"), prose(found)
     runs = found.runs.pivot(index="run", columns="figure", values="value")
     twos = int((runs["best_mtry"] == 2).sum())
     assert f"2 in {twos}" in said

@@ -21,7 +21,7 @@ from rfconverge.answers.review.refits import refit_of
 from rfconverge.answers.review.review import review_of
 from rfconverge.models import open_model
 
-from support import cli, plain_r, r_data
+from support import cli, plain_r, prose, r_data
 
 pytestmark = pytest.mark.usefixtures("no_workers")
 SONAR = "mlbench::Sonar", "--target", "Class", "--seed", 1
@@ -247,7 +247,7 @@ def test_the_paragraph_claims_no_more_than_is_known(tmp_path):
 def test_noise_on_too_few_rows_to_call_it_guessing_is_still_doubted():
     noise, signal = (rfc.review(rfc.fit(*line(40, noise=sd), seed=1)) for sd in (1e6, 0.1))
     assert noise.verdict in ("enough", "too few")
-    said = [" ".join(str(each).split()) for each in (noise, signal)]
+    said = [prose(each) for each in (noise, signal)]
     assert ["do not show that the forest is any better" in each for each in said] == [True, False]
 
 

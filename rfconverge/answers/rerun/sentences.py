@@ -49,16 +49,17 @@ def by_movement(figures: Sequence[Measured]) -> list[Measured]:
     shown: list[Measured] = []
     moving = (each for each in figures if each.moves and each.kind != "member")
     for each in sorted(moving, key=lambda f: (f.is_printed, f.kind == "part", len(f.name))):
-        if not any(_is_the_same(each, other) for other in shown):
+        if not _is_among(each, shown):
             shown.append(each)
     return sorted(shown, key=order)
 
 
-def _is_the_same(figure: Measured, other: Measured) -> bool:
+def _is_among(figure: Measured, others: Sequence[Measured]) -> bool:
     """But for rounding, or as a percentage."""
     slack = 0.1 * np.nan_to_num(sample_sd(figure.others))
     return any(
         np.allclose(figure.others, scale * other.others, rtol=0, atol=slack, equal_nan=True)
+        for other in others
         for scale in (1, 100, 0.01)
     )
 

@@ -74,7 +74,7 @@ class LoadedReader(Reader):
         if not (kept := self._is_usable(x) & y.notna().to_numpy()).any():
             raise InputError("Every hold-out row has a missing value. Fill them in first.")
         x, y, lost = x[kept], y[kept], pluralize(int(np.sum(~kept)), "row")
-        truth = labels.class_codes(y, self.classes) if self.classes else labels.responses(y)
+        truth = labels.truth(y, self.classes)
         notes = (f"Left out of the hold-out set: {lost} with missing values.",) * (not kept.all())
         tally = self._tally(x, truth)
         passes = partial(self._passes_for_training, tally)

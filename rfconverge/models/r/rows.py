@@ -19,7 +19,7 @@ from rfconverge.forest.training import pair_rows, roughfix_values
 from rfconverge.models.matching import MismatchError, refuse_other_count
 from rfconverge.models.r.columns import Role, input_frame, predictors_of
 from rfconverge.models.r.saved_model import SavedModel
-from rfconverge.models.r.target import codes_or_responses, truth_of
+from rfconverge.models.r.target import truth_of
 from rfconverge.r import wire
 from rfconverge.r.columns import series_of
 from rfconverge.stats.tally import Array
@@ -77,7 +77,7 @@ def training_rows(model: SavedModel, X: object, y: object) -> CodedRows:
 def kept_training_rows(model: SavedModel) -> CodedRows:
     """A workflow's, as its recipe left them."""
     found = model.call("kept_training_rows")
-    return CodedRows(np.array(found["x"]), codes_or_responses(model, series_of(found["y"])))
+    return CodedRows(np.array(found["x"]), labels.truth(series_of(found["y"]), model.classes))
 
 
 def training_target(model: SavedModel, X: object, y: object) -> Array:

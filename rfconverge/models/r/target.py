@@ -21,11 +21,7 @@ def truth_of(model: SavedModel, y: pd.Series, *, is_new: bool = False) -> tuple[
         if is_new:
             _transform(model, y, is_new=True)  # Refuses one that depends on the other rows.
         y, notes = other, (f"The target was taken as {model.facts['response'][0]}, as in the fit.",)
-    return codes_or_responses(model, y), notes
-
-
-def codes_or_responses(model: SavedModel, y: pd.Series) -> Array:
-    return labels.class_codes(y, model.classes) if model.classes else labels.responses(y)
+    return labels.truth(y, model.classes), notes
 
 
 def _transform(model: SavedModel, y: pd.Series, *, is_new: bool = False) -> pd.Series | None:

@@ -101,10 +101,7 @@ class Ensemble:
         )
 
     def rows(self, X: object, y: object) -> Sample:
-        target = labels.as_column(y)
-        truth = (
-            labels.class_codes(target, self.classes) if self.classes else labels.responses(target)
-        )
+        truth = labels.truth(labels.as_column(y), self.classes)
         x = self.predictors(X)
         refuse_unpaired(x.shape[0], len(truth))
         return Sample(x, truth)

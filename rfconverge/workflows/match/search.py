@@ -57,11 +57,11 @@ class Search:
             yield from self._with_movers(script)
         for script in self._splits():
             yield from self._with_movers(script)
-        if self._has_fine_figure and "rng_kind" not in self.problem.options:
-            for script in map(
-                Script, whole if isinstance(self.problem.options.get("seed"), int) else ()
-            ):
-                yield from self._with_movers(script.with_options(rng_kind=BLOCK_GENERATOR))
+        options = self.problem.options
+        has_plain_seed = isinstance(options.get("seed"), int) and "rng_kind" not in options
+        if self._has_fine_figure and has_plain_seed:
+            for prepared in whole:
+                yield from self._with_movers(Script(prepared, {"rng_kind": BLOCK_GENERATOR}))
 
     def unseeded(self) -> list[Script]:
         """For refits: a script for each way with gaps and text, without its split and seeds."""

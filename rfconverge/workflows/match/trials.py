@@ -157,7 +157,7 @@ class Refits:
         printed, slack = np.array([(each.value, each.slack) for each in figures]).T
         return printed, slack, steps, self.values
 
-    @property
+    @cached_property
     def t(self) -> Array:
         return agreement.t_values(*self._terms)
 
@@ -166,12 +166,12 @@ class Refits:
         is_main = np.array([each.kind == "score" for each in self.first.figures])
         return agreement.p_value(*self._terms, is_main)
 
-    @property
+    @cached_property
     def same(self) -> int:
         """How many of them give every digit too."""
         return sum(all(map(gives_digits, self.first.figures, run)) for run in self.values)
 
-    @property
+    @cached_property
     def chance(self) -> float:
         """At most about the share of seeds that give every digit. Each true class has rows of its
         own, so those of a confusion matrix are nearly independent."""

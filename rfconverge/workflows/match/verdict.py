@@ -130,13 +130,13 @@ def _answer(
     ours: Trial,
     refits: Refits,
 ) -> Matched:
-    problem, figures = ours.script.prepared.problem, ours.figures
+    problem, figures, values = ours.script.prepared.problem, ours.figures, ours.values
     mean, sd = refits.values.mean(axis=0), np.apply_along_axis(sample_sd, 0, refits.values)
     frame = pd.DataFrame(
         {
             "figure": [each.name for each in figures],
             "published": [float(each.value) for each in figures],
-            "value": ours.values,
+            "value": values,
             "mean": mean,
             "sd": sd,
         }
@@ -146,7 +146,7 @@ def _answer(
     order = sorted(range(len(figures)), key=lambda at: (figures[at].kind != "score", -refits.t[at]))
     cells = [
         [
-            *(figures[at].name, figures[at].text, sentences.like(figures[at], ours.values[at])),
+            *(figures[at].name, figures[at].text, sentences.like(figures[at], values[at])),
             *(sentences.like(figures[at], mean[at], 4), sentences.like(figures[at], sd[at], 2)),
             f"{frame['z'][at]:.1f}" if sd[at] else "-",
         ]

@@ -22,7 +22,7 @@ from rfconverge.workflows.scripts.script import Script, watching
 _MOST_OUTPUT_BYTES = 2**19  # Some 6,000 lines.
 OUTSIDE = "outside the temporary copy of its folder"
 SAID = "its messages"
-_NOTED = ("forest", "seeded", "draws", "loose")  # See seeds.R.
+NOTED = ("forest", "seeded", "draws", "loose")  # See seeds.R.
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ def _frames(records: Path, status: int | None, timeout: float | None) -> Frames:
             return file.read(_MOST_OUTPUT_BYTES)
         return b""
 
-    about = {name: (records / name).exists() for name in _NOTED} | {
+    about = {name: (records / name).exists() for name in NOTED} | {
         "escape": _decoded(text("escape")).strip()
     }
     printed, messages = (

@@ -31,7 +31,7 @@ from rfconverge.workflows.rerun import records
 from rfconverge.workflows.rerun.function import Function, parts_of, run_function
 from rfconverge.workflows.rerun.records import Task
 from rfconverge.workflows.rerun.request import STUDY, Request
-from rfconverge.workflows.rerun.script import OUTSIDE, Analysis, place, run_script
+from rfconverge.workflows.rerun.script import NOTED, OUTSIDE, Analysis, place, run_script
 from rfconverge.workflows.scripts.folder import changed_files, listing_of
 from rfconverge.workflows.scripts.script import script_of
 
@@ -204,7 +204,7 @@ def _of_script(analysis: Analysis, request: Request) -> Rerun:
         settings = {"is_script": True, "args": list(analysis.script.args)}
         settings |= {"runs_trees": len(by_trees) * about["draws"]}
         origin = _origin(analysis.script.file.name, request, settings, {"R": about["R"]})
-        seen = {name for name in ("forest", "seeded", "draws", "loose", "is_cut") if about[name]}
+        seen = {name for name in (*NOTED, "is_cut") if about[name]}
         again, count = partial(_command, analysis, request), len(others)
         found = rerun_of(own, runs[:count], runs[count:], origin, request.only, again, seen)
         return _written(found, request)
