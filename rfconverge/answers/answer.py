@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 from typing_extensions import Self
@@ -14,6 +14,20 @@ from rfconverge.stats.tally import Notes
 
 if TYPE_CHECKING:
     from rfconverge._util.canvas import Panels
+
+# More trees can steady the figures that one reports, or change the model on new data. The two
+# questions take different numbers of trees, so each answer says which it is about.
+FIGURES, MODEL = "The figures", "The model"
+
+
+class Topic(NamedTuple):
+    """A line of an answer's opening."""
+
+    label: str
+    sentences: str
+
+
+LEFT_TO_REVIEW = Topic(MODEL, "It is not judged here. For it and for all your figures, use review.")
 
 
 class Table(NamedTuple):
@@ -42,8 +56,6 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
-    is_partial: ClassVar[bool] = False  # Whether its number of trees is for that question alone.
-
     frame: pd.DataFrame
     question: str = ""  # It is the title of the page.
     summary: Mapping[str, Any] = field(default_factory=dict)  # JSON keys before the rows.
@@ -85,6 +97,10 @@ class Answer:
         """Return the frame as it is written to a file, which keeps no index."""
         return self.frame
 
+    def topics(self) -> Sequence[Topic]:
+        """Return the labelled lines below the headline."""
+        return ()
+
     def table(self) -> Table:
         cells = [list(map(_cell, row)) for row in self.rows().itertuples(index=False)]
         return Table(list(self.rows()), cells)
@@ -106,6 +122,7 @@ class ComposedAnswer(Answer):
     """An answer that is given its table, sections and plots, by a result that stores plain data."""
 
     main_table: Table
+    opening_topics: Sequence[Topic] = ()
     further_sections: Sequence[Section] = ()
     make_panels: Callable[[], "Panels"] = list
     passes: bool = True  # Whether --strict lets it pass.
@@ -123,6 +140,9 @@ class ComposedAnswer(Answer):
     @property
     def provenance(self) -> str:
         return super().provenance if self.footer is None else self.footer
+
+    def topics(self) -> Sequence[Topic]:
+        return self.opening_topics
 
     def table(self) -> Table:
         return self.main_table

@@ -13,7 +13,7 @@ from rfconverge._util.arguments import whole_number
 from rfconverge._util.json import document_of
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge._util.text import number, printable
-from rfconverge.answers.answer import Answer, Table
+from rfconverge.answers.answer import FIGURES, LEFT_TO_REVIEW, Answer, Table, Topic
 from rfconverge.answers.doubts import alarm_on, doubts_on, on_few_trees
 from rfconverge.answers.provenance import origin_of
 from rfconverge.errors import InputError
@@ -30,7 +30,7 @@ class FrameAnswer(Answer):
     """An answer that users get as a frame, with the rest of it in the frame's `attrs`."""
 
     legend: ClassVar[Mapping[str, str]]
-    is_partial: ClassVar[bool] = True
+    subject: ClassVar[str]  # What the answer is about, as in "these scores".
 
     method: str = "The estimates are rfconverge's own, from this one forest, and are not proved."
     trees_needed: int | None
@@ -100,6 +100,12 @@ class FrameAnswer(Answer):
 
     def document(self) -> dict[str, object]:
         return document_of(self.rows(), tail=self.record())
+
+    def topics(self) -> list[Topic]:
+        return [
+            Topic(FIGURES, f"This answers how far another seed moves {self.subject}."),
+            LEFT_TO_REVIEW,
+        ]
 
     def table(self) -> Table:
         return self._table(self.rows())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from rfconverge.answers.questions import DEFAULT_TOP, Questions
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats import ranking, sizing
-from rfconverge.stats.confidence import Z_95
+from rfconverge.stats.confidence import Z_95, magnitude
 from rfconverge.stats.importance import Importances
 from rfconverge.stats.selection import Selection
 
@@ -43,6 +43,7 @@ _GROWS = "A scaled importance grows as the square root of the number of trees, a
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Importance(FrameAnswer):
     question: str = "How many trees settle which variables come first?"
+    subject: ClassVar[str] = "these importances"
     legend: ClassVar[Mapping[str, str]] = {
         "rank": "= joins neighbours whose order the seed decides",
         "ranks": "where the rank falls for 95% of seeds",
@@ -74,11 +75,16 @@ class Importance(FrameAnswer):
 
 
 def importance_of(
-    model: Model, asked: Questions, sizes: Sequence[int], wanted: float = 0.9
+    model: Model,
+    asked: Questions,
+    sizes: Sequence[int],
+    wanted: float = 0.9,
+    refits: Sequence[Importances] = (),
 ) -> Importance:
     """Return each variable's importance, and the trees that settle which are selected.
 
-    `wanted` is the share of the selection that two seeds should have in common.
+    `wanted` is the share of the selection that two seeds should have in common. The importances of
+    `refits` show the infinite forest's more sharply.
     """
     is_scaled, trees = asked.kind == "scaled", model.trees
     found = model.importances("permutation" if is_scaled else asked.kind)
@@ -86,6 +92,7 @@ def importance_of(
     if is_scaled and not has_sds:
         raise InputError(f"A scaled importance is divided by its sd. {' '.join(found.notes)}")
     figure = _selection(found, asked, trees, flaw_of(model) if has_sds else "no sd is at hand")
+    figure = _with_refits(figure, found, refits)
     needed, more_than, stability = None, None, []
     if not figure.flaw:
         needed = _trees_to_keep(figure, wanted)
@@ -144,6 +151,20 @@ def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> S
         top=min(top, len(values)),
         threshold=asked.threshold,
         is_scaled=is_scaled,
+    )
+
+
+def _with_refits(figure: Selection, own: Importances, refits: Sequence[Importances]) -> Selection:
+    """Return the selection as judged from the forest together with its refits."""
+    alike = [each for each in refits if each.names == own.names and np.isfinite(each.sds).all()]
+    if not alike:
+        return figure
+    forests, unit = [own, *alike], magnitude(own.sds)
+    return replace(
+        figure,
+        means=np.mean([each.values for each in forests], axis=0),
+        standard_errors=unit * np.sqrt(np.mean([(e.sds / unit) ** 2 for e in forests], axis=0)),
+        forests=len(forests),
     )
 
 

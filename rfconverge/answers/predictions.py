@@ -36,6 +36,7 @@ _NO_SCALE = (
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Predictions(FrameAnswer):
     question: str = "How many trees settle the single predictions?"
+    subject: ClassVar[str] = "these predictions"
     legend: ClassVar[Mapping[str, str]] = {
         "row": "counted from 1 below the header, empty rows included",
         "share": "the predicted class's share of the votes",

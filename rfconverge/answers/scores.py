@@ -40,6 +40,7 @@ _IN_UNITS_OF_Y = ("error", "rmse", "mae")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scores(FrameAnswer):
     question: str = "How many trees settle the scores to within the tolerance?"
+    subject: ClassVar[str] = "these scores"
     legend: ClassVar[Mapping[str, str]] = {
         "sd": "an estimate of how far another seed moves the score on these rows",
         "sd_upper": "a 95% upper limit for sd",
@@ -134,9 +135,14 @@ def figures_of(
     flaw: str,
     sizes: Sequence[int] = (),
     tolerance: float = math.nan,
+    *,
+    refits: Sequence[Tally] = (),
+    for_plots: bool = True,
 ) -> Iterator[NamedScore]:
     chosen, flaw = chosen_scores(asked, tally.classes), flaw or _obstacle(tally)
-    figures = score_figures(tally, *_functions(tally, asked), sizes)
+    figures = score_figures(
+        tally, *_functions(tally, asked), sizes, refits=refits, for_plots=for_plots
+    )
     for each, name, figure in zip(chosen, _names(chosen), figures, strict=True):
         is_relative = asked.relative
         if is_relative is None:

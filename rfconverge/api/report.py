@@ -136,3 +136,8 @@ class Report(Result, module="rfconverge"):
     @staticmethod
     def _fields(state: State, version: int) -> State:
         return {"_answer": pickling.check_from(reports.migrated(state, version))}
+
+
+def check_in(report: Report) -> Check:
+    """Return the report's estimates. They are no part of its public face."""
+    return report._answer

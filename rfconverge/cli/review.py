@@ -24,7 +24,7 @@ def review(
     holdout: flags.Holdout = None,
     model: flags.Model = None,
     confirm: Annotated[
-        int, flags.option("Also grow N real refits, on all cores, and show their spread.", "N")
+        int, flags.option("Also grow N real refits, on all cores, to sharpen the answer.", "N")
     ] = 0,
     grow: Annotated[
         bool, flags.switch("Grow to the size suggested, and review that forest.", "--grow")
@@ -85,7 +85,7 @@ def review(
             words.append(inputs.names.get("data", "-"))
         words += flags_of(given)
         notes: tuple[str, ...] = ()
-        if grow and found.verdict == "too few":
+        if grow and study.asks_for_more(found):
             notes = (f"The cap of {cap:,} trees stopped the growth. Raise --max-trees.",)
         return answer_of(with_command(found, command_of(words), notes))
 

@@ -92,8 +92,18 @@ def refuse_large_proximity(n_rows: int, n_test: int) -> None:
 
 
 def available_memory() -> int:
-    """The bytes that are free: the machine's, or fewer in a container or a Slurm job."""
-    return min([int(psutil.virtual_memory().available), *cgroup_headrooms(Path("/"))])
+    """The bytes that are free: the machine's, or fewer in a container or under a ulimit."""
+    free = int(psutil.virtual_memory().available)
+    return min([free, *cgroup_headrooms(Path("/")), *_ulimit_headrooms()])
+
+
+def _ulimit_headrooms() -> Iterator[int]:
+    """The limit of `ulimit -v`, less what this process has mapped. Some schedulers set it."""
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        limit, _ = process.rlimit(psutil.RLIMIT_AS)
+        if limit != psutil.RLIM_INFINITY:
+            yield max(limit - process.memory_info().vms, 0)
 
 
 def cgroup_headrooms(root: Path) -> Iterator[int]:

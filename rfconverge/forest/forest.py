@@ -261,9 +261,10 @@ def versions_of(forest: Forest) -> Mapping[str, str]:
     return forest._versions
 
 
-def oob_tally(forest: Forest) -> Tally:
+def oob_tally(forest: Forest, leaves: trees.TrainingLeaves | None = None) -> Tally:
     plan = forest._plan
-    return trees.oob_tally(forest._trees, plan.rows.x, plan.rows.truth, forest.classes, plan.cutoff)
+    leaves = leaves or trees.TrainingLeaves(forest._trees, plan.rows.x)
+    return trees.oob_tally(forest._trees, leaves, plan.rows.truth, forest.classes, plan.cutoff)
 
 
 def holdout_votes(forest: Forest, rows: Rows) -> Votes:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from rfconverge.forest.predictors import default_names
+from rfconverge.forest.trees import SliceLeaves
 from rfconverge.r.value import RValue
-from rfconverge.stats.decision_trees import DecisionTrees
 from rfconverge.stats.importance import impurity_gains
 from rfconverge.stats.tally import Array
 
@@ -54,24 +54,22 @@ def recorded_importance(blocks: Sequence[RValue]) -> dict[str, Any]:
 
 
 def tree_gains(
-    parts: Iterable[tuple[slice, DecisionTrees]],
+    parts: Iterable[SliceLeaves],
     inbag: Array,
-    x: Array,
+    n_variables: int,
     truth: Array,
     class_weights: Array | None,
 ) -> sparse.csr_array:
     """Each tree's decrease in impurity for each variable, as trees x variables.
 
-    R keeps only their mean, so each tree's sample is sent down it again. Each of the `parts` comes
-    with the positions of its trees.
+    R keeps only their mean, so each tree's sample is sent down it again: `parts` has the leaves
+    of all training rows.
     """
     n_classes = 0 if class_weights is None else len(class_weights)
     gains = []
-    for columns, part in parts:
+    for columns, part, leaves in parts:
         weights = inbag[:, columns]
         if class_weights is not None:
             weights = weights * class_weights[truth, None]
-        gains.append(
-            impurity_gains(part.nodes, part.leaves(x), weights, truth, n_classes, x.shape[1])
-        )
+        gains.append(impurity_gains(part.nodes, leaves, weights, truth, n_classes, n_variables))
     return sparse.vstack(gains)

@@ -25,6 +25,10 @@ _CELLS_PER_NODE = 4  # A node takes about as much memory as this many inbag coun
 # training rows, but would be nearly all of a service's time for one row.
 _BYTES_KEPT = 2**25
 _BYTES_KEPT_TO_PREDICT = 2**28
+_LEAVES_KEPT = 2**22  # So many rows x trees take 32 MB.
+
+# These are the positions of some trees in the forest, those trees, and some rows' leaves in them.
+SliceLeaves = tuple[slice, DecisionTrees, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,11 +162,6 @@ def join_blocks(blocks: Iterator[Trees], count: int) -> Trees:
     )
 
 
-def predictions(trees: Trees, x: Array) -> Iterator[tuple[slice, Array]]:
-    """For each slice, which trees it holds and their predictions for the coded rows `x`."""
-    return ((columns, part.predictions(x)) for columns, part in trees.each_slice())
-
-
 def bias_corrected(coefs: Array | None, predicted: Array, centre: float = 0) -> Array:
     """The predictions after the linear correction of `corr.bias`, if there is one.
 
@@ -177,25 +176,45 @@ def prediction_matrix(trees: Trees, x: Array, n_classes: int, centre: float = 0)
     """Every tree's prediction for every row: one byte a cell for up to 256 classes."""
     dtype = np.min_scalar_type(n_classes - 1) if n_classes else np.dtype(float)
     matrix = np.empty((len(x), trees.count), dtype, order="F")
-    for columns, block in predictions(trees, x):
-        matrix[:, columns] = bias_corrected(trees.coefs, block, centre)
+    for columns, part in trees.each_slice():
+        matrix[:, columns] = bias_corrected(trees.coefs, part.predictions(x), centre)
     return matrix
 
 
-def _oob_blocks(trees: Trees, x: Array, rows: Array, centre: float = 0) -> Iterator[Block]:
+class TrainingLeaves:
+    """The leaves that the training rows `x` reach. The scores and the importances both need all."""
+
+    def __init__(self, trees: Trees, x: Array) -> None:
+        self._trees = trees
+        self._x = x
+        self._kept: list[Array] = []
+
+    def each_slice(self, rows: Array | None = None) -> Iterator[SliceLeaves]:
+        """Yield the leaves of these rows, or of all, for each slice of trees."""
+        has_all_rows = rows is None or len(rows) >= np.count_nonzero(self._trees.voters)
+        if has_all_rows and not self._kept and len(self._x) * self._trees.count <= _LEAVES_KEPT:
+            self._kept = [part.leaves(self._x) for _, part in self._trees.each_slice()]
+        chosen = slice(None) if rows is None else rows
+        x = None if self._kept else self._x[chosen]
+        for index, (columns, part) in enumerate(self._trees.each_slice()):
+            yield columns, part, self._kept[index][chosen] if x is None else part.leaves(x)
+
+
+def oob_blocks(trees: Trees, leaves: TrainingLeaves, centre: float, rows: Array) -> Iterator[Block]:
     """Yield each slice's predictions for these rows, with a mask of those that are out of bag."""
     assert trees.inbag is not None
-    for columns, block in predictions(trees, x[rows]):
-        yield bias_corrected(trees.coefs, block, centre), trees.inbag[rows, columns] == 0
+    for columns, part, reached in leaves.each_slice(rows):
+        block = bias_corrected(trees.coefs, part.outputs[reached], centre)
+        yield block, trees.inbag[rows, columns] == 0
 
 
 def oob_tally(
-    trees: Trees, x: Array | None, truth: Array, classes: Sequence[Hashable], cutoff: Array
+    trees: Trees, leaves: TrainingLeaves, truth: Array, classes: Sequence[Hashable], cutoff: Array
 ) -> Tally:
-    """R's own out-of-bag totals. Single votes need the trees, the inbag counts and the rows `x`."""
+    """R's own out-of-bag totals. Single votes need the trees and the inbag counts."""
     blocks = None
-    if x is not None and trees.inbag is not None and trees.slices:
-        blocks = partial(_oob_blocks, trees, x, centre=float(truth.mean()))
+    if trees.inbag is not None and trees.slices:
+        blocks = partial(oob_blocks, trees, leaves, float(truth.mean()))
     return Tally(
         source="oob",
         trees=trees.count,

@@ -17,7 +17,7 @@ from rfconverge.forest.importance import recorded_importance, tree_gains
 from rfconverge.forest.plan import Plan
 from rfconverge.forest.predictors import Predictor
 from rfconverge.forest.training import Coding, Rows
-from rfconverge.forest.trees import prediction_matrix
+from rfconverge.forest.trees import TrainingLeaves, prediction_matrix
 from rfconverge.models.growth.reading import Subject, random_forest_growth
 from rfconverge.models.growth.settings import Growth
 from rfconverge.models.importances import forest_importances
@@ -69,6 +69,7 @@ class ForestReader(Reader):
         self._forest = forest
         self._holdout = holdout
         self._plan = plan
+        self._leaves = TrainingLeaves(trees_of(forest), plan.rows.x)
         _refuse_other_rows(plan, train)
         self.trees = forest.ntree
         self.classes = forest.classes
@@ -106,7 +107,7 @@ class ForestReader(Reader):
         return random_forest_growth(self.trees, arguments, subject)
 
     def read_out_of_bag(self) -> OutOfBag:
-        return OutOfBag(oob_tally(self._forest))
+        return OutOfBag(oob_tally(self._forest, self._leaves))
 
     def read_holdout(self) -> Prediction | None:
         rows = self._holdout
@@ -137,7 +138,10 @@ class ForestReader(Reader):
         assert trees.inbag is not None
         recorded = recorded_importance([wire.parse(header) for header in trees.headers])
         weights = recorded["class_weights"]
-        gains = partial(tree_gains, trees.each_slice(), trees.inbag, *self.training_rows(), weights)
+        x, truth = self.training_rows()
+        gains = partial(
+            tree_gains, self._leaves.each_slice(), trees.inbag, x.shape[1], truth, weights
+        )
         flag = "importance=True (--importance)"
         return forest_importances(recorded, self.predictor_names(), kind, gains, flag)
 

@@ -19,6 +19,7 @@ def markdown(answer: Answer) -> str:
 def _blocks(answer: Answer) -> Iterator[str]:
     if answer.headline:
         yield f"**{_escaped(answer.headline)}** {_escaped(answer.advice)}".rstrip()
+    yield "\n".join(f"- **{label}:** {_escaped(words)}" for label, words in answer.topics())
     if answer.causes:
         yield _escaped(answer.causes[0])
         yield _listed(answer.causes[1:])

@@ -19,11 +19,10 @@ if TYPE_CHECKING:
 
 def page(answer: Answer) -> str:
     # One picture for each plot, so that a narrow screen can stack them.
-    pictures = [
-        (panel.description, _svg_data_url(panel)) for row in answer.panels() for panel in row
-    ]
+    rows = answer.panels()
+    pictures = [(panel.description, _svg_data_url(panel)) for row in rows for panel in row]
     settings = {name: _setting(value) for name, value in answer.shown_settings.items()}
-    return _render("page.html", answer, pictures=pictures, settings=settings)
+    return _render("page.html", answer, pictures=pictures, plot_rows=len(rows), settings=settings)
 
 
 def is_our_page(file: Path) -> bool:

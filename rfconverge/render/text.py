@@ -1,14 +1,16 @@
 """An answer for a terminal."""
 
-from rfconverge._util.text import align_table, format_notes, printable, wrap
-from rfconverge.answers.answer import Answer, Section, Table
+from collections.abc import Sequence
 
-_PARTIAL = "The question here: {} For one number for your whole result, use review."
+from rfconverge._util.text import align_table, format_notes, printable, wrap
+from rfconverge.answers.answer import Answer, Section
 
 
 def text(answer: Answer, *, explains: bool = True) -> str:
     """Return the answer without its notes, which a command sends to standard error."""
     paragraphs = [f"{wrap(printable(answer.headline))}\n{wrap(answer.advice)}".strip()]
+    if explains:
+        paragraphs.append(_labelled(answer.topics()))
     if answer.causes:
         opening, *items = map(printable, answer.causes)
         paragraphs.append("\n".join([wrap(opening), *(wrap(item, "  - ") for item in items)]))
@@ -19,11 +21,9 @@ def text(answer: Answer, *, explains: bool = True) -> str:
         paragraphs += [align_table([table.header, *table.rows], wraps=table.wraps)]
         paragraphs.append(wrap(table.footnote))
         if explains:
-            paragraphs.append(_legend(table))
+            paragraphs.append(_labelled(table.legend))
     paragraphs += [wrap(remark) for remark in answer.remarks]
     paragraphs += [_section(section) for section in sections if not section.is_first]
-    if answer.is_partial and explains:
-        paragraphs.append(wrap(_PARTIAL.format(answer.question)))
     paragraphs.append(wrap(answer.provenance))
     return _paragraphs(*paragraphs)
 
@@ -41,9 +41,9 @@ def with_notes(answer: Answer) -> str:
     return _paragraphs(text(answer), format_notes(answer.notes))
 
 
-def _legend(table: Table) -> str:
-    indent = max((len(name) for name, _ in table.legend), default=0) + 2
-    return "\n".join(wrap(meaning, name.ljust(indent)) for name, meaning in table.legend)
+def _labelled(lines: Sequence[tuple[str, str]]) -> str:
+    indent = max((len(label) for label, _ in lines), default=0) + 2
+    return "\n".join(wrap(printable(words), label.ljust(indent)) for label, words in lines)
 
 
 def _paragraphs(*parts: str) -> str:

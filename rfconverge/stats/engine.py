@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfconverge.stats.confidence import rms, wilson_upper
+from rfconverge.stats.confidence import magnitude, rms, wilson_upper
 from rfconverge.stats.error_rate import leaders
 from rfconverge.stats.other_seeds import OtherSeeds
 from rfconverge.stats.resampling import MOST_CELLS
@@ -21,19 +21,28 @@ from rfconverge.stats.smaller_forests import resampled_scores, score_paths
 from rfconverge.stats.tally import Array, Tally, shares_of
 
 _SIZE_RATIO = 5  # The simulated sizes differ by this factor; the rest are interpolated.
+_TINY_BELOW = 100  # Nobody is advised to shrink a forest to fewer trees.
 
 
 def score_figures(
-    tally: Tally, scores: Sequence[Score], positive: int | None, sizes: Sequence[int] = ()
+    tally: Tally,
+    scores: Sequence[Score],
+    positive: int | None,
+    sizes: Sequence[int] = (),
+    *,
+    refits: Sequence[Tally] = (),
+    for_plots: bool = True,
 ) -> Iterator[ScoreFigure]:
     """Yield a figure for each score.
 
-    Rows without a vote are left out, as in R. `sizes` are any that will be asked for.
+    Rows without a vote are left out, as in R. `sizes` are any that will be asked for. The votes of
+    `refits` show the infinite forest more sharply. Only plots need the paths and tiny forests.
     """
     if tally.stand_in is not None:
-        yield from _with_own_values(
-            score_figures(tally.stand_in, scores, positive, sizes), tally, scores, positive
+        of_stand_in = score_figures(
+            tally.stand_in, scores, positive, sizes, refits=refits, for_plots=for_plots
         )
+        yield from _with_own_values(of_stand_in, tally, scores, positive)
         return
     bytes_per_vote = 1 if tally.classes else 8
     # The votes may take as many bytes as the simulated noise does.
@@ -42,12 +51,13 @@ def score_figures(
     seen = observed_votes(tally, positive)
     values = values_of(scores, seen)[:, 0]
     fewest = fewest_trees(seen.voters, tally.trees)
-    paths = {} if tally.blocks is None else score_paths(tally, seen, scores)
+    paths = score_paths(tally, seen, scores) if for_plots and tally.blocks is not None else {}
     ses = standard_errors(scores, seen, np.random.default_rng(0))
     by_size: list[list[Moments]] = []
     if tally.blocks is not None:
-        by_size += _resampled_moments(tally, seen, scores, values, fewest, sizes)
-    by_size += _simulated_moments(tally, seen, scores, fewest)
+        small_sizes = _small_sizes(tally.trees, fewest, sizes, 0 if for_plots else _TINY_BELOW)
+        by_size += _resampled_moments(tally, seen, scores, values, small_sizes)
+    by_size += _simulated_moments(tally, seen, _with_refits(seen, tally, refits), scores, fewest)
     for index, value in enumerate(values.tolist()):
         path = [(size, float(at_size[index])) for size, at_size in paths.items()]
         path.append((tally.trees, value))
@@ -87,8 +97,23 @@ def observed_votes(tally: Tally, positive: int | None) -> Scored:
     return Scored(tally.truth[rows], shares, tally.voters[rows], tally.cutoff, positive, winners)
 
 
+def _with_refits(seen: Scored, tally: Tally, refits: Sequence[Tally]) -> Scored:
+    """Return the votes of the forest together with those of its refits on the same rows."""
+    rows = np.flatnonzero(tally.voters)
+    totals, voters = seen.shares * seen.voters, seen.voters
+    same_rows = [
+        refit
+        for refit in refits
+        if len(refit.classes) == len(tally.classes) and np.array_equal(refit.truth, tally.truth)
+    ]
+    for refit in same_rows:
+        totals = totals + np.nan_to_num(shares_of(refit)[rows].T[:, None]) * refit.voters[rows]
+        voters = voters + refit.voters[rows]
+    return seen.of_other_forests(totals / voters, voters) if same_rows else seen
+
+
 def _simulated_moments(
-    tally: Tally, seen: Scored, scores: Sequence[Score], fewest: float
+    tally: Tally, seen: Scored, known: Scored, scores: Sequence[Score], fewest: float
 ) -> Iterator[list[Moments]]:
     """Yield all scores' moments at the forest's own size, at a smaller one and at a larger one."""
     grown = tally.trees
@@ -97,7 +122,7 @@ def _simulated_moments(
         for size in sizes:
             yield [Moments(size)] * len(scores)
         return
-    seeds = OtherSeeds(tally, seen, scores)
+    seeds = OtherSeeds(tally, seen, known, scores)
     infinite = seeds.infinite()
     draws_at_grown = seeds.at(grown, seeds.count)
     for size in sizes:
@@ -116,24 +141,34 @@ def _moments_of_draws(
 
     `draws_at_grown` are the more numerous draws at the forest's own size. They set the level of
     the sd, and `draws` only its ratio to that level.
+
+    The sd and the distance are averaged over the infinite forests, and not their squares. Those
+    would be ruled by the few infinite forests that happen to have a row on the threshold.
     """
-
-    def sd(values: Array) -> float:
-        return rms(values - values.mean(axis=1, keepdims=True))
-
     biases = draws.mean(axis=1) - infinite[: len(draws)]
-    spread = sd(draws)
-    sd_of_same_forests = sd(draws_at_grown[: len(draws)])
+    sds, sds_at_grown = _sds(draws), _sds(draws_at_grown)
+    sd_of_same_forests = sds_at_grown[: len(draws)].mean()
     if sd_of_same_forests:
-        spread *= sd(draws_at_grown) / sd_of_same_forests
+        sds *= sds_at_grown.mean() / sd_of_same_forests
+    distances = np.hypot(sds, biases)
+    sd, distance = float(sds.mean()), float(distances.mean())
     return Moments(
         trees,
-        sd=spread,
+        sd=sd,
         upper_factor=_upper_factor(draws, biases, grown),
         mean_bias=float(biases.mean()),
-        rms_bias=rms(biases),
+        bias_size=math.sqrt(max(distance - sd, 0)) * math.sqrt(distance + sd),
         extremes=(float(draws.min()), float(draws.max())),
+        distances=tuple(distances.tolist()),
     )
+
+
+def _sds(draws: Array) -> Array:
+    """Return each infinite forest's sd between its seeds, which is unbiased for normal draws."""
+    deviations = draws - draws.mean(axis=1, keepdims=True)
+    unit, seeds = magnitude(deviations), draws.shape[1]
+    shortfall = 1 - 1 / (4 * (seeds - 1))  # The root of an unbiased variance is too low.
+    return np.asarray(unit * (deviations / unit).std(axis=1) / shortfall)
 
 
 def _upper_factor(draws: Array, biases: Array, trees: int) -> float:
@@ -153,18 +188,17 @@ def _upper_factor(draws: Array, biases: Array, trees: int) -> float:
     return math.sqrt(wilson_upper(1, 2 / trees + 2 / draws.size + by_posterior))
 
 
-def _resampled_moments(
-    tally: Tally,
-    seen: Scored,
-    scores: Sequence[Score],
-    values: Array,
-    fewest: float,
-    asked: Sequence[int],
-) -> Iterator[list[Moments]]:
-    """Yield all scores' moments at each size whose votes are too coarse for scaled noise."""
+def _small_sizes(trees: int, fewest: float, asked: Sequence[int], smallest: int) -> set[int]:
+    """Return the sizes to look at whose votes are too coarse for scaled noise."""
     ladder = (int(fewest) * _SIZE_RATIO**power for power in range(10))
-    sizes = {size for size in ladder if size < tally.trees / _SIZE_RATIO}
-    sizes |= {size for size in asked if size < min(fewest, tally.trees)}
+    sizes = {size for size in ladder if smallest <= size < trees / _SIZE_RATIO}
+    return sizes | {size for size in asked if size < min(fewest, trees)}
+
+
+def _resampled_moments(
+    tally: Tally, seen: Scored, scores: Sequence[Score], values: Array, sizes: Iterable[int]
+) -> Iterator[list[Moments]]:
+    """Yield all scores' moments at each of these sizes, from forests of resampled trees."""
     for size in sizes:
         draws = resampled_scores(tally, seen, scores, size)
         yield [

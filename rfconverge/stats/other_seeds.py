@@ -1,7 +1,6 @@
 """The scores of forests under other seeds, simulated from one forest's trees. Beyond the paper.
 
-The rows' shares are noisy, and so lie further from the threshold than an infinite forest's. So
-infinite forests are drawn from the posterior, and the noise of t trees is added to each.
+Infinite forests are drawn from the posterior, and the noise of t trees is added to each.
 See docs/method.md, 'One simulation for every score'.
 """
 
@@ -10,72 +9,82 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rfconverge.stats.few_votes import FewVotes
+from rfconverge.stats.posterior import prediction_posterior, share_posterior
 from rfconverge.stats.resampling import MOST_CELLS, tree_noise
 from rfconverge.stats.scores import Score, Scored, values_of
 from rfconverge.stats.tally import CACHE_FACTOR, Array, Tally, spans
 
+_INFINITE_FORESTS = 40
 _SEEDS = 10  # So many for each infinite forest are enough to tell its bias from its spread.
-_INFINITE_FORESTS = 40  # The 400 draws give an sd to 4% or better.
+# On up to so many rows x classes, single rows decide a score. Their rare flips take more seeds.
+_FEW_CELLS = 2000
+_SEEDS_FOR_FEW_CELLS = 20
 
 
 class OtherSeeds:
     """`count` infinite forests drawn from the posterior, each with the noise of several seeds."""
 
-    def __init__(self, tally: Tally, seen: Scored, scores: Sequence[Score]) -> None:
+    def __init__(self, tally: Tally, seen: Scored, known: Scored, scores: Sequence[Score]) -> None:
+        """`seen` are the tally's votes, and `known` those of all trees at hand, with any refits."""
         self._trees = tally.trees
         self._seen = seen
         self._scores = scores
-        self.count = min(max(MOST_CELLS // (_SEEDS * seen.shares.size), 10), _INFINITE_FORESTS)
-        self._noise, self._unit = tree_noise(tally, self.count, _SEEDS, np.random.default_rng(0))
+        self._rng = np.random.default_rng(0)
+        cells = seen.shares.size
+        self._seeds = _SEEDS_FOR_FEW_CELLS if tally.classes and cells <= _FEW_CELLS else _SEEDS
+        self.count = min(max(MOST_CELLS // (self._seeds * cells), 10), _INFINITE_FORESTS)
+        self._noise, unit = tree_noise(tally, self.count, self._seeds, self._rng)
         # Each infinite forest takes a draw that is added to another, to keep the two independent.
-        self._infinite = _posterior(seen, np.roll(self._noise[:, :, 0], 1, axis=1), self._unit)
+        errors = np.roll(self._noise[:, :, 0], 1, axis=1)
+        errors *= np.sqrt(seen.voters / known.voters)
+        shares = known.shares[:, 0]
+        if tally.is_regression:
+            self._few_votes = None
+            self._infinite = unit * prediction_posterior(shares / unit, seen.truth, errors).draws
+            self._scales = np.full(self._infinite.shape, unit)
+            return
+        posterior = share_posterior(shares, seen.truth, errors)
+        self._few_votes = FewVotes(shares, seen.voters, seen.cutoff)
+        self._few_votes.draw_rates(posterior.draws, posterior, known.voters, self._rng)
+        self._infinite = posterior.draws.clip(0, 1)
+        self._scales = _noise_scales(self._infinite, seen.shares)
 
     def infinite(self) -> Array:
         """Return the infinite forests' scores, as scores x infinite forests."""
         # Even these need some size, for the log loss's half a vote.
-        return self._values(self._infinite, 100 * self._trees)
+        return self._values(self._infinite, self._seen.voters * 100)
 
     def at(self, trees: float, count: int) -> Array:
         """Return the scores at that forest size, as scores x `count` infinite forests x seeds."""
-        scale = self._unit * math.sqrt(self._trees / trees)
-        values = []
-        for part in spans(count, CACHE_FACTOR * _SEEDS * self._seen.shares.size):
-            noise = np.multiply(self._noise[:, part], scale, dtype=self._infinite.dtype)
-            values.append(self._values(self._infinite[:, part, None] + noise, trees))
-        return np.hstack(values).reshape(len(self._scores), count, _SEEDS)
-
-    def _values(self, shares: Array, trees: float) -> Array:
-        shares = shares.reshape(len(shares), -1, shares.shape[-1])
-        if len(shares) > 1:  # A regression has one "class", and its predictions have no limits.
-            shares = shares.clip(0, 1)
         voters = self._seen.voters * (trees / self._trees)
+        values = []
+        for part in spans(count, CACHE_FACTOR * self._seeds * self._seen.shares.size):
+            infinite = self._infinite[:, part]
+            scales = self._scales[:, part] * math.sqrt(self._trees / trees)
+            shares = self._noise[:, part] * scales[:, :, None]
+            shares += infinite[:, :, None]
+            if self._few_votes is not None:
+                self._few_votes.draw_counts(shares, infinite, voters, self._rng)
+                shares.clip(0, 1, out=shares)
+            values.append(self._values(shares, voters))
+        return np.hstack(values).reshape(len(self._scores), count, self._seeds)
+
+    def _values(self, shares: Array, voters: Array) -> Array:
+        shares = shares.reshape(len(shares), -1, shares.shape[-1])
         return values_of(self._scores, self._seen.of_other_forests(shares, voters))
 
 
-def _posterior(seen: Scored, errors: Array, unit: float) -> Array:
-    """Draw the shares of infinite forests, as classes x infinite forests x rows.
+def _noise_scales(infinite: Array, observed: Array) -> Array:
+    """Return the factors that take the noise of the `observed` shares to that of the `infinite`.
 
-    The prior is normal, around what the truth predicts.
+    All classes of a row get one factor, so that their moves still add up to 0.
     """
-    shares, truth = seen.shares / unit, seen.truth
-    if len(shares) == 1:
-        y = (truth - truth.mean()) / (np.ptp(truth) or 1)
-        line = shares.mean() + y * (shares @ y).item() / (y @ y or 1)
-        return unit * _shrunk(shares, line, errors)
-    centres = np.empty_like(errors)
-    for code in np.unique(truth):
-        in_class = truth == code
-        means = shares[..., in_class].mean(axis=-1, keepdims=True)
-        centres[..., in_class] = _shrunk(shares[..., in_class], means, errors[..., in_class])
-    return centres
+    variances = _vote_variance(observed)
+    ratios = _vote_variance(infinite) / np.where(variances > 0, variances, np.inf)
+    return np.asarray(np.sqrt(ratios[None], dtype=infinite.dtype))
 
 
-def _shrunk(shares: Array, means: Array, errors: Array) -> Array:
-    """Return the shares shrunk towards `means` by their reliability, plus the posterior's noise."""
-    common = errors.mean(axis=-1, keepdims=True)  # It moves all rows, and widens nothing.
-    total_variance = float(((shares - means) ** 2).mean(axis=-1).sum())
-    noise_variance = float(errors.var(axis=-1).mean(axis=1).sum())
-    # Two noisy variances can show no signal at all, which is never so.
-    reliability = max(1 - noise_variance / total_variance, 0.05) if total_variance else 1
-    posterior_noise = common + math.sqrt(reliability) * (errors - common)
-    return np.asarray(means + reliability * (shares - means) + posterior_noise)
+def _vote_variance(shares: Array) -> Array:
+    """Return the variance of one tree's vote, summed over the classes."""
+    return np.asarray((shares * (1 - shares)).sum(axis=0))

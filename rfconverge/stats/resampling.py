@@ -39,11 +39,13 @@ def balanced_weights(trees: int, n_resamples: int, rng: np.random.Generator) -> 
     They are cosine waves over the trees in a random order, as in balanced repeated replication, and
     have less Monte Carlo error than independent weights.
     """
+    wave = (np.sqrt(2) * np.cos(np.arange(4 * trees) * np.pi / (2 * trees))).astype(np.float32)
     parts = []
     for start in range(0, n_resamples, max(trees - 1, 1)):
-        waves = 1 + rng.permutation(max(trees - 1, 1))[: n_resamples - start]
-        phases = np.outer(waves, 2 * rng.permutation(trees) + 1) % (4 * trees)
-        parts.append(np.sqrt(2) * np.cos(np.arange(4 * trees) * np.pi / (2 * trees))[phases])
+        frequencies = 1 + rng.permutation(max(trees - 1, 1))[: n_resamples - start]
+        phases = np.outer(frequencies, 2 * rng.permutation(trees) + 1)
+        phases -= phases // len(wave) * len(wave)  # numpy divides much faster than it takes `%`.
+        parts.append(wave.take(phases))
     return rng.permutation(np.vstack(parts))
 
 

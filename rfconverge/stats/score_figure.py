@@ -5,12 +5,13 @@ See docs/method.md, 'One simulation for every score'.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rfconverge.stats.figure import Figure
+from rfconverge.stats.tally import Array
 
 
 class Moments(NamedTuple):
@@ -20,8 +21,10 @@ class Moments(NamedTuple):
     sd: float = math.nan
     upper_factor: float = math.nan  # It takes `sd` to its upper limit.
     mean_bias: float = math.nan
-    rms_bias: float = math.nan  # The mean is over the infinite forests that the votes allow.
+    bias_size: float = math.nan  # With `sd`, it makes up the mean of `distances`.
     extremes: tuple[float, float] = (math.nan, math.nan)  # They are the least and greatest draw.
+    # Each infinite forest that the votes allow has one: how far its seeds typically lie from it.
+    distances: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +54,7 @@ class ScoreFigure(Figure[float]):
 
         That size exceeds the mean's where the votes leave the sign open, as for a few hard labels.
         """
-        size = self._interpolate([each.rms_bias for each in self.moments], trees, 1)
+        size = self._interpolate([each.bias_size for each in self.moments], trees, 1)
         return math.copysign(size, self._mean_bias(trees))
 
     def value(self, trees: float) -> float:
@@ -67,6 +70,26 @@ class ScoreFigure(Figure[float]):
     def criterion(self, trees: float) -> float:
         """Return the typical distance from an infinite forest's value."""
         return math.hypot(self.sd(trees), self.bias(trees))
+
+    @property
+    def possible_distances(self) -> Array:
+        """The values of `criterion` at the forest's own size that its votes leave possible."""
+        own = next(each for each in self.moments if each.trees == self.trees)
+        return np.array(own.distances or [self.criterion(self.trees)])
+
+    def with_sd(self, sd: float) -> "ScoreFigure":
+        """Return the figure with this sd at the forest's own size, and others in proportion."""
+        estimate = self.sd(self.trees)
+
+        def changed(old: Moments) -> Moments:
+            if estimate > 0:
+                new_sd = old.sd * sd / estimate
+            else:  # The slowest rate at which an sd can fall is the safe one.
+                new_sd = sd * math.pow(self.trees / old.trees, 1 / 4)
+            squares = np.square(old.distances) + new_sd**2 - old.sd**2
+            return old._replace(sd=new_sd, distances=tuple(np.sqrt(squares.clip(0))))
+
+        return replace(self, moments=list(map(changed, self.moments)))
 
     def _mean_bias(self, trees: float) -> float:
         """Interpolate the mean bias linearly in 1 / t, and from the last size on towards 0."""

@@ -17,6 +17,8 @@ from rfconverge.stats.figure import Figure
 from rfconverge.stats.ranking import draw_count, in_top, ranks_of
 from rfconverge.stats.tally import Array
 
+_FEW_VARIABLES = 100
+
 
 class _Simulation(NamedTuple):
     """Simulated importances, as draws x variables, on the scale where the noise is about even."""
@@ -36,6 +38,7 @@ class Selection(Figure[Array]):
     top: int
     threshold: float | None = None
     is_scaled: bool = False  # Importances that are divided by their sds grow as sqrt(trees).
+    forests: int = 1  # With refits, `means` is over so many forests of this size.
 
     @property
     def judges_order(self) -> bool:
@@ -127,7 +130,7 @@ class Selection(Figure[Array]):
         trend = deconvolution.variance_trend(values, sds)
         noise = self._standard_noise()
         sds = deconvolution.stabilised_sds(values, sds, trend, self.trees)
-        infinite = deconvolution.posterior_draws(values, trend, sds, noise)
+        infinite = deconvolution.posterior_draws(values, trend, sds / self.forests**0.5, noise)
         if self.is_scaled:
             means = trend.restored(infinite)
             errors = trend.sd(means) * sds
@@ -147,7 +150,13 @@ class Selection(Figure[Array]):
         noise = rng.standard_normal((count, len(self.sds)))
         if self.of_trees is None:
             return noise
-        weights = rng.standard_normal((self.trees, count), np.float32)
-        shared = ((self.of_trees / self._unit).T @ (weights - weights.mean(axis=0))).T
+        parts = self.of_trees / self._unit
+        if len(self.sds) <= _FEW_VARIABLES:
+            # This has the same covariance as below, and takes no draw for each tree.
+            dense = parts.toarray()
+            shared = noise[:, : self.trees] @ np.linalg.qr(dense - dense.mean(axis=0), mode="r")
+        else:
+            weights = rng.standard_normal((self.trees, count), np.float32)
+            shared = (parts.T @ (weights - weights.mean(axis=0))).T
         sds = shared.std(axis=0)
         return np.asarray(np.divide(shared, sds, out=noise, where=sds > 0))

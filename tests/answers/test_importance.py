@@ -6,6 +6,7 @@ from sklearn.ensemble import BaggingClassifier, RandomForestClassifier, RandomFo
 import rfconverge as rfc
 from rfconverge.forest.forest import plan_of, trees_of
 from rfconverge.forest.importance import recorded_importance, tree_gains
+from rfconverge.forest.trees import TrainingLeaves
 from rfconverge.r import wire
 
 from support import plain_r, r_data
@@ -53,7 +54,8 @@ def test_single_trees_add_up_to_rs_impurity(data, options, tmp_path):
     rows = plan_of(forest).rows
     trees = trees_of(forest)
     weights = recorded_importance([wire.parse(each) for each in trees.headers])["class_weights"]
-    gains = tree_gains(trees.each_slice(), trees.inbag, rows.x, rows.truth, weights)
+    leaves = TrainingLeaves(trees, rows.x).each_slice()
+    gains = tree_gains(leaves, trees.inbag, rows.x.shape[1], rows.truth, weights)
     expected = r_says(forest, tmp_path, "importance(f, 2)")
     np.testing.assert_allclose(np.ravel(gains.mean(axis=0)), expected, rtol=1e-6)
 

@@ -1,10 +1,10 @@
 """From a model to the answer on its error."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from rfconverge._util.json import document_of
-from rfconverge.answers.answer import Answer, Table
+from rfconverge.answers.answer import Answer, Table, Topic
 from rfconverge.answers.check import sentences
 from rfconverge.answers.check.columns import frame_of
 from rfconverge.answers.check.errors import errors_of
@@ -39,7 +39,6 @@ _OURS = "The estimates are rfconverge's own, and are not proved."
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Check(Answer):
     question: str = "How many trees settle the error to within the tolerance?"
-    is_partial: ClassVar[bool] = True
 
     errors: tuple[Error, ...]  # For each source, its classes and then all rows.
     criteria: Criteria
@@ -49,6 +48,9 @@ class Check(Answer):
         from rfconverge.answers.check.plots import check_panels
 
         return check_panels(self.errors, self.grounds.by, self.criteria)
+
+    def topics(self) -> list[Topic]:
+        return sentences.topics(self.grounds, self.criteria)
 
     def table(self) -> Table:
         return table_of(self.errors, self.grounds, self.criteria)

@@ -28,9 +28,13 @@ def check_panels(all_errors: Sequence[Error], by: str, criteria: Criteria) -> Pa
         curve = partial(error_curve, errors, by, criteria, label)
         rows.append([Panel(f"{whose} error against trees", curve)])
         if not errors[0].tally.is_regression:
-            shares = partial(vote_shares, errors, criteria.kernel)
-            rows[-1].append(Panel(f"{whose} vote shares", shares, shares_height(errors)))
+            rows[-1].append(shares_panel(errors, criteria))
     return rows
+
+
+def shares_panel(errors: Sequence[Error], criteria: Criteria) -> Panel:
+    description = f"The {SOURCE_WORDS[errors[0].tally.source]} vote shares"
+    return Panel(description, partial(vote_shares, errors, criteria.kernel), shares_height(errors))
 
 
 def error_curve(

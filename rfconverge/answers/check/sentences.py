@@ -2,6 +2,7 @@
 
 from rfconverge._util.phrases import pluralize, round_up
 from rfconverge._util.text import percent
+from rfconverge.answers.answer import FIGURES, LEFT_TO_REVIEW, MODEL, Topic
 from rfconverge.answers.check.errors import is_all
 from rfconverge.answers.check.verdict import Verdict, deciding
 from rfconverge.answers.criteria import Criteria
@@ -80,6 +81,20 @@ def _size_advice(verdict: Verdict, criteria: Criteria, size: int) -> str:
         return f"For the gap to be within it too, grow about {round_up(suggested):,}."
     size = round_up(max(size, suggested or 0))
     return f"About {size:,} would do." if size < trees else ""
+
+
+def topics(verdict: Verdict, criteria: Criteria) -> list[Topic]:
+    """Return the lines that say which question the verdict answers, and which it leaves open."""
+    if verdict.by == "sd" and criteria.test_size is None:
+        return [
+            Topic(FIGURES, "This answers how far another seed moves the error on these rows."),
+            LEFT_TO_REVIEW,
+        ]
+    what = "predictions" if verdict.by == "flips" else "error on new data"
+    return [
+        Topic(MODEL, f"This answers whether more trees would change its {what}."),
+        Topic(FIGURES, "Those that you report may need more trees, or fewer: use review."),
+    ]
 
 
 def to_be_sure(verdict: Verdict) -> Notes:

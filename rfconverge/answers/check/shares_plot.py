@@ -102,7 +102,7 @@ def _draw_window(ax: Axes, error: Error, shares: Shares, floor: int, kernel: str
         corner = shares.threshold - reach, floor
         ax.add_patch(Rectangle(corner, 2 * reach, 0.94, **_WINDOW, zorder=0.5))
         inside = np.count_nonzero(np.abs(shares.values - shares.threshold) < reach)
-        words = f"{inside:,} of {error.n:,}"
+        words = f"{inside:,} of {error.n:,}: {error.bound.density:.2f}"
     ax.text(1.02, floor + 0.45, words, va="center", fontsize="small")
 
 
@@ -121,7 +121,14 @@ def _label_axes(ax: Axes, shown: Sequence[Error], threshold: float) -> None:
         if len(classes) == 2
         else "true class against its strongest rival, as a two-class vote"
     )
-    ax.text(1.02, len(shown), "rows in\nwindow", va="bottom", fontsize="small", color=style.GREY)
+    ax.text(
+        1.02,
+        len(shown),
+        "rows in window:\ndensity",
+        va="bottom",
+        fontsize="small",
+        color=style.GREY,
+    )
     keys = {
         "right": Patch(color=style.SILVER),
         "wrong": Patch(color=style.RED),

@@ -156,8 +156,9 @@ class RandomForestVotes:
         gains_or_remedy: Any = self._remedy(has_rows=rows is not None)
         if rows is not None and engine.trees is not None and inbag is not None:
             parts = parts_of(engine, len(inbag))
+            leaves = ((columns, part, part.leaves(rows.x)) for columns, part in parts)
             gains_or_remedy = partial(
-                tree_gains, parts, inbag, rows.x, rows.truth, recorded.class_weights
+                tree_gains, leaves, inbag, rows.x.shape[1], rows.truth, recorded.class_weights
             )
         result = forest_importances(
             vars(recorded), recorded.names or engine.names, kind, gains_or_remedy, "importance=TRUE"

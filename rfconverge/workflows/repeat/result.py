@@ -12,7 +12,7 @@ from rfconverge._util import text
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.pickling import Versioned
 from rfconverge._util.types import Json
-from rfconverge.answers.answer import Answer, ComposedAnswer, Table
+from rfconverge.answers.answer import FIGURES, Answer, ComposedAnswer, Table, Topic
 from rfconverge.render.text import with_notes
 from rfconverge.stats.tally import Array
 
@@ -92,6 +92,7 @@ def answer_in_words(result: Repeats) -> Answer:
         frame=result.summary,
         headline=_headline(result),
         notes=result.notes,
+        opening_topics=[Topic(FIGURES, "This measures how far other seeds move the error.")],
         main_table=_table(result),
         footer="",
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rfconverge._util.phrases import pluralize
 from rfconverge._util.types import Json
-from rfconverge.answers.answer import Answer, ComposedAnswer, Section, Table
+from rfconverge.answers.answer import FIGURES, Answer, ComposedAnswer, Section, Table, Topic
 from rfconverge.answers.frames import MOST_ROWS
 from rfconverge.answers.provenance import short
 from rfconverge.api.result import StoredResult
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rfconverge._util.canvas import Panels
 
 _QUESTION = "What do other seeds do to the whole analysis?"
+_TOPIC = Topic(FIGURES, "This measures how far all seeds move them: splits and tuning too.")
 _MOST_LINES = 150  # Of the script's output in a terminal.
 _MOST_FOLDED = 100
 _LEGEND = {
@@ -72,6 +73,7 @@ class Reruns(StoredResult, module="rfconverge"):
     def _answer(self) -> Answer:
         return ComposedAnswer(
             **vars(replace(self._findings, question=_QUESTION)),
+            opening_topics=[_TOPIC],
             main_table=self._main_table(),
             further_sections=self._sections(),
             make_panels=self._panels,

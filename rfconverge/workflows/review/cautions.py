@@ -1,6 +1,6 @@
 """What a reader should hear of before a review's verdict, or beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.answers.doubts import alarm_on
 from rfconverge.answers.questions import Questions
 from rfconverge.models.model import Model
+from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.engine import observed_votes
 from rfconverge.stats.skill import is_guessing
 from rfconverge.stats.tally import Notes, Tally
@@ -18,6 +19,8 @@ NO_SKILL = (
     "More rows may matter more than more trees."
 )
 _FEWEST_ROWS = 5  # Of a class, or of a regression: the bootstrap needs some to draw from.
+_OUTLIER_SHARE = 0.9  # Of the responses' sum of squares.
+_FEWEST_ROWS_FOR_OUTLIER = 10  # Among fewer, an ordinary row can have that share.
 
 
 def alarm_of(model: Model, tally: Tally) -> tuple[str, str, Notes]:
@@ -57,6 +60,27 @@ def on_figures(tally: Tally) -> Iterator[str]:
                 f"The forest never predicts {format_list(tally.classes[at] for at in unused)}. "
                 "More trees will not mend that; a cutoff, or a sampsize that balances the classes, "
                 "may."
+            )
+
+
+def on_outlier(tallies: Sequence[Tally]) -> Iterator[str]:
+    """Yield a sentence on a response so far from the others that it decides a regression's scores.
+
+    It also swells their standard errors, beside which any number of trees looks enough.
+    """
+    for tally in tallies:
+        rows = np.flatnonzero(tally.voters)
+        if tally.classes or len(rows) < _FEWEST_ROWS_FOR_OUTLIER:
+            continue
+        distances = np.abs(tally.truth[rows] - np.median(tally.truth[rows]))
+        farthest = distances.argmax()
+        squares = (distances / magnitude(distances)) ** 2
+        if squares[farthest] > _OUTLIER_SHARE * squares.sum():
+            which = "training" if tally.source == "oob" else "hold-out"
+            yield (
+                f"But one target, {tally.truth[rows[farthest]]:g} in row {rows[farthest] + 1:,} "
+                f"of the {len(tally.truth):,} {which} rows used, lies so far from all others that "
+                "it decides these figures. Check that it is no mistake."
             )
 
 

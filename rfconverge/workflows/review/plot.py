@@ -7,22 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rfconverge._util import style
-from rfconverge._util.canvas import Panel, Panels
+from rfconverge._util.canvas import Panel
 from rfconverge._util.phrases import pluralize
 
 
-def review_panels(figures: pd.DataFrame, tolerance: float, trees: int, source: str) -> Panels:
-    """Return the one panel of a review. `figures` has the columns `words`, `text` and `ratio`."""
+def ratio_panel(figures: pd.DataFrame, tolerance: float, trees: int, source: str) -> Panel:
+    """Return the panel of the ratios. `figures` has the columns `words`, `text` and `ratio`."""
     description = "For each figure, the seed's error as a part of the error from the rows"
     label = f"Error at {pluralize(trees, 'tree')}, in {source} standard errors"
     draw = partial(_draw_ratios, figures, tolerance, label)
-    return [[Panel(description, draw, 1.3 + 0.4 * len(figures))]]
+    return Panel(description, draw, 1.3 + 0.4 * len(figures))
 
 
 def _draw_ratios(figures: pd.DataFrame, limit: float, axis_label: str, ax: Axes) -> None:
     ratios = figures["ratio"].to_numpy()
     places = np.arange(len(ratios))
-    style.tidy(ax).barh(places, 1, 0.74, color=style.SILVER, alpha=0.45, label="other rows")
+    style.tidy(ax).barh(places, 1, 0.74, color=style.SILVER, alpha=0.45, label="standard error")
     for label, colour, rows in (
         ("the seed", style.BLUE, ratios <= limit),
         ("the seed: too much", style.RED, ratios > limit),

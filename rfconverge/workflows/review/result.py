@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from rfconverge._util.text import printable
 from rfconverge._util.types import Json
-from rfconverge.answers.answer import Answer, ComposedAnswer, Section, Table
+from rfconverge.answers.answer import Answer, ComposedAnswer, Section, Table, Topic
 from rfconverge.answers.provenance import short
+from rfconverge.api.report import Report, check_in
 from rfconverge.api.result import StoredResult
+from rfconverge.stats.population.error import Error
 from rfconverge.stats.tally import SOURCE_WORDS, Notes
 from rfconverge.workflows.review import sentences, variables
+from rfconverge.workflows.review.bound import bound_section
 from rfconverge.workflows.review.digits import format_sd
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ _MOST_CLASSES = 12  # A larger confusion matrix does not fit a terminal.
 class Review(StoredResult, module="rfconverge"):
     """What `review` found. Print it, or take its parts."""
 
+    _FORMAT_VERSION: ClassVar[int] = 2
+
     _trees: int
     _trees_suggested: int | None
     _words: Sequence[str]  # What a reader calls each figure of the frame.
@@ -36,6 +41,9 @@ class Review(StoredResult, module="rfconverge"):
     _confusion: pd.DataFrame | None
     _paragraph: str
     _command: str = ""  # The command line that gives this review again.
+    # A review that was pickled in format 1 has neither of these.
+    _topics: Sequence[tuple[str, str]] = ()
+    _check: Report | None = None
 
     @property
     def verdict(self) -> str:
@@ -52,7 +60,10 @@ class Review(StoredResult, module="rfconverge"):
 
     @property
     def trees_suggested(self) -> int | None:
-        """The one size that is enough for all figures; None unless the verdict gives one."""
+        """The one size that is enough for all figures; None if the answer names none.
+
+        It is at most ten times `trees`. At that cap, even more may be needed.
+        """
         return self._trees_suggested
 
     @property
@@ -82,12 +93,21 @@ class Review(StoredResult, module="rfconverge"):
         """A few sentences for a paper's methods."""
         return self._paragraph
 
+    @property
+    def check(self) -> Report | None:
+        """The same forest's `check`, with Lopes's bound and the gap.
+
+        It is None only for a review that was pickled before this was added.
+        """
+        return self._check
+
     @cached_property
     def _answer(self) -> Answer:
         summary = {"verdict": self.verdict, "trees_suggested": self.trees_suggested}
         details = self._json_details()
         return ComposedAnswer(
             **vars(replace(self._findings, question=_QUESTION, summary=summary, details=details)),
+            opening_topics=[Topic(*line) for line in self._topics],
             main_table=self._table(),
             further_sections=self._sections(),
             make_panels=self._panels,
@@ -98,9 +118,23 @@ class Review(StoredResult, module="rfconverge"):
     def _source(self) -> str:
         return SOURCE_WORDS[self._findings.frame["source"][0]]
 
+    @property
+    def _errors(self) -> list[Error]:
+        """The errors that have a bound, on the rows that were reviewed: each class's, then all."""
+        if self._check is None or self._confusion is None or self._findings.alarm:
+            return []
+        source = self._findings.frame["source"][0]
+        errors = [each for each in check_in(self._check).errors if each.tally.source == source]
+        return [] if errors[0].flaw else errors
+
     def _table(self) -> Table:
         settings, frame = self._findings.origin.settings, self._findings.frame
-        headings = {"sd": "seed", "sd_refits": "refits", "bias": "bias", "se": "other rows"}
+        headings = {
+            "sd": "sd between seeds",
+            "sd_refits": "in refits",
+            "bias": "bias",
+            "se": "standard error",
+        }
         columns = [name for name in headings if name in frame]
         rows = []
         for row, words, ratio in zip(
@@ -108,18 +142,16 @@ class Review(StoredResult, module="rfconverge"):
         ):
             spreads = [format_sd(row["figure"], abs(row[name]), " pt") for name in columns]
             rows.append([words, row["text"], *spreads, sentences.rounded_up(ratio)])
-        meanings = {
-            "out-of-bag": "each training row is judged by the trees that never saw it",
-            "report": "the value, with the digits that hold",
-            "seed": "how far another seed moves it: an estimated sd (pt: percentage points)",
-            "refits": f"the same, as measured in {settings['confirm']:,} real refits",
-            "bias": "how far so few trees leave it from an infinite forest's, whatever the seed",
-            "other rows": "how far other rows would move it: its standard error",
-            "ratio": f"seed and bias together, over that; {settings['tolerance']:g} is enough",
-        }
-        header = [self._source, "report", *(headings[name] for name in columns), "ratio"]
-        legend = [(name, meaning) for name, meaning in meanings.items() if name in header]
-        optional = ("bias", "ratio") if "refits" in header else ("bias",)
+        header = [self._source, "value", *(headings[name] for name in columns), "ratio"]
+        legend = [
+            ("bias", "how far so few trees leave a value from an infinite forest's"),
+            (
+                "ratio",
+                f"sd and bias together, over the standard error; up to {settings['tolerance']:g} "
+                "is enough",
+            ),
+        ]
+        optional = ("bias", "ratio") if "sd_refits" in frame else ("bias",)
         return Table(header, rows, legend, optional=optional)
 
     def _sections(self) -> list[Section]:
@@ -138,17 +170,23 @@ class Review(StoredResult, module="rfconverge"):
             sections.append(Section("Variables", words))
             sections.append(methods)
             sections.append(Section("The variables' tiers", table=tiers, is_detail=True))
+        if self._errors:
+            sections.append(bound_section(self._errors))
         if self._command:
             sections.append(Section("The same review again", code=self._command, is_detail=True))
         return sections
 
     def _panels(self) -> "Panels":
-        from rfconverge.workflows.review.plot import review_panels
+        from rfconverge.answers.check.plots import shares_panel
+        from rfconverge.workflows.review.plot import ratio_panel
 
         findings = self._findings
         figures = findings.frame.assign(words=self._words, ratio=self._ratios)
         tolerance = findings.origin.settings["tolerance"]
-        return review_panels(figures, tolerance, self._trees, self._source)
+        panels = [ratio_panel(figures, tolerance, self._trees, self._source)]
+        if self._check is not None and self._errors:
+            panels.append(shares_panel(self._errors, check_in(self._check).criteria))
+        return [panels]
 
     def _json_details(self) -> Json:
         findings, confusion = self._findings, None
@@ -167,6 +205,7 @@ class Review(StoredResult, module="rfconverge"):
             "settings": findings.origin.settings,
             "seed": findings.origin.settings.get("seed"),
             "versions": findings.origin.versions,
+            "check": None if self._check is None else check_in(self._check).document(),
         }
 
 

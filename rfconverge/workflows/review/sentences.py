@@ -1,4 +1,4 @@
-"""What a review says: its opening, its notes on refits, and the paragraph for a paper."""
+"""What a review says: its headline, its notes on refits, and the paragraph for a paper."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,11 +8,11 @@ import numpy as np
 from rfconverge._util.phrases import listed, pluralize
 from rfconverge._util.text import number
 from rfconverge.answers.provenance import settings_used, shape_of, software_of
-from rfconverge.answers.scores import farthest_size
 from rfconverge.models.origin import Origin
 from rfconverge.stats.tally import SOURCE_WORDS, Tally
 from rfconverge.workflows.review.digits import format_sd
 from rfconverge.workflows.review.figures import ReviewedFigure
+from rfconverge.workflows.review.judgement import Judgement
 
 _SEE_NOTES = "The notes say what to do."
 
@@ -21,39 +21,28 @@ def full_name(each: ReviewedFigure) -> str:
     return f"the {SOURCE_WORDS[each.source]} {each.words}"
 
 
-def enough(
-    figures: Sequence[ReviewedFigure], suggested: int, *, is_narrow: bool
-) -> tuple[str, str]:
-    """Return the headline and the advice for a forest that has enough trees."""
-    worst = max(figures, key=lambda each: each.ratio)
-    trees, rows = worst.figure.trees, pluralize(figures[0].rows, "row")
-    finding = f"the seed matters less than having only {rows}"
-    if worst.ratio >= 1:  # Only a lenient tolerance lets that pass.
-        finding = f"the seed matters {worst.ratio:.1f} times as much as having only {rows}"
-    if figures[0].source == "holdout":
-        finding += " to test on"
-    advice = ""
-    if suggested < trees:
-        advice += f"About {suggested:,} would do."
-    if is_narrow:
-        advice += "But only just: under another seed the answer may be too few."
-    return f"Enough: at {pluralize(trees, 'tree')} {finding}.", advice
-
-
-def too_few(worst: ReviewedFigure, suggested: int, tolerance: float) -> tuple[str, str]:
-    """Return the headline and the advice for a forest that has too few trees."""
-    trees = pluralize(worst.figure.trees, "tree")
-    advice = f"Grow to about {suggested:,} trees"
-    if worst.figure.trees < worst.figure.fewest_trees:
-        headline = f"Too few: with {trees}, the rows get too few votes to be judged."
-        return headline, f"{advice}, and review again."
-    headline = (
-        f"Too few: at {trees} the seed matters {rounded_up(worst.ratio)} times as much for "
-        f"{full_name(worst)} as having only {pluralize(worst.rows, 'row')}; aim for {tolerance:g}."
-    )
-    if suggested > farthest_size(worst.figure):
-        advice += ", and review again: so far beyond this forest, that is a rough guess"
-    return headline, f"{advice}."
+def headline(judgement: Judgement) -> tuple[str, str]:
+    """Return the headline and the advice that follows it."""
+    figure, size = judgement.deciding.figure, judgement.size
+    trees = pluralize(figure.trees, "tree")
+    are = "is" if figure.trees == 1 else "are"
+    if size is None:
+        cause = figure.flaw or f"{full_name(judgement.deciding)} cannot be estimated"
+        return f"Cannot tell whether {trees} {are} enough: {cause}.", _SEE_NOTES
+    if judgement.finding == "enough":
+        advice = f"About {size:,} would do." if size < figure.trees else ""
+        if judgement.is_narrow:
+            advice = "But only just: under another seed the answer may be too few."
+        return f"Enough: with {trees} you can report these figures.", advice
+    growth = f"grow to {'at least' if judgement.is_at_least else 'about'} {size:,} trees"
+    if judgement.finding == "undecided":
+        cause = f"{full_name(judgement.deciding)} turns on a few rows with close votes"
+        has_refits = not math.isnan(judgement.deciding.sd_refits)
+        way = "Take more refits" if has_refits else "Measure it with --confirm 20 (confirm=20)"
+        return f"Cannot tell whether {trees} {are} enough: {cause}.", f"{way}, or {growth}."
+    is_rough = judgement.is_at_least or figure.trees < figure.fewest_trees
+    advice = f"Then review again: {trees} cannot tell how many it takes." if is_rough else ""
+    return f"Too few: {growth} before you report these figures.", advice
 
 
 def rounded_up(ratio: float) -> str:
@@ -61,30 +50,16 @@ def rounded_up(ratio: float) -> str:
     return number(float(np.ceil(100 * ratio)) / 100, ".2f")
 
 
-def cannot_tell(worst: ReviewedFigure) -> tuple[str, str]:
-    """Return the headline and the advice for a forest that cannot be judged."""
-    if worst.figure.flaw:
-        cause = worst.figure.flaw
-    elif worst.is_refuted:
-        cause = f"the refits move {full_name(worst)} further than this forest shows"
-    else:
-        cause = f"{full_name(worst)} cannot be estimated"
-    trees = worst.figure.trees
-    are = "is" if trees == 1 else "are"
-    return f"Cannot tell whether {pluralize(trees, 'tree')} {are} enough: {cause}.", _SEE_NOTES
-
-
 def on_refits(figures: Sequence[ReviewedFigure], count: int) -> Iterator[str]:
     """Yield a note for each figure whose estimated sd the `count` refits contradict."""
     for each in figures:
-        if not each.disagreement:
+        if math.isnan(each.refuted_sd):
             continue
         measured = format_sd(each.name, each.sd_refits, " points")
-        estimated = format_sd(each.name, each.sd, " points")
-        ending = ", and grow more trees." if each.is_refuted else "."
+        estimated = format_sd(each.name, each.refuted_sd, " points")
         yield (
             f"The refits disagree: {count:,} of them move {full_name(each)} by {measured}, where "
-            f"the estimate from one forest is {estimated}. Go by the refits{ending}"
+            f"the estimate from the votes is {estimated}. This review goes by the refits."
         )
 
 
@@ -150,6 +125,9 @@ def _on_seeds(
 
     ratios = [each.ratio for each in figures]
     basis = "a second forest with the same rows and settings" if has_stand_in else "this one forest"
+    count = origin.settings["confirm"]
+    if count:
+        basis = f"{'a second' if has_stand_in else 'this'} forest and {count:,} refits"
     if not any(map(math.isnan, ratios)):
         yield (
             f"From {basis}, rfconverge {origin.versions['rfconverge']} estimated that "
@@ -158,7 +136,7 @@ def _on_seeds(
             f"error from using a finite forest is no more than {rounded_up(max(*ratios, 0.01))} "
             "times the standard error for any of them."
         )
-    if count := origin.settings["confirm"]:
+    if count:
         yield (
             f"Over {count:,} refits on the same rows, the standard deviations between seeds were "
             f"{spreads(each.sd_refits for each in figures)}."

@@ -20,7 +20,8 @@ from rfconverge.stats.resampling import generator_of
 from rfconverge.stats.sizing import REACH
 from rfconverge.workflows.experiment import Experiment
 from rfconverge.workflows.refits import Refitter, refitter_of, run_seeds
-from rfconverge.workflows.review.figures import Refit, questions_for, refit_of
+from rfconverge.workflows.review.figures import questions_for
+from rfconverge.workflows.review.refits import Refit, refit_of
 from rfconverge.workflows.review.result import Review
 from rfconverge.workflows.review.verdict import review_of
 
@@ -40,6 +41,7 @@ def review(
     """Which digits may be printed, which variables named, and whether the forest is large enough.
 
     It is large enough once the seed matters clearly less than having only these rows. The
+    answer also says how far more trees would change the model, with Lopes's bound. The other
     estimates are this project's own, checked against refits and not proved.
 
     Parameters
@@ -53,7 +55,7 @@ def review(
     tolerance : float
         How large each figure's hypot(`sd`, `bias`) may be, as a part of its standard error.
     confirm : int
-        Also grow this many real refits, on all cores, and set their spread beside the estimates.
+        Also grow this many real refits, on all cores, which sharpen the estimates.
         It takes a `Forest`, or a saved R model or a scikit-learn model with `train`.
     rng : int or numpy.random.Generator, optional
         Decides the refits' seeds. By default the forest's own seed does.
@@ -95,7 +97,7 @@ def review_with_refits(
     refitter: Callable[[int], Refitter],
     rng: Rng = None,
 ) -> Review:
-    """Return the review, with `count` refits beside it. `refitter` takes the number of workers."""
+    """Return the review, sharpened by `count` refits. `refitter` takes the number of workers."""
     if not count:
         return review_of(model, asked, tolerance)
     workers = Workers(-1)
@@ -119,6 +121,10 @@ def _refit(shared: tuple[Refitter, Questions], seed: int) -> Refit:
         return refit_of(model, asked)
 
 
+def asks_for_more(found: Review) -> bool:
+    return (found.trees_suggested or 0) > found.trees
+
+
 def grow_as_suggested(
     asked: Questions, tolerance: float, max_trees: int, experiment: Experiment
 ) -> Forest:
@@ -130,7 +136,7 @@ def grow_as_suggested(
     while True:
         forest = grow_forest(experiment.plan, experiment.jobs)
         found = review_of(experiment.model_of(forest), asked, tolerance)
-        if found.verdict != "too few" or forest.ntree >= max_trees:
+        if not asks_for_more(found) or forest.ntree >= max_trees:
             return forest
         wanted = min(
             round_up(margin * (found.trees_suggested or 0)), REACH * forest.ntree, max_trees

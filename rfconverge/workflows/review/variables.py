@@ -5,32 +5,46 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.phrases import listed, pluralize
+from rfconverge._util.phrases import listed
 from rfconverge._util.text import number, printable
 from rfconverge.answers.answer import Table
 from rfconverge.answers.provenance import short
 from rfconverge.stats.confidence import CONFIDENCE
 from rfconverge.stats.tally import Array
-from rfconverge.workflows.review.figures import Refit
+from rfconverge.workflows.review.refits import Refit
 
 COLUMNS = ["variable", "trees", "importance", "sd", "rank", "rank_low", "rank_high", "in_top"]
 COLUMNS += ["trees_needed", "tier"]
 _MOST_NAMED = 20
+_BY_TREE = "the mean rise in each tree's out-of-bag error when a variable is permuted"
+# Several things go by each name. scikit-learn's permutation_importance scores the whole forest.
+_DEFINITIONS = {
+    "impurity": "impurity importance (the mean decrease in node impurity on the training rows)",
+    "permutation": f"Breiman's out-of-bag permutation importance ({_BY_TREE}, unscaled)",
+    "scaled": f"Breiman's scaled permutation importance ({_BY_TREE}, over its standard error)",
+}
 
 
 def with_tiers(frame: pd.DataFrame, top: int, refits: Sequence[Refit]) -> pd.DataFrame:
     """Return the frame of `importance` with each variable's tier; an unknown one is "maybe"."""
-    chance, is_in = frame["in_top"], frame["rank"] <= top
-    tiers = np.select(
-        [is_in & (chance >= CONFIDENCE), ~is_in & (chance < 1 - CONFIDENCE)],
-        ["sure", "no"],
-        "maybe",
-    )
-    frame = frame.assign(tier=tiers).reset_index(drop=True)
+    frame = frame.reset_index(drop=True)
     if not refits:
-        return frame
+        return frame.assign(tier=_tiers(frame, top))
     counts = pd.Series([name for each in refits for name in each.top[:top]]).value_counts()
-    return frame.assign(in_top_refits=frame["variable"].map(counts).fillna(0) / len(refits))
+    measured = frame["variable"].map(counts).fillna(0) / len(refits)
+    # This is three standard errors below what "sure" promises.
+    least = CONFIDENCE - 3 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / len(refits))
+    chance = frame["in_top"]
+    is_refuted = (chance >= CONFIDENCE) & (measured < least)
+    is_refuted |= (chance < 1 - CONFIDENCE) & (measured > 1 - least)
+    frame = frame.assign(in_top=chance.mask(is_refuted, measured))
+    return frame.assign(tier=_tiers(frame, top), in_top_refits=measured)
+
+
+def _tiers(frame: pd.DataFrame, top: int) -> Array:
+    chance, is_in = frame["in_top"].to_numpy(), frame["rank"].to_numpy() <= top
+    conditions = [is_in & (chance >= CONFIDENCE), ~is_in & (chance < 1 - CONFIDENCE)]
+    return np.select(conditions, ["sure", "no"], "maybe")
 
 
 def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
@@ -50,6 +64,8 @@ def in_words(frame: pd.DataFrame, top: int, kind: str) -> Iterator[str]:
         yield f"In the top {top:,} for 95% of seeds, by {kind} importance: {_listed_names(sure)}."
         if len(maybe):
             yield f"Perhaps in the top: {_listed_names(maybe)}."
+    if kind in ("permutation", "scaled"):
+        yield "This is measured tree by tree, unlike scikit-learn's permutation_importance."
 
 
 def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
@@ -62,29 +78,15 @@ def claim(frame: pd.DataFrame, top: int, kind: str) -> str:
         sure = frame["variable"][:top]
     else:
         sure = frame["variable"][frame["tier"] == "sure"]
+    importance = _DEFINITIONS.get(kind, f"{kind} importance")
     if not top:
-        return f"The seed is estimated to decide which variables come first by {kind} importance."
+        return f"The seed is estimated to decide which variables come first by {importance}."
     place = "the most important" if top == 1 else f"among the {top:,} most important"
     return (
-        f"By {kind} importance, {listed(map(str, sure), 'no variable', len(sure))} "
+        f"By {importance}, {listed(map(str, sure), 'no variable', len(sure))} "
         f"{'are' if len(sure) > 1 else 'is'} estimated to be {place} for at least 95% of seeds, "
         "on these rows."
     )
-
-
-def refit_notes(frame: pd.DataFrame, count: int) -> Iterator[str]:
-    """Yield a note if "sure" variables were in the top too seldom among the `count` refits."""
-    if "in_top_refits" not in frame:
-        return
-    # Three standard errors below what "sure" promises.
-    least = CONFIDENCE - 3 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / count)
-    lost = frame[(frame["tier"] == "sure") & (frame["in_top_refits"] < least)]
-    if len(lost):
-        yield (
-            f"The refits disagree on {_listed_names(lost['variable'])}: estimated to be sure, but "
-            f"in the top in as few as {lost['in_top_refits'].min():.0%} of "
-            f"{pluralize(count, 'refit')}. Go by the refits."
-        )
 
 
 def table_of(frame: pd.DataFrame, top: int) -> Table:

@@ -1,6 +1,5 @@
 """From a model to its review."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,37 +7,38 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rfconverge._util.phrases import round_up
 from rfconverge._util.types import Json
 from rfconverge.answers.answer import Answer
+from rfconverge.answers.check.check import Check, check_of
+from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.doubts import doubts_on, effect_on_verdict, on_few_trees
 from rfconverge.answers.frames import positive_code
 from rfconverge.answers.importance import WHOLE_TOP, importance_of
 from rfconverge.answers.provenance import origin_of
 from rfconverge.answers.questions import TOLERANCE, Questions
 from rfconverge.answers.scores import NamedScore, on_undefined
+from rfconverge.api.report import Report
 from rfconverge.errors import InputError
 from rfconverge.models.model import Model
 from rfconverge.stats.engine import observed_votes
 from rfconverge.stats.skill import shows_no_skill
 from rfconverge.stats.tally import Notes, Tally, with_votes
-from rfconverge.workflows.review import cautions, sentences, variables
+from rfconverge.workflows.review import cautions, sentences, topics, variables
 from rfconverge.workflows.review.figures import (
-    Refit,
     ReviewedFigure,
     questions_for,
     reviewed_figures,
 )
+from rfconverge.workflows.review.judgement import judgement_of
+from rfconverge.workflows.review.refits import Refit
 from rfconverge.workflows.review.result import Review
 
-_SPLIT = (
-    "This counts the trees' randomness alone. A random split, cross-validation or tuning adds "
-    "more, which only rerunning the whole analysis shows: use rerun."
-)
 _COPIED_ROWS = "The training rows hold copies of each other, so out-of-bag figures are too good."
 _METHOD = (
     "The values are the forest's own. What the seed and other rows would do to them are "
-    "rfconverge's estimates from this one forest; they are checked against refits, and not proved."
+    "rfconverge's estimates from this one forest; they are checked against refits, and not proved. "
+    "The bound is Theorem 1 of M. E. Lopes, “Estimating a sharp convergence bound for randomized "
+    "ensembles”, arXiv:1303.0727."
 )
 
 
@@ -50,8 +50,13 @@ class _Verdict(NamedTuple):
 
 
 def review_of(
-    model: Model, asked: Questions, tolerance: float = TOLERANCE, refits: Sequence[Refit] = ()
+    model: Model,
+    asked: Questions,
+    tolerance: float = TOLERANCE,
+    refits: Sequence[Refit] = (),
+    check: Check | None = None,
 ) -> Review:
+    """Return the model's review. `check` spares working out the same model's check again."""
     asked, tallies = questions_for(model.classes, asked), with_votes(model.tallies)
     tally = tallies[-1]  # Whoever has a hold-out set reports that.
     figures = list(reviewed_figures(model, tally, asked, tolerance, refits))
@@ -59,10 +64,14 @@ def review_of(
     warnings, model_notes = doubts_on(model, effect_on_verdict(tallies))
     model_notes = (*model_notes, *cautions.on_figures(tally))
     origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
+    check = check or check_of(model, Criteria())
+    lines = [topics.THE_REST]
     if alarm:
         verdict = _Verdict(word, None, alarm, "More trees will not mend that; see the first note.")
     else:
-        verdict = _by_figures(figures, tolerance)
+        judgement = judgement_of(figures)
+        lines[:0] = topics.on_figures(judgement), topics.on_model(check, tally.source)
+        verdict = _Verdict(judgement.verdict, judgement.size, *sentences.headline(judgement))
         verdict = _with_cautions(verdict, model, tally, has_doubts=bool(model_notes))
     ranked, top, kind, on_variables = _variables(model, asked, refits)
     settings = {**origin.settings, **_of_classes(tally, asked)}
@@ -82,7 +91,6 @@ def review_of(
         *warnings,
         *model_notes,
         *sentences.on_refits(figures, len(refits)),
-        *variables.refit_notes(ranked, len(refits)),
         *on_few_trees(model),
         *_on_rows(model, tally, figures),
         *cautions.on_positive(tally, asked),
@@ -94,7 +102,6 @@ def review_of(
         alarm=alarm,
         headline=verdict.headline,
         advice=verdict.advice,
-        remarks=(_SPLIT,),
         method=_METHOD,
         notes=tuple(dict.fromkeys(notes)),
         warnings=(*alarm_notes, *warnings),
@@ -110,6 +117,8 @@ def review_of(
         _kind=kind,
         _confusion=_confusion(tally),
         _paragraph=" ".join(part for part in paragraph if part),
+        _topics=[(line.label, line.sentences) for line in lines],
+        _check=Report(check),
     )
 
 
@@ -137,7 +146,7 @@ def _with_cautions(verdict: _Verdict, model: Model, tally: Tally, *, has_doubts:
     headline = verdict.headline
     if model.doubts.leak and is_held_out:
         headline = f"The training rows hold copies, so only the hold-out set counts. {headline}"
-    advice = [verdict.advice]
+    advice = [verdict.advice, *cautions.on_outlier(model.tallies)]
     if shows_no_skill(with_votes(model.tallies)):
         advice.append(cautions.NO_SKILL)
     if "after" in model.origin.settings and is_held_out:
@@ -147,27 +156,14 @@ def _with_cautions(verdict: _Verdict, model: Model, tally: Tally, *, has_doubts:
     return verdict._replace(headline=headline, advice=" ".join(advice).strip())
 
 
-def _by_figures(figures: Sequence[ReviewedFigure], tolerance: float) -> _Verdict:
-    trees = figures[0].figure.trees
-    sizes = [each.trees_suggested for each in figures if not math.isnan(each.trees_suggested)]
-    unsettled = [each for each in figures if each.figure.trees_needed > trees]
-    if unsettled:
-        worst = max(unsettled, key=lambda each: each.ratio)
-        size = round_up(max(sizes))
-        return _Verdict("too few", size, *sentences.too_few(worst, size, tolerance))
-    for each in figures:
-        if math.isnan(each.figure.trees_needed) or each.is_refuted:
-            return _Verdict("unknown", None, *sentences.cannot_tell(each))
-    size = min(round_up(max(sizes)), trees)
-    return _Verdict("enough", size, *sentences.enough(figures, size, is_narrow=max(sizes) > trees))
-
-
 def _variables(
     model: Model, asked: Questions, refits: Sequence[Refit]
 ) -> tuple[pd.DataFrame, int, str | None, Notes]:
     """Return the ranked variables, the size of their top, the kind of importance and the notes."""
     try:
-        found = importance_of(model, asked, ())
+        found = importance_of(
+            model, asked, (), refits=[r.importances for r in refits if r.importances]
+        )
     except InputError as error:
         if asked.kind is not None:
             raise
