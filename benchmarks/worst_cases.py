@@ -6,12 +6,16 @@ R refits each problem under many seeds, and scikit-learn's metrics score the out
 votes of all refits together stand for the infinite forest. Other forests are then reviewed.
 """
 
+import argparse
 import pickle
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn import metrics
 from small_problems import PROBLEMS
 

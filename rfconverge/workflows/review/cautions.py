@@ -1,6 +1,6 @@
 """What a reader should hear of before a review's verdict, or beside it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -36,7 +36,34 @@ def alarm_of(model: Model, tally: Tally) -> tuple[str, str, Notes]:
         alarm = f"On the hold-out set the forest is {GUESSING}."
         cause = "Check that its columns and its target are coded as in training, and line up."
         return GUESSING, alarm, (f"{alarm} {cause} If so, what it learned does not carry over.",)
+    for each in model.tallies:
+        row = _outlying_row(each)
+        if row is not None:
+            return "unknown", *_on_outlier(each, row)
     return "", "", ()
+
+
+def _outlying_row(tally: Tally) -> int | None:
+    """Return the row whose response lies so far from all others that it decides the scores."""
+    rows = np.flatnonzero(tally.voters)
+    if tally.classes or len(rows) < _FEWEST_ROWS_FOR_OUTLIER:
+        return None
+    distances = tally.truth[rows] - np.median(tally.truth[rows])
+    squares = (distances / magnitude(distances)) ** 2
+    return int(rows[squares.argmax()]) if squares.max() > _OUTLIER_SHARE * squares.sum() else None
+
+
+def _on_outlier(tally: Tally, row: int) -> tuple[str, Notes]:
+    which = "training" if tally.source == "oob" else "hold-out"
+    alarm = (
+        f"One target lies far from all others: {tally.truth[row]:g}, in row {row + 1:,} of the "
+        f"{len(tally.truth):,} {which} rows used."
+    )
+    return alarm, (
+        f"{alarm} It decides the figures, and swells their standard errors so that any number of "
+        "trees looks enough. Correct it or make it NA if it is a mistake, and else predict the "
+        "target on another scale, such as its logarithm.",
+    )
 
 
 def on_figures(tally: Tally) -> Iterator[str]:
@@ -60,27 +87,6 @@ def on_figures(tally: Tally) -> Iterator[str]:
                 f"The forest never predicts {format_list(tally.classes[at] for at in unused)}. "
                 "More trees will not mend that; a cutoff, or a sampsize that balances the classes, "
                 "may."
-            )
-
-
-def on_outlier(tallies: Sequence[Tally]) -> Iterator[str]:
-    """Yield a sentence on a response so far from the others that it decides a regression's scores.
-
-    It also swells their standard errors, beside which any number of trees looks enough.
-    """
-    for tally in tallies:
-        rows = np.flatnonzero(tally.voters)
-        if tally.classes or len(rows) < _FEWEST_ROWS_FOR_OUTLIER:
-            continue
-        distances = np.abs(tally.truth[rows] - np.median(tally.truth[rows]))
-        farthest = distances.argmax()
-        squares = (distances / magnitude(distances)) ** 2
-        if squares[farthest] > _OUTLIER_SHARE * squares.sum():
-            which = "training" if tally.source == "oob" else "hold-out"
-            yield (
-                f"But one target, {tally.truth[rows[farthest]]:g} in row {rows[farthest] + 1:,} "
-                f"of the {len(tally.truth):,} {which} rows used, lies so far from all others that "
-                "it decides these figures. Check that it is no mistake."
             )
 
 

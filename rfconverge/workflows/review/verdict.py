@@ -146,7 +146,7 @@ def _with_cautions(verdict: _Verdict, model: Model, tally: Tally, *, has_doubts:
     headline = verdict.headline
     if model.doubts.leak and is_held_out:
         headline = f"The training rows hold copies, so only the hold-out set counts. {headline}"
-    advice = [verdict.advice, *cautions.on_outlier(model.tallies)]
+    advice = [verdict.advice]
     if shows_no_skill(with_votes(model.tallies)):
         advice.append(cautions.NO_SKILL)
     if "after" in model.origin.settings and is_held_out:
