@@ -10,13 +10,13 @@ from rfconverge.errors import RfconvergeError
 from rfconverge.render.formats import Format, render
 
 if TYPE_CHECKING:
-    from rfconverge.workflows.batch.study import Batch
+    from rfconverge.workflows.batch.result import Batch
 
 
 def batch(
     file: Annotated[str, flags.argument("The jobs.", "JOBS.toml")],
     *,
-    out: Annotated[str, flags.option("The folder for summary.csv and the reports.", "DIR")],
+    out: Annotated[str, flags.option("The folder for the tables and the reports.", "DIR")],
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     html: Annotated[bool, flags.switch("Write a page for each job too.", "--html")] = False,
@@ -40,8 +40,11 @@ def batch(
     [defaults]
     target = "y"
     [[job]]
-    data = "data.csv"
+    data = "sites/*.csv"
     grid.seed = [1, 2, 3]
+    [[job]]
+    data = "species.csv"
+    targets = ["oak", "ash"]
     [[job]]
     model = "forest.rds"
     """
@@ -72,24 +75,28 @@ def batch(
 
 def _show(result: "Batch", form: Format, dry_run: bool) -> None:
     from rfconverge.answers.answer import Answer
+    from rfconverge.workflows.batch.forests import printed_table
 
     count = len(result.jobs)
     if form is not Format.table:
         head = {"converged": result.converged == count, "failed": result.failed}
         head["all_clear"] = result.is_all_clear
-        output.show(render(Answer(frame=result.summary, summary=head), form))
+        output.show(render(Answer(frame=result.summary(), summary=head), form))
         return
-    output.show(result.table())
-    if dry_run:
-        state = f"{count - result.kept:,} to do"
-    else:
-        state = ""
-        if not result.are_all_reviewed:
-            state += f"{result.converged:,} converged, "
-            if result.probably_enough:
-                state += f"{result.probably_enough:,} probably enough, "
-        if "review" in result.jobs:
-            state += f"{sum(result.jobs['review'] == 'enough'):,} enough by their review, "
-        state += f"{result.failed:,} failed"
+    output.show(printed_table(result.forests()))
+    state = f"{count - result.kept:,} to do" if dry_run else _counts(result)
     earlier = f"; {result.kept:,} done before" if result.kept else ""
     output.show(f"\n{pluralize(count, 'job')}: {state}{earlier}.")
+
+
+def _counts(result: "Batch") -> str:
+    """Return how many jobs passed and failed. Each counts by the verdict in its row."""
+    checked, reviewed = result.verdicts(reviewed=False), result.verdicts(reviewed=True)
+    counts = []
+    if checked or not reviewed:
+        counts.append(f"{checked['enough']:,} converged")
+    if checked["probably enough"]:
+        counts.append(f"{checked['probably enough']:,} probably enough")
+    if reviewed:
+        counts.append(f"{reviewed['enough']:,} enough by their review")
+    return ", ".join([*counts, f"{result.failed:,} failed"])

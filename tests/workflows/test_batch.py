@@ -237,8 +237,8 @@ def test_the_printed_table_ends_in_a_failed_jobs_cause(home):
     (home / "broken.csv").write_text("not a table\n")
     (home / "noted.csv").write_text("Made,by,us\nx,z,Class\n" + "1,2,a\n3,4,b\n" * 9)
     jobs = '[defaults]\ntarget = "Class"\nntree = 5\n[[job]]\ndata = "noted.csv"\n'
-    assert "cause" not in batch(home, jobs).stdout
+    assert "reason" not in batch(home, jobs).stdout
     head, done, failed = batch(home, jobs + '[[job]]\ndata = "broken.csv"').stdout.splitlines()[:3]
-    start = head.index("cause")
-    assert (head.split()[-2:], done[start:]) == (["trees_suggested", "cause"], "-")
+    start = head.index("reason")
+    assert (head.split()[-2:], done[start:]) == (["bound", "reason"], "-")
     assert report(home, "broken")["cause"].startswith(failed[start:].removesuffix(" ..."))

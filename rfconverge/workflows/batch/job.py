@@ -1,8 +1,9 @@
 """One job: its options, checked as far as they can be without data, and its work."""
 
+import math
 import re
-from collections.abc import Callable, Container, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,10 +20,12 @@ from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import scores_of
 from rfconverge.api.result import answer_of
 from rfconverge.errors import InputError, warn
+from rfconverge.models.model import Model
 from rfconverge.render.formats import Format, render
 from rfconverge.render.page import page
 from rfconverge.tables.content import is_package_data, package_data
-from rfconverge.tables.options import Reading, name_or_number
+from rfconverge.tables.names import fold
+from rfconverge.tables.options import ColumnKey, Reading, name_or_number
 from rfconverge.workflows.from_files import open_files
 from rfconverge.workflows.inputs import Inputs
 from rfconverge.workflows.options import FileFitting
@@ -73,6 +76,7 @@ class Job:
     name: str  # Fit to name a file.
     options: Json  # As the job file gives them.
     home: Path
+    targets: tuple[ColumnKey, ...] = ()  # What `targets` stands for. None of them is a predictor.
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -87,8 +91,16 @@ class Job:
 
     @property
     def inputs(self) -> Inputs:
-        reading = Reading.of(self._among(Reading.table()))
-        return Inputs(**self.paths, target=self.options.get("target"), reading=reading)
+        return Inputs(**self.paths, target=self.options.get("target"), reading=self.reading)
+
+    @property
+    def reading(self) -> Reading:
+        """The reading options. They drop the other targets, but never the job's own."""
+        options = self._among(Reading.table())
+        dropped = [*(Reading.of(options).drop or ()), *self.targets]
+        if dropped and "target" in self.options:
+            options["drop"] = _without_column(dropped, self.options["target"])
+        return Reading.of(options)
 
     @property
     def fitting(self) -> Json:
@@ -107,6 +119,18 @@ class Job:
 
     def _among(self, names: Container[str]) -> Json:
         return {name: value for name, value in self.options.items() if name in names}
+
+
+def _without_column(columns: Iterable[ColumnKey], unwanted: ColumnKey) -> list[ColumnKey]:
+    """Return the columns without that one, which may also be among those of an entry like "a,b"."""
+    entries: list[ColumnKey] = []
+    for entry in columns:
+        parts = [part.strip() for part in str(entry).split(",")]
+        holds_it = len(parts) > 1 and fold(str(unwanted)) in map(fold, parts)
+        entries += parts if holds_it else [entry]
+    if unwanted in entries:  # Another column's name may then differ from it in letter case alone.
+        return [entry for entry in entries if entry != unwanted]
+    return [entry for entry in entries if fold(str(entry)) != fold(str(unwanted))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +168,12 @@ def chunks_of(path: Path) -> Iterator[bytes]:
 
 def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """Return the job's report as JSON holds it, and its other files' texts by their suffixes."""
-    with scratch_folder(_UNPACKED) as folder:
-        check, further = _answers(_unpack(task, folder))
+    with _unpacked(task) as job:
+        check, further, scored = _answers(job)
     record = check.document()
+    record["target"] = check.origin.subject.get("target")
+    record["score"] = _main_score(scored)
+    record["reason"] = _reason(further.get("review", check))
     for topic, answer in further.items():
         record[topic] = answer.record() if isinstance(answer, FrameAnswer) else answer.document()
     texts = {f".{topic}.csv": render(each, Format.csv) for topic, each in further.items()}
@@ -156,8 +183,29 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     return record, texts
 
 
-def _answers(job: Job) -> tuple[Check, dict[str, Answer]]:
-    """Return the job's check, and its further answers by their topics.
+def _main_score(scored: Answer) -> Json:
+    """Return the answer's first figure, on the hold-out set if there is one."""
+    rows = scored.rows().rename(columns={"score": "figure"}).to_dict("records")
+    row = next(row for row in rows if row["source"] == rows[-1]["source"])
+    score = {
+        name: row[name] if math.isfinite(row[name]) else None for name in ("value", "sd", "se")
+    }
+    return {"figure": row["figure"], **score}
+
+
+def _reason(answer: Answer) -> str | None:
+    """Return why the verdict is unknown, or else what matters more than the verdict."""
+    return answer.headline if answer.verdict == "unknown" else answer.alarm or None
+
+
+def _accuracy_or_rmse(model: Model) -> Answer:
+    """Return the figure that a review opens with, for a job that asks for no review."""
+    asked = Questions.of({"score": "accuracy" if model.classes else "rmse"})
+    return scores_of(model, asked, (), Criteria().tolerance)
+
+
+def _answers(job: Job) -> tuple[Check, dict[str, Answer], Answer]:
+    """Return the job's check, its further answers by their topics, and that with its main score.
 
     The job's tolerance applies to the scores too, but not to a review. Its top applies to the
     variables, and not to the predictions.
@@ -184,19 +232,25 @@ def _answers(job: Job) -> tuple[Check, dict[str, Answer]]:
         }
         check = check_of(model, job.criteria).with_file_names(inputs.names)
         further = {topic: answers[topic]().with_file_names(names) for topic in topics}
+        scored = further.get("review") or _accuracy_or_rmse(model)
     for doubt in dict.fromkeys(doubt for each in further.values() for doubt in each.warnings):
         warn(doubt)
-    return check, further
+    return check, further, scored
 
 
-def _unpack(task: PackedJob, folder: Path) -> Job:
-    """Write the files that came with the job into `folder`, and return a job that reads them."""
-    copies = {role: folder / role / task.job.paths[role].name for role in task.contents}
-    for role, copy in copies.items():
-        copy.parent.mkdir()
-        name = copy.name.partition("::")[0] if role == "model" else copy.name
-        copy.with_name(name).write_bytes(task.contents[role])
-    return task.job.with_options(**copies)
+@contextmanager
+def _unpacked(task: PackedJob) -> Iterator[Job]:
+    """Yield the job, which reads any files that came with it from a scratch folder."""
+    if not task.contents:
+        yield task.job
+        return
+    with scratch_folder(_UNPACKED) as folder:
+        copies = {role: folder / role / task.job.paths[role].name for role in task.contents}
+        for role, copy in copies.items():
+            copy.parent.mkdir()
+            name = copy.name.partition("::")[0] if role == "model" else copy.name
+            copy.with_name(name).write_bytes(task.contents[role])
+        yield task.job.with_options(**copies)
 
 
 def in_users_terms(message: str) -> str:

@@ -1,27 +1,23 @@
-"""Each job's JSON file, which alone says that the job is done, and the summary of them all."""
+"""Each job's JSON file, which alone says that the job is done."""
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-
-import pandas as pd
 
 from rfconverge._util import files
 from rfconverge._util.json import FORMAT_VERSION, json_text
 from rfconverge._util.types import Json
 from rfconverge._version import __version__
-from rfconverge.answers.check.columns import COLUMNS
 from rfconverge.answers.questions import ALSO
 from rfconverge.runner.fingerprint import fingerprint
-from rfconverge.workflows.batch.job import FILES, OPTIONS, Job, chunks_of
+from rfconverge.workflows.batch.job import Job, chunks_of
 
-REPORTS, SUMMARY = "reports", "summary.csv"
+REPORTS, SUMMARY, FORESTS = "reports", "summary.csv", "forests.csv"
+WRITES = (SUMMARY, FORESTS, REPORTS)
 DONE, FAILED, PENDING = "done", "failed", "pending"
-_VERDICT_COLUMNS = ("verdict", "trees_suggested")
-_REVIEW_COLUMNS = tuple(f"review_{name}" for name in _VERDICT_COLUMNS)
-_OPTIONS_ALWAYS_SHOWN = ("data", "holdout", "model", "target", "seed")
+VERDICT_COLUMNS = ("verdict", "trees_suggested")
 _SUFFIXES = (".html", *(f".{topic}.{form}" for topic in ALSO for form in ("csv", "html")))
 
 
@@ -71,8 +67,8 @@ class Records:
 
     def keep(
         self, job: Job, status: str, content: Json, texts: Mapping[str, str] | None = None
-    ) -> None:
-        """Writes the job's files.
+    ) -> Json:
+        """Write the job's files, and return its record.
 
         The record is removed first and written last, so that no kill pairs it with another's files.
         """
@@ -87,44 +83,11 @@ class Records:
         head = {"format_version": FORMAT_VERSION, "job": job.name, "status": status, "cause": None}
         record = head | {"converged": None, "trees_needed": None, "rows": []}
         if status == FAILED:
-            record |= dict.fromkeys(_VERDICT_COLUMNS)
+            record |= dict.fromkeys(VERDICT_COLUMNS)
         record |= content
         record |= {"options": job.options, "digest": self._digest(job)}
         files.write_text(file, json_text(record))
+        return record
 
     def _file(self, job: Job, suffix: str) -> Path:
         return self.out / REPORTS / (job.name + suffix)
-
-
-def summary_of(jobs: Sequence[Job], records: Iterable[Json]) -> pd.DataFrame:
-    """Each report's rows after its job's options; one row for a job that has no report."""
-    used = {name for job in jobs for name in job.options}
-    names = [
-        *_OPTIONS_ALWAYS_SHOWN,
-        *(name for name in OPTIONS if name in used and name not in _OPTIONS_ALWAYS_SHOWN),
-    ]
-    figures = [column.name for column in COLUMNS]
-    figures.insert(figures.index("converged") + 1, "cause")  # Newer columns come after it.
-    figures += _VERDICT_COLUMNS
-    if any(map(asks_for_review, jobs)):
-        figures += _REVIEW_COLUMNS
-    rows = []
-    for job, record in zip(jobs, records, strict=True):
-        # What a job leaves out is shown as it was used, such as a drawn seed or R's own mtry.
-        settings = {k: v for k, v in record.get("settings", {}).items() if k not in FILES}
-        options = [_cell((settings | dict(job.options)).get(name)) for name in names]
-        for row in record.get("rows") or [{}]:
-            cells = {name: record.get(name) for name in ("cause", *_VERDICT_COLUMNS)} | row
-            cells |= {
-                f"review_{name}": record.get("review", {}).get(name) for name in _VERDICT_COLUMNS
-            }
-            rows.append([job.name, record["status"], *options, *map(cells.get, figures)])
-    return pd.DataFrame(rows, columns=["job", "status", *names, *figures], dtype=object)
-
-
-def asks_for_review(job: Job) -> bool:
-    return "review" in (job.questions.also or ())
-
-
-def _cell(value: object) -> object:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

@@ -1,91 +1,30 @@
 """`batch`: a file of jobs, each a `check`, done unattended."""
 
 import json
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from textwrap import shorten
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from rfconverge._util import files
-from rfconverge._util.arguments import job_count, true_or_false
+from rfconverge._util.arguments import job_count, one_of, true_or_false
 from rfconverge._util.faults import Fault
-from rfconverge._util.text import align_table, printable
 from rfconverge._util.types import Logical, Number
 from rfconverge.errors import RfconvergeError, warn
 from rfconverge.r import session
 from rfconverge.runner import store
 from rfconverge.runner.task import Outcome
 from rfconverge.runner.workers import Workers, outcomes
-from rfconverge.workflows.batch import jobfile
+from rfconverge.workflows.batch.columns import refuse_absent_columns
 from rfconverge.workflows.batch.job import Job, JobWithFiles, PackedJob, in_users_terms, perform
-from rfconverge.workflows.batch.records import (
-    DONE,
-    FAILED,
-    REPORTS,
-    SUMMARY,
-    Records,
-    asks_for_review,
-    summary_of,
-)
+from rfconverge.workflows.batch.jobfile import jobs_in
+from rfconverge.workflows.batch.records import DONE, FAILED, FORESTS, SUMMARY, WRITES, Records
+from rfconverge.workflows.batch.result import Batch
 
 _STUDY = "batch"
-_CAUSE_WIDTH = 160  # As a rule, this holds a path and the first sentence.
 # It is called with a job's name, cause and error as soon as the job fails.
 OnFailure = Callable[[str, str, Exception], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    summary: pd.DataFrame
-    jobs: pd.DataFrame  # Each job has one row, with its status and its verdict.
-    kept: int  # This many jobs were done already.
-    drawn_seeds: dict[str, int]  # These were drawn for the jobs that give no seed.
-
-    @property
-    def failed(self) -> int:
-        return int((self.jobs["status"] == FAILED).sum())
-
-    @property
-    def converged(self) -> int:
-        return sum(map(bool, self.jobs["converged"]))
-
-    @property
-    def is_all_clear(self) -> bool:
-        """Whether every job has enough trees: by its review if it has one, else by its check."""
-        reviews = self.jobs.get("review", [None] * len(self.jobs))
-        pairs = zip(reviews, self.jobs["converged"], strict=True)
-        return all(review == "enough" if review else converged for review, converged in pairs)
-
-    @property
-    def are_all_reviewed(self) -> bool:
-        done = self.jobs[self.jobs["status"] == DONE]
-        return "review" in done and bool(done["review"].notna().all())
-
-    @property
-    def probably_enough(self) -> int:
-        return int((self.jobs["verdict"] == "probably enough").sum())
-
-    def table(self) -> str:
-        """A line for each job, whose name is never cut short: it is that of the job's report."""
-        jobs = self.jobs
-        if self.are_all_reviewed:  # Each job then shows one answer, not two.
-            jobs = jobs[["job", "status", "trees", "review", "review_trees", "cause"]]
-        rows = [[_shown(cell) for cell in row] for row in (jobs, *jobs.to_numpy())]
-        lines = align_table([row[:-1] for row in rows], width=math.inf).split("\n")
-        if self.failed:  # Causes are words, so they go flush left. The summary has them in full.
-            causes = (printable(shorten(row[-1], _CAUSE_WIDTH, placeholder=" ...")) for row in rows)
-            lines = [f"{line}  {cause}" for line, cause in zip(lines, causes, strict=True)]
-        return "\n".join(lines)
-
-
-def _shown(cell: object) -> str:
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    return f"{cell:,}" if isinstance(cell, int) else str(cell or "-")
 
 
 def batch(
@@ -96,6 +35,7 @@ def batch(
     scheduler: str | None = None,
     html: Logical = False,
     dry_run: Logical = False,
+    per: Literal["forest"] | None = None,
 ) -> pd.DataFrame:
     """Check many data sets, saved models, options and seeds, as `rfconverge batch` does.
 
@@ -106,18 +46,21 @@ def batch(
     file : str or path
         The TOML file of jobs.
     out : str or path
-        The folder for summary.csv and the reports.
+        The folder for forests.csv, summary.csv and the reports.
     jobs, scheduler
         The workers, as in `repeat`.
     html : bool
         Write a page for each job too.
     dry_run : bool
         Check the file and list the jobs; write nothing.
+    per : {"forest"}, optional
+        Return one row for each job, in place of one for each of its sources and classes.
 
     Returns
     -------
     pandas.DataFrame
-        What summary.csv holds: for each job its `status`, its options and `check`'s frame.
+        What summary.csv holds: for each job its `status`, its options and `check`'s frame. With
+        ``per="forest"``, what forests.csv holds: each job's verdict, main score and bound.
 
     Raises
     ------
@@ -127,8 +70,10 @@ def batch(
     Warns
     -----
     RfconvergeWarning
-        At the end, for each job that failed. Its `cause` is in the frame.
+        At the end, for each job that failed. The frame has its `cause`, or `reason`.
     """
+    if per is not None:
+        one_of("per", per, ["forest"])
     failures: list[str] = []
     state = run_batch(
         file,
@@ -140,7 +85,7 @@ def batch(
     )
     for failure in failures:
         warn(failure)
-    return state.summary.infer_objects()
+    return (state.forests() if per else state.summary()).infer_objects()
 
 
 def run_batch(
@@ -153,42 +98,48 @@ def run_batch(
     on_failure: OnFailure,
 ) -> Batch:
     """Do the jobs that `out` lacks."""
-    jobs = jobfile.jobs_in(path)
-    store.read_identity(out, _STUDY)  # Refuses another's folder before any table is read.
+    jobs = jobs_in(path)
+    store.read_identity(out, _STUDY)  # Refuses another's folder before any job is done.
     records = Records(files.as_path(out), jobs)
-    missing = _missing(jobs, records, html)
-    jobfile.refuse_absent_columns(path, missing)
+    state = Batch(jobs)
+    missing = list(_missing(jobs, records, html, state))
+    state.kept = len(jobs) - len(missing)
+    refuse_absent_columns(path, missing)
     if dry_run:
-        return _state(jobs, records, len(jobs) - len(missing))
+        return state
     if missing and not workers.are_remote:
         session.versions()  # A missing R is not the failure of a job.
-    with store.open_folder(out, _STUDY, {}, writes=[SUMMARY, REPORTS]):
-        # It is written first too, so that a kill leaves no figures of data that have since changed.
-        _write_summary(jobs, records, 0)
-        try:
-            _run_jobs(missing, records, workers, html, on_failure)
-        finally:
-            state = _write_summary(jobs, records, len(jobs) - len(missing))
+    with store.open_folder(out, _STUDY, {}, writes=WRITES):
+        inputs = {file for job in jobs for file in job.paths.values()}
+        files.refuse_overwriting([records.out / SUMMARY, records.out / FORESTS], inputs)
+        # They are written first too, so that a kill leaves no figures of data that have changed.
+        _write_tables(state, records)
+        if missing:
+            try:
+                _run_jobs(missing, records, state, workers, html, on_failure)
+            finally:
+                _write_tables(state, records)
     return state
 
 
-def _missing(jobs: Iterable[Job], records: Records, html: bool) -> list[Job]:
-    missing = []
+def _missing(jobs: Iterable[Job], records: Records, html: bool, state: Batch) -> Iterator[Job]:
+    """Yield the jobs that are to be done, and enter each job's stored record in `state`."""
     for job in jobs:
         record = records.of(job)
+        state.enter(job.name, record)
         if record["status"] != DONE:
             seed = records.seed_drawn_earlier(job)
-            missing.append(job if seed is None else job.with_options(seed=seed))
+            yield job if seed is None else job.with_options(seed=seed)
         elif html and not records.has_page(job):
             # The page must show the same forest, even if its seed was drawn.
             is_grown = "model" not in job.options
-            missing.append(job.with_options(seed=record["seed"]) if is_grown else job)
-    return missing
+            yield job.with_options(seed=record["seed"]) if is_grown else job
 
 
 def _run_jobs(
     jobs: Sequence[Job],
     records: Records,
+    state: Batch,
     workers: Workers,
     html: bool,
     on_failure: OnFailure,
@@ -198,17 +149,17 @@ def _run_jobs(
     pack = JobWithFiles if is_remote else PackedJob
     tasks: dict[str, Any] = {job.name: pack(job) for job in jobs}
     # Each worker finds out for itself if rpy2 is broken, and this process has said so already.
-    issued = set() if is_remote or not jobs else {session.rpy2_failure()}
+    issued = set() if is_remote else {session.rpy2_failure()}
     with closing(outcomes(perform, html, tasks, workers, "Jobs")) as ended:
         for outcome in ended:
             job = by_name[outcome.key]
             if outcome.error is not None:
-                records.keep(job, FAILED, {"cause": _cause(outcome)})
+                state.enter(job.name, records.keep(job, FAILED, {"cause": _cause(outcome)}))
                 on_failure(job.name, _cause(outcome), outcome.error)
                 continue
             report, texts = outcome.value
             messages = [in_users_terms(message) for _, message in outcome.warnings]
-            records.keep(job, DONE, report | {"warnings": messages}, texts)
+            state.enter(job.name, records.keep(job, DONE, report | {"warnings": messages}, texts))
             for message in messages:
                 if message not in issued:
                     issued.add(message)
@@ -227,35 +178,6 @@ def _cause(outcome: Outcome) -> str:
     return in_users_terms(f"{kind}{error}")
 
 
-def _write_summary(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
-    state = _state(jobs, records, kept)
-    files.write_text(records.out / SUMMARY, files.csv_text(state.summary))
-    return state
-
-
-def _state(jobs: Sequence[Job], records: Records, kept: int) -> Batch:
-    job_records = [records.of(job) for job in jobs]
-    has_reviews = any(map(asks_for_review, jobs))
-    verdicts = []
-    for job, record in zip(jobs, job_records, strict=True):
-        row = {
-            "job": job.name,
-            "status": record["status"],
-            "trees": record["rows"][0]["trees"] if record.get("rows") else None,
-            "trees_needed": record.get("trees_needed"),
-            "converged": record.get("converged"),
-            "verdict": record.get("verdict"),
-            "trees_suggested": record.get("trees_suggested"),
-        }
-        if has_reviews:
-            review = record.get("review", {})
-            row["review"] = review.get("verdict")
-            row["review_trees"] = review.get("trees_suggested")
-        row["cause"] = record.get("cause")
-        verdicts.append(row)
-    drawn = {
-        job.name: record["seed"]
-        for job, record in zip(jobs, job_records, strict=True)
-        if record.get("seed") is not None and not job.options.keys() & {"seed", "model"}
-    }
-    return Batch(summary_of(jobs, job_records), pd.DataFrame(verdicts, dtype=object), kept, drawn)
+def _write_tables(state: Batch, records: Records) -> None:
+    files.write_text(records.out / FORESTS, files.csv_text(state.forests()))
+    files.write_text(records.out / SUMMARY, files.csv_text(state.summary()))
