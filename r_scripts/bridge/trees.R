@@ -48,7 +48,9 @@ held_slice <- function(first, last) {
   # After so large a fit, R would let the earlier slices pile up. Young garbage goes quickly.
   if (is_large(held$forest)) gc(full = FALSE)
   forest <- held$forest$forest
-  for (name in intersect(node_arrays, names(forest))) {
+  # A small forest is one slice, and its arrays need no copy.
+  to_cut <- if (length(trees) < held$forest$ntree) node_arrays
+  for (name in intersect(to_cut, names(forest))) {
     nodes <- forest[[name]]
     forest[[name]] <- if (is.matrix(nodes)) {
       nodes[, trees, drop = FALSE]

@@ -1,5 +1,6 @@
 """Worker processes on this machine: joblib's loky, made to end with their parent."""
 
+import gc
 import math
 import os
 import pickle
@@ -131,7 +132,13 @@ def _start_worker(parent: int, scratch: str) -> None:
 
 @cache
 def _work_in(scratch: str) -> Work:
-    work: Work = pickle.loads(Path(scratch, _WORK_FILE).read_bytes())
+    # This imports the package, whose many objects no collection of garbage need ever look at.
+    gc.disable()
+    try:
+        work: Work = pickle.loads(Path(scratch, _WORK_FILE).read_bytes())
+    finally:
+        gc.freeze()
+        gc.enable()
     return work
 
 

@@ -95,9 +95,11 @@ class Parser:
         )
         columns: dict[int, Cells] = dict.fromkeys(frame.columns.tolist())
         # All columns of one dtype are taken out together, which is quicker in a wide table.
-        for _, same_dtype in frame.dtypes.groupby(pd.factorize(frame.dtypes)[0]):
-            cells = np.asfortranarray(frame[same_dtype.index].to_numpy())
-            columns.update(zip(same_dtype.index.tolist(), cells.T, strict=True))
+        codes, dtypes = pd.factorize(frame.dtypes.to_numpy())
+        for code in range(len(dtypes)):
+            same_dtype = frame.take(np.flatnonzero(codes == code), axis="columns")
+            cells = np.asfortranarray(same_dtype.to_numpy())
+            columns.update(zip(same_dtype.columns.tolist(), cells.T, strict=True))
         return columns
 
     def _sample_settles(self, mark: str) -> bool:

@@ -24,6 +24,7 @@ HEAD_ROWS = 200  # This many rows reach past any titles and comments.
 _HEAD_CELLS = 5_000  # This many cells tell each column's kind, and are quick in a wide table.
 
 _RULED_LINE = re.compile(r":?[-=_]+:?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
 
 Row = list[str]
 
@@ -148,6 +149,8 @@ def like_row_names(labels: list[str]) -> bool:
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
     def mostly_numbers(cells: tuple[str, ...]) -> bool:
+        if all(map(_PLAIN_NUMBER.fullmatch, cells)):  # This usual case is quick to tell.
+            return True
         known = {cell: count for cell, count in Counter(cells).items() if not means_missing(cell)}
         numbers = sum(count for cell, count in known.items() if is_number(cell))
         return 2 * numbers >= max(sum(known.values()), 1)
@@ -247,7 +250,8 @@ def _row_that_names(
 
     scores = {}
     for index, row in enumerate(rows):
-        if index == top or could_be_header(index):
+        line = fold(" ".join(row))  # One look at the whole line rules out nearly every row.
+        if any(name in line for name in expected) and (index == top or could_be_header(index)):
             n_named = _count_named(row, expected)
             if n_named:
                 scores[index] = (n_named, _count_filled(row))

@@ -235,8 +235,9 @@ def test_a_new_version_redoes_a_job_on_the_seed_that_it_drew(tmp_path, monkeypat
 @pytest.mark.usefixtures("no_workers")
 def test_the_printed_table_ends_in_a_failed_jobs_cause(home):
     (home / "broken.csv").write_text("not a table\n")
-    (home / "noted.csv").write_text("Made,by,us\nx,z,Class\n" + "1,2,a\n3,4,b\n" * 9)
-    jobs = '[defaults]\ntarget = "Class"\nntree = 5\n[[job]]\ndata = "noted.csv"\n'
+    rows = "".join(f"{row % 7},{row / 8},{'ab'[row > 19]}\n" for row in range(40))
+    (home / "noted.csv").write_text("Made,by,us\nx,z,Class\n" + rows)
+    jobs = '[defaults]\ntarget = "Class"\nntree = 5\nseed = 1\n[[job]]\ndata = "noted.csv"\n'
     assert "reason" not in batch(home, jobs).stdout
     head, done, failed = batch(home, jobs + '[[job]]\ndata = "broken.csv"').stdout.splitlines()[:3]
     start = head.index("reason")

@@ -42,7 +42,7 @@ def forest_row(job: Job, record: Json) -> ForestRow:
     answer = record.get("review", record)
     # The check ends with all rows of the hold-out set, or without one with all out-of-bag rows.
     overall = (record.get("rows") or [{}])[-1]
-    score = record.get("score") or _error_as_score(overall)
+    score = _main_score(record, overall)
     return ForestRow(
         job=job.name,
         data=job.options.get("data"),
@@ -60,9 +60,18 @@ def forest_row(job: Job, record: Json) -> ForestRow:
     )
 
 
-def _error_as_score(overall: Json) -> Json:
-    """Return the check's error, which is the only score in a record from before forests.csv."""
-    return {"figure": "error", "value": overall["error"], "sd": overall["sd"]} if overall else {}
+def _main_score(record: Json, overall: Json) -> Json:
+    """Return the first figure of the job's review, or without one the error that it checked."""
+    if "review" in record:
+        return dict(record["review"]["rows"][0])
+    if not overall:
+        return {}
+    return {
+        "figure": "error",
+        "value": overall["error"],
+        "sd": overall["sd"],
+        "se": record.get("se"),
+    }
 
 
 def printed_table(forests: pd.DataFrame) -> str:

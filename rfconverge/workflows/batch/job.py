@@ -1,11 +1,12 @@
 """One job: its options, checked as far as they can be without data, and its work."""
 
-import math
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
@@ -23,6 +24,10 @@ from rfconverge.errors import InputError, warn
 from rfconverge.models.model import Model
 from rfconverge.render.formats import Format, render
 from rfconverge.render.page import page
+from rfconverge.stats.engine import observed_votes
+from rfconverge.stats.row_bootstrap import standard_errors
+from rfconverge.stats.scores import score_named
+from rfconverge.stats.tally import with_votes
 from rfconverge.tables.content import is_package_data, package_data
 from rfconverge.tables.names import fold
 from rfconverge.tables.options import ColumnKey, Reading, name_or_number
@@ -169,11 +174,11 @@ def chunks_of(path: Path) -> Iterator[bytes]:
 def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """Return the job's report as JSON holds it, and its other files' texts by their suffixes."""
     with _unpacked(task) as job:
-        check, further, scored = _answers(job)
+        check, further, se = _answers(job)
     record = check.document()
     record["target"] = check.origin.subject.get("target")
-    record["score"] = _main_score(scored)
     record["reason"] = _reason(further.get("review", check))
+    record["se"] = se
     for topic, answer in further.items():
         record[topic] = answer.record() if isinstance(answer, FrameAnswer) else answer.document()
     texts = {f".{topic}.csv": render(each, Format.csv) for topic, each in further.items()}
@@ -183,14 +188,12 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     return record, texts
 
 
-def _main_score(scored: Answer) -> Json:
-    """Return the answer's first figure, on the hold-out set if there is one."""
-    rows = scored.rows().rename(columns={"score": "figure"}).to_dict("records")
-    row = next(row for row in rows if row["source"] == rows[-1]["source"])
-    score = {
-        name: row[name] if math.isfinite(row[name]) else None for name in ("value", "sd", "se")
-    }
-    return {"figure": row["figure"], **score}
+def _standard_error(model: Model) -> float | None:
+    """Return how far other rows would move the check's last error, as `scores` would give it."""
+    tally = with_votes(model.tallies)[-1]
+    error = score_named("error", is_regression=tally.is_regression)
+    se = standard_errors([error], observed_votes(tally, None), np.random.default_rng(0))[0]
+    return float(se) if np.isfinite(se) else None
 
 
 def _reason(answer: Answer) -> str | None:
@@ -198,14 +201,8 @@ def _reason(answer: Answer) -> str | None:
     return answer.headline if answer.verdict == "unknown" else answer.alarm or None
 
 
-def _accuracy_or_rmse(model: Model) -> Answer:
-    """Return the figure that a review opens with, for a job that asks for no review."""
-    asked = Questions.of({"score": "accuracy" if model.classes else "rmse"})
-    return scores_of(model, asked, (), Criteria().tolerance)
-
-
-def _answers(job: Job) -> tuple[Check, dict[str, Answer], Answer]:
-    """Return the job's check, its further answers by their topics, and that with its main score.
+def _answers(job: Job) -> tuple[Check, dict[str, Answer], float | None]:
+    """Return the job's check, its further answers by their topics, and its error's `se`.
 
     The job's tolerance applies to the scores too, but not to a review. Its top applies to the
     variables, and not to the predictions.
@@ -232,10 +229,11 @@ def _answers(job: Job) -> tuple[Check, dict[str, Answer], Answer]:
         }
         check = check_of(model, job.criteria).with_file_names(inputs.names)
         further = {topic: answers[topic]().with_file_names(names) for topic in topics}
-        scored = further.get("review") or _accuracy_or_rmse(model)
+        # A review brings a main score of its own.
+        se = None if "review" in topics else _standard_error(model)
     for doubt in dict.fromkeys(doubt for each in further.values() for doubt in each.warnings):
         warn(doubt)
-    return check, further, scored
+    return check, further, se
 
 
 @contextmanager
