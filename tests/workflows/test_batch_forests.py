@@ -120,7 +120,7 @@ def test_each_target_gets_the_forest_that_lacks_the_others(home, iris):
         expected = report.to_frame().iloc[-1]
         assert (row.figure, row.verdict) == ("error", report.verdict)
         assert [row.value, row.sd, row.bound] == expected[["error", "sd", "bound"]].tolist()
-    assert row.se == rfc.scores(forest, holdout=holdout, score="error")["se"].iloc[-1]
+    assert row.se == rfc.scores(forest, "error", holdout=holdout)["se"].iloc[-1]
     written = pd.read_csv(home / "out" / "forests.csv")
     assert list(written) == list(forests) == COLUMNS.split()
     assert written["target"].tolist() == ["'=virginica", "'=versicolor", "'=*"]
