@@ -156,3 +156,11 @@ def test_a_table_called_forests_is_not_overwritten(home):
 def test_per_takes_only_forest(home):
     with pytest.raises(rfc.InputError, match="per must be one of 'forest'"):
         rfc.batch(job_file(home, ""), home / "out", per="job")
+
+
+@pytest.mark.no_r
+def test_an_object_in_a_workspace_is_not_taken_for_a_packages_data(home, monkeypatch):
+    file = job_file(home, "[[job]]\nmodel = '*.RData::forest'", ["all.RData"])
+    monkeypatch.chdir(home)
+    for path in (file, file.name):
+        assert rfc.batch(path, "out", dry_run=True)["model"].tolist() == ["all.RData::forest"]

@@ -88,7 +88,7 @@ class Job:
         """The job's input files, by the option that names each."""
         paths = {}
         for role, path in self._among(FILES).items():
-            if is_package_data(path, self.home):
+            if is_package_data(path, self.home) and role != "model":
                 paths[role] = Path(path)
             else:
                 paths[role] = self.home / files.as_path(path)
@@ -163,10 +163,11 @@ class JobWithFiles:
 
 def chunks_of(path: Path) -> Iterator[bytes]:
     """Yield the content behind one of a job's paths, a mebibyte at a time."""
-    if is_package_data(path):
+    name, member = files.split_member(str(path))
+    if member is None and is_package_data(path):  # models.RData::forest has that form too.
         yield package_data(str(path))
         return
-    with Path(files.split_member(str(path))[0]).open("rb") as file:
+    with Path(name).open("rb") as file:
         while chunk := file.read(2**20):
             yield chunk
 
