@@ -95,4 +95,6 @@ def _printed_cell(name: str, value: object) -> str:
         return "-"
     if name == "reason":
         return printable(shorten(str(value), _REASON_WIDTH, placeholder=" ..."))
+    if isinstance(value, float) and 100 <= abs(value) < 1e9:  # "g" would give these an exponent.
+        return f"{value:,.0f}"
     return printable(format(value, _NUMBER_FORMATS.get(name, "")))
