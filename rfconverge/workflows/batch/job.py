@@ -1,10 +1,12 @@
 """One job: its options, checked as far as they can be without data, and its work."""
 
 import re
-from collections.abc import Callable, Container, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from rfconverge._util import files
 from rfconverge._util.scratch import scratch_folder
@@ -19,10 +21,16 @@ from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import scores_of
 from rfconverge.api.result import answer_of
 from rfconverge.errors import InputError, warn
+from rfconverge.models.model import Model
 from rfconverge.render.formats import Format, render
 from rfconverge.render.page import page
+from rfconverge.stats.engine import observed_votes
+from rfconverge.stats.row_bootstrap import standard_errors
+from rfconverge.stats.scores import score_named
+from rfconverge.stats.tally import with_votes
 from rfconverge.tables.content import is_package_data, package_data
-from rfconverge.tables.options import Reading, name_or_number
+from rfconverge.tables.names import fold
+from rfconverge.tables.options import ColumnKey, Reading, name_or_number
 from rfconverge.workflows.from_files import open_files
 from rfconverge.workflows.inputs import Inputs
 from rfconverge.workflows.options import FileFitting
@@ -73,13 +81,14 @@ class Job:
     name: str  # Fit to name a file.
     options: Json  # As the job file gives them.
     home: Path
+    targets: tuple[ColumnKey, ...] = ()  # What `targets` stands for. None of them is a predictor.
 
     @property
     def paths(self) -> dict[str, Path]:
         """The job's input files, by the option that names each."""
         paths = {}
         for role, path in self._among(FILES).items():
-            if is_package_data(path, self.home):
+            if is_package_data(path, self.home) and role != "model":
                 paths[role] = Path(path)
             else:
                 paths[role] = self.home / files.as_path(path)
@@ -87,8 +96,16 @@ class Job:
 
     @property
     def inputs(self) -> Inputs:
-        reading = Reading.of(self._among(Reading.table()))
-        return Inputs(**self.paths, target=self.options.get("target"), reading=reading)
+        return Inputs(**self.paths, target=self.options.get("target"), reading=self.reading)
+
+    @property
+    def reading(self) -> Reading:
+        """The reading options. They drop the other targets, but never the job's own."""
+        options = self._among(Reading.table())
+        dropped = [*(Reading.of(options).drop or ()), *self.targets]
+        if dropped and "target" in self.options:
+            options["drop"] = _without_column(dropped, self.options["target"])
+        return Reading.of(options)
 
     @property
     def fitting(self) -> Json:
@@ -107,6 +124,18 @@ class Job:
 
     def _among(self, names: Container[str]) -> Json:
         return {name: value for name, value in self.options.items() if name in names}
+
+
+def _without_column(columns: Iterable[ColumnKey], unwanted: ColumnKey) -> list[ColumnKey]:
+    """Return the columns without that one, which may also be among those of an entry like "a,b"."""
+    entries: list[ColumnKey] = []
+    for entry in columns:
+        parts = [part.strip() for part in str(entry).split(",")]
+        holds_it = len(parts) > 1 and fold(str(unwanted)) in map(fold, parts)
+        entries += parts if holds_it else [entry]
+    if unwanted in entries:  # Another column's name may then differ from it in letter case alone.
+        return [entry for entry in entries if entry != unwanted]
+    return [entry for entry in entries if fold(str(entry)) != fold(str(unwanted))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +163,23 @@ class JobWithFiles:
 
 def chunks_of(path: Path) -> Iterator[bytes]:
     """Yield the content behind one of a job's paths, a mebibyte at a time."""
-    if is_package_data(path):
+    name, member = files.split_member(str(path))
+    if member is None and is_package_data(path):  # models.RData::forest has that form too.
         yield package_data(str(path))
         return
-    with Path(files.split_member(str(path))[0]).open("rb") as file:
+    with Path(name).open("rb") as file:
         while chunk := file.read(2**20):
             yield chunk
 
 
 def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     """Return the job's report as JSON holds it, and its other files' texts by their suffixes."""
-    with scratch_folder(_UNPACKED) as folder:
-        check, further = _answers(_unpack(task, folder))
+    with _unpacked(task) as job:
+        check, further, se = _answers(job)
     record = check.document()
+    record["target"] = check.origin.subject.get("target")
+    record["reason"] = _reason(further.get("review", check))
+    record["se"] = se
     for topic, answer in further.items():
         record[topic] = answer.record() if isinstance(answer, FrameAnswer) else answer.document()
     texts = {f".{topic}.csv": render(each, Format.csv) for topic, each in further.items()}
@@ -156,8 +189,21 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
     return record, texts
 
 
-def _answers(job: Job) -> tuple[Check, dict[str, Answer]]:
-    """Return the job's check, and its further answers by their topics.
+def _standard_error(model: Model) -> float | None:
+    """Return how far other rows would move the check's last error, as `scores` would give it."""
+    tally = with_votes(model.tallies)[-1]
+    error = score_named("error", is_regression=tally.is_regression)
+    se = standard_errors([error], observed_votes(tally, None), np.random.default_rng(0))[0]
+    return float(se) if np.isfinite(se) else None
+
+
+def _reason(answer: Answer) -> str | None:
+    """Return why the verdict is unknown, or else what matters more than the verdict."""
+    return answer.headline if answer.verdict == "unknown" else answer.alarm or None
+
+
+def _answers(job: Job) -> tuple[Check, dict[str, Answer], float | None]:
+    """Return the job's check, its further answers by their topics, and its error's `se`.
 
     The job's tolerance applies to the scores too, but not to a review. Its top applies to the
     variables, and not to the predictions.
@@ -184,19 +230,26 @@ def _answers(job: Job) -> tuple[Check, dict[str, Answer]]:
         }
         check = check_of(model, job.criteria).with_file_names(inputs.names)
         further = {topic: answers[topic]().with_file_names(names) for topic in topics}
+        # A review brings a main score of its own.
+        se = None if "review" in topics else _standard_error(model)
     for doubt in dict.fromkeys(doubt for each in further.values() for doubt in each.warnings):
         warn(doubt)
-    return check, further
+    return check, further, se
 
 
-def _unpack(task: PackedJob, folder: Path) -> Job:
-    """Write the files that came with the job into `folder`, and return a job that reads them."""
-    copies = {role: folder / role / task.job.paths[role].name for role in task.contents}
-    for role, copy in copies.items():
-        copy.parent.mkdir()
-        name = copy.name.partition("::")[0] if role == "model" else copy.name
-        copy.with_name(name).write_bytes(task.contents[role])
-    return task.job.with_options(**copies)
+@contextmanager
+def _unpacked(task: PackedJob) -> Iterator[Job]:
+    """Yield the job, which reads any files that came with it from a scratch folder."""
+    if not task.contents:
+        yield task.job
+        return
+    with scratch_folder(_UNPACKED) as folder:
+        copies = {role: folder / role / task.job.paths[role].name for role in task.contents}
+        for role, copy in copies.items():
+            copy.parent.mkdir()
+            name = copy.name.partition("::")[0] if role == "model" else copy.name
+            copy.with_name(name).write_bytes(task.contents[role])
+        yield task.job.with_options(**copies)
 
 
 def in_users_terms(message: str) -> str:
