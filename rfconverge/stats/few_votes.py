@@ -14,18 +14,24 @@ _FEW = 10  # From so many votes on, a count is near to normal.
 # Counts are drawn for each row by itself. So they must be this far behind the leading class, or
 # the noise that rows share would be missing from the predicted labels.
 _BEHIND = 1 / 7
+# Counts are slow to draw, and matter only if this part of a class's own rows is among the ties.
+_LEAST_OWN_ROWS = 0.01
 
 
 class FewVotes:
     """The pairs of a class and a row in which that class has few votes."""
 
-    def __init__(self, shares: Array, voters: Array, cutoff: Array) -> None:
+    def __init__(self, shares: Array, voters: Array, truth: Array, cutoff: Array) -> None:
         """`shares` are classes x rows."""
         strengths = shares / cutoff[:, None]
         is_few = (shares * voters < _FEW) & (strengths <= _BEHIND * strengths.max(axis=0))
         largest = shares.argmax(axis=0)
         is_few[largest, np.arange(len(voters))] = False
-        self._rows_by_class = [np.flatnonzero(of_class) for of_class in is_few]
+        self._rows_by_class = {
+            code: np.flatnonzero(is_few[code])
+            for code in np.unique(truth).tolist()
+            if is_few[code, truth == code].mean() >= _LEAST_OWN_ROWS
+        }
         self._largest = largest
 
     def draw_rates(
@@ -36,7 +42,7 @@ class FewVotes:
         It has the normal posterior's mean. `shares` are classes x infinite forests x rows.
         """
         weights = voters / posterior.reliabilities  # These are the votes with the prior's.
-        for code, rows in enumerate(self._rows_by_class):
+        for code, rows in self._rows_by_class.items():
             counts = posterior.means[code, rows] * weights[rows]
             rates = rng.standard_gamma(counts, (shares.shape[1], len(rows))) / weights[rows]
             self._replace(shares, code, rates)
@@ -48,7 +54,7 @@ class FewVotes:
 
         `shares` are classes x infinite forests x seeds x rows, and `infinite` lacks the seeds.
         """
-        for code, rows in enumerate(self._rows_by_class):
+        for code, rows in self._rows_by_class.items():
             expected = infinite[code][:, None, rows] * voters[rows]
             counts = rng.poisson(expected, (*shares.shape[1:3], len(rows)))
             self._replace(shares, code, counts / voters[rows])

@@ -78,20 +78,19 @@ def impurity_gains(
     node, a split gains q(left) + q(right) - q(node). Only `counted_classes` enter the sum.
     """
     n_nodes = len(nodes.left)
-    rows, trees = np.nonzero(weights)
-    reached = leaves[rows, trees]
-    drawn = weights[rows, trees]
+    # Both arrays lie tree by tree in memory. Picking the drawn rows costs more than adding zeros.
+    reached, drawn = leaves.T, weights.T
     if n_classes:
-        totals = np.bincount(reached * n_classes + truth[rows], drawn, n_nodes * n_classes)
-        totals = totals.reshape(n_nodes, -1)
+        cells = (reached * n_classes + truth).ravel()
+        totals = np.bincount(cells, drawn.ravel(), n_nodes * n_classes).reshape(n_nodes, -1)
     else:
-        centred = (truth - truth.mean())[rows] * drawn
+        centred = (truth - truth.mean()) * drawn
         totals = np.column_stack(
-            [np.bincount(reached, centred, n_nodes), np.bincount(reached, drawn, n_nodes)]
+            [np.bincount(reached.ravel(), each.ravel(), n_nodes) for each in (centred, drawn)]
         )
     levels = nodes.levels()
     for level in reversed(levels):
-        totals[level] = totals[nodes.left[level]] + totals[nodes.right[level]]
+        totals[level] = totals.take(nodes.left[level], 0) + totals.take(nodes.right[level], 0)
     if n_classes:
         sums, sizes = totals[:, counted_classes], totals.sum(axis=1)
     else:

@@ -45,7 +45,7 @@ class OtherSeeds:
             self._scales = np.full(self._infinite.shape, unit)
             return
         posterior = share_posterior(shares, seen.truth, errors)
-        self._few_votes = FewVotes(shares, seen.voters, seen.cutoff)
+        self._few_votes = FewVotes(shares, seen.voters, seen.truth, seen.cutoff)
         self._few_votes.draw_rates(posterior.draws, posterior, known.voters, self._rng)
         self._infinite = posterior.draws.clip(0, 1)
         self._scales = _noise_scales(self._infinite, seen.shares)

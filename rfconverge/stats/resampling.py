@@ -4,6 +4,7 @@ See docs/method.md, 'One simulation for every score'.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from rfconverge._util.types import Rng
 from rfconverge.errors import InputError
 from rfconverge.stats.confidence import magnitude
 from rfconverge.stats.error_rate import miss_chances
-from rfconverge.stats.tally import Array, Tally, divide_or_nan, shares_of, spans
+from rfconverge.stats.tally import BLOCK_CELLS, Array, Tally, divide_or_nan, shares_of, spans
 
 MOST_CELLS = 2**25  # So many resamples x rows x classes take 128 MB.
 
@@ -122,9 +123,8 @@ def tree_noise(
     unit = magnitude(shares) if tally.is_regression else 1.0
     noise = np.zeros((shares.shape[1], groups, seeds, len(rows)), np.float32)
     if tally.blocks is not None:
-        weights = balanced_weights(tally.trees, groups * seeds, rng)
-        weights = _centred(weights.reshape(groups, seeds, -1))
-        weights = weights.reshape(groups * seeds, -1).astype(np.float32)
+        is_small = tally.trees * groups * seeds <= BLOCK_CELLS
+        weights = (_kept_noise_weights if is_small else _noise_weights)(tally.trees, groups, seeds)
         # Shares add up to 1, so the first class's moves follow from the other classes'.
         first_code = 1 if tally.classes else 0
         with np.errstate(divide="ignore"):  # A single vote shows no spread.
@@ -141,6 +141,17 @@ def tree_noise(
         )
         noise[:] = np.moveaxis(_centred(votes / voters[:, None]), -1, 0)
     return noise, unit
+
+
+def _noise_weights(trees: int, groups: int, seeds: int) -> Array:
+    """Return balanced weights that add up to 0 within each group, as all draws x trees."""
+    weights = balanced_weights(trees, groups * seeds, np.random.default_rng(0))
+    centred = _centred(weights.reshape(groups, seeds, -1))
+    return centred.reshape(groups * seeds, -1).astype(np.float32)
+
+
+# A batch reviews many forests of one size, and the weights depend on nothing else.
+_kept_noise_weights = lru_cache(maxsize=1)(_noise_weights)
 
 
 def _centred(draws: Array) -> Array:

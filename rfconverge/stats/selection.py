@@ -68,7 +68,7 @@ class Selection(Figure[Array]):
         """Return the relative sd of each variable's lead over the threshold or its rival."""
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.threshold is None:
-                rivals = self._rivals()
+                rivals = self._rivals
                 leads = np.abs(self.observed - self.observed[rivals])
                 ratios = np.hypot(self.sds, self.sds[rivals]) / leads
                 ratios = np.where(rivals == np.arange(len(self.sds)), 0, ratios).max(axis=0)
@@ -112,8 +112,9 @@ class Selection(Figure[Array]):
             one, other = self.selected(trees, 1), self.selected(trees, 2)
         return float((one == other).all(axis=1).mean())
 
+    @cached_property
     def _rivals(self) -> Array:
-        """Return each variable's nearest across the cut, or for the order its two neighbours."""
+        """Each variable's nearest across the cut, or for the order its two neighbours."""
         order = np.argsort(-self.observed, kind="stable")
         places = ranks_of(self.observed) - 1
         if self.judges_order:

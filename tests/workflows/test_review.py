@@ -18,7 +18,7 @@ import rfconverge as rfc
 from rfconverge.answers.questions import Questions
 from rfconverge.models import open_model
 from rfconverge.workflows.review.digits import reported
-from rfconverge.workflows.review.figures import refit_of
+from rfconverge.workflows.review.refits import refit_of
 from rfconverge.workflows.review.verdict import review_of
 
 from support import cli, plain_r, prose, r_data

@@ -42,6 +42,8 @@ class TiedRows:
 
     def sd_upper(self, trees: float) -> float:
         """Return `sd` with each group as near the threshold as the observed votes allow, at 95%."""
+        if not len(self.jumps):
+            return 0.0
         nearest = np.maximum(self.margins - Z_95 / math.sqrt(self.trees), 0)
         return math.sqrt(self.jumps**2 @ self._flip_chances(nearest, trees) / 2)
 

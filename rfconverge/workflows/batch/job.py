@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from rfconverge.answers.importance import importance_of
 from rfconverge.answers.predictions import predictions_of
 from rfconverge.answers.questions import Questions
 from rfconverge.answers.scores import scores_of
+from rfconverge.api.report import check_in
 from rfconverge.api.result import answer_of
 from rfconverge.errors import InputError, warn
 from rfconverge.models.model import Model
@@ -34,6 +36,7 @@ from rfconverge.tables.options import ColumnKey, Reading, name_or_number
 from rfconverge.workflows.from_files import open_files
 from rfconverge.workflows.inputs import Inputs
 from rfconverge.workflows.options import FileFitting
+from rfconverge.workflows.review.result import Review
 from rfconverge.workflows.review.verdict import review_of
 
 _UNPACKED = "rfconverge-job-"
@@ -218,7 +221,6 @@ def _answers(job: Job) -> tuple[Check, dict[str, Answer], float | None]:
     with open_files(used, job.fitting, job.criteria, questions) as (model, _, new, _):
         answers: dict[str, Callable[[], Answer]] = {
             "scores": lambda: scores_of(model, questions, (), job.criteria.tolerance),
-            "review": lambda: answer_of(review_of(model, questions)),
             "importance": lambda: importance_of(model, questions, ()),
             "predictions": lambda: predictions_of(
                 model,
@@ -228,13 +230,23 @@ def _answers(job: Job) -> tuple[Check, dict[str, Answer], float | None]:
                 positive=questions.positive if len(model.classes) == 2 else None,
             ),
         }
-        check = check_of(model, job.criteria).with_file_names(inputs.names)
+        review = review_of(model, questions) if "review" in topics else None
+        check = _check(model, job.criteria, review).with_file_names(inputs.names)
+        if review is not None:
+            answers["review"] = partial(answer_of, review)
         further = {topic: answers[topic]().with_file_names(names) for topic in topics}
         # A review brings a main score of its own.
-        se = None if "review" in topics else _standard_error(model)
+        se = _standard_error(model) if review is None else None
     for doubt in dict.fromkeys(doubt for each in further.values() for doubt in each.warnings):
         warn(doubt)
     return check, further, se
+
+
+def _check(model: Model, criteria: Criteria, review: Review | None) -> Check:
+    """Return the job's check. A review has one already, under the default options."""
+    if review is not None and review.check is not None and criteria == Criteria():
+        return check_in(review.check)
+    return check_of(model, criteria)
 
 
 @contextmanager

@@ -115,8 +115,8 @@ def _listed_names(names: Iterable[object]) -> str:
 def _firm_cuts(frame: pd.DataFrame) -> Array:
     """Return, for each place, whether the variables up to it stay ahead of all the others."""
     places = np.arange(1, len(frame) + 1)
-    worst_rank_so_far = frame["rank_high"].cummax()
-    best_rank_from_here = frame["rank_low"][::-1].cummin()[::-1]
+    worst_rank_so_far = np.maximum.accumulate(frame["rank_high"].to_numpy())
+    best_rank_from_here = np.minimum.accumulate(frame["rank_low"].to_numpy()[::-1])[::-1]
     best_rank_after = np.append(best_rank_from_here[1:], np.inf)
     return np.asarray((worst_rank_so_far <= places) & (best_rank_after > places))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rfconverge._util.types import Json
 from rfconverge.answers.answer import Answer
-from rfconverge.answers.check.check import Check, check_of
+from rfconverge.answers.check.check import check_of
 from rfconverge.answers.criteria import Criteria
 from rfconverge.answers.doubts import doubts_on, effect_on_verdict, on_few_trees
 from rfconverge.answers.frames import positive_code
@@ -54,9 +54,7 @@ def review_of(
     asked: Questions,
     tolerance: float = TOLERANCE,
     refits: Sequence[Refit] = (),
-    check: Check | None = None,
 ) -> Review:
-    """Return the model's review. `check` spares working out the same model's check again."""
     asked, tallies = questions_for(model.classes, asked), with_votes(model.tallies)
     tally = tallies[-1]  # Whoever has a hold-out set reports that.
     figures = list(reviewed_figures(model, tally, asked, tolerance, refits))
@@ -64,7 +62,7 @@ def review_of(
     warnings, model_notes = doubts_on(model, effect_on_verdict(tallies))
     model_notes = (*model_notes, *cautions.on_figures(tally))
     origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
-    check = check or check_of(model, Criteria())
+    check = check_of(model, Criteria())
     lines = [topics.THE_REST]
     if alarm:
         verdict = _Verdict(word, None, alarm, "More trees will not mend that; see the first note.")
