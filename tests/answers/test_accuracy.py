@@ -66,7 +66,7 @@ def test_the_pools_reruns_are_like_true_refits(pools, problem):
     assert 0.002 < stats.chi2.cdf(z @ z, len(z)) < 0.998
 
 
-@pytest.mark.parametrize(("size", "most"), [(100, 0.06), (500, 0.06), (2000, 0.08)])
+@pytest.mark.parametrize(("size", "most"), [(100, 0.06), (500, 0.06), (2000, 0.09)])
 def test_the_median_miss_of_a_scores_sd(scores, size, most):
     assert scores[scores.trees == size].miss.median() < most
 

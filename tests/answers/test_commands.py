@@ -44,7 +44,7 @@ def test_a_command_says_what_python_does(ask, frames, command, tmp_path):
     assert (done.returncode, done.stderr) == (1, "")
     assert " ".join(done.stdout.split()).startswith(frame.attrs["headline"])
     assert frame.attrs["headline"] in html.unescape(page.read_text(encoding="utf-8"))
-    assert "The question here: How many trees settle" in done.stdout
+    assert "The figures  This answers how far another seed moves these" in done.stdout
     assert plot.read_bytes().startswith(b"\x89PNG")
     np.testing.assert_allclose(
         pd.read_csv(io.StringIO(ask(command, "--format", "csv").stdout)).sd, frame.sd

@@ -76,7 +76,7 @@ def test_a_review_goes_by_the_figure_that_the_seed_moves_most():
     given = votes(100)
     figures = rfc.review(given).figures.set_index("figure")
     ratios = (np.hypot(figures.sd, figures.bias) / figures.se).sort_values()
-    opening = str(rfc.review(given, tolerance=ratios.min() / 2)).partition("\n\n")[0]
+    opening = str(rfc.review(given, tolerance=ratios.min() / 2)).split("\n\n")[1]
     assert [name for name in ratios.index if name in opening.lower()] == [ratios.index[-1]]
 
 

@@ -58,11 +58,12 @@ def regression():
 
 def test_page_and_fragment_say_all_that_the_printed_report_does(report, page):
     assert report.notes
-    opening, table, legend, *_ = str(report).split("\n\n")
+    opening, topics, table, legend, *_ = str(report).split("\n\n")
     for parsed in (page, Parsed(report._repr_html_())):
         words = " ".join(" ".join(parsed.pieces).split())
         for printed in (
             opening,
+            topics,
             legend,
             *(row.split(maxsplit=1)[1][-50:] for row in table.split("\n")),
         ):

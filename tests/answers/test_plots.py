@@ -174,7 +174,8 @@ def test_the_window_holds_the_rows_that_make_the_density(report, ax):
     for row, window in zip(rows, patches(ax, Rectangle), strict=True):
         assert window.get_width() == pytest.approx(2 * math.sqrt(3) * row.bandwidth)
         assert window.get_center()[0] == pytest.approx(0.5)
-        assert f"{round(row.density * window.get_width() * row.n)} of {row.n}" in words
+        inside = round(row.density * window.get_width() * row.n)
+        assert f"{inside} of {row.n}: {row.density:.2f}" in words
 
 
 @pytest.mark.parametrize(

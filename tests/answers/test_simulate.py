@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
@@ -69,3 +70,15 @@ def test_bad_input(sonar_forest, sonar):
         rfc.simulate(sonar_forest.votes(), sonar[0])
     with pytest.raises(rfc.InputError, match="table of rows"):
         rfc.simulate(sonar_forest, pd.DataFrame())
+
+
+def test_a_ulimit_counts_as_the_memory_that_is_free():
+    forest = rfc.fit([[x] for x in range(40)], ["low"] * 20 + ["high"] * 20, ntree=50, seed=1)
+    process = psutil.Process()
+    before = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**9, before[1]))
+    try:
+        with pytest.raises(rfc.InputError, match="Use fewer draws"):
+            rfc.simulate(forest, [[3]], draws=4_000_000)
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)

@@ -125,7 +125,8 @@ def test_every_answer_is_the_same_without_r_and_from_a_pickle(said, name, monkey
     lose_r(monkeypatch)
     for source in file, pickle.loads(pickle.dumps(rfc.load(file))):
         without_r = rfc.review(source, train=train)
-        assert without_r.verdict == with_r.verdict != "unknown"
+        assert without_r.verdict == with_r.verdict
+        assert without_r.trees_suggested == with_r.trees_suggested is not None
         pd.testing.assert_frame_equal(without_r.figures, with_r.figures)
         pd.testing.assert_frame_equal(without_r.variables, with_r.variables)
         assert "read with" not in without_r.paragraph

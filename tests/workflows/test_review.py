@@ -55,7 +55,8 @@ def test_the_values_and_the_confusion_matrix_are_rs(reviewed):
 
 
 def test_the_verdict_turns_where_the_worst_figure_meets_the_tolerance():
-    forest = rfc.fit(*line(), ntree=200, seed=1)
+    X, _ = line()
+    forest = rfc.fit(X, X["a"] + X["b"], ntree=200, seed=1)
     figures = rfc.review(forest).figures
     worst = (np.hypot(figures["sd"], figures["bias"]) / figures["se"]).max()
     lenient, strict = (rfc.review(forest, tolerance=worst * by) for by in (1.01, 0.99))
@@ -153,7 +154,8 @@ def test_refits_that_move_further_withhold_the_all_clear():
     with open_model(rfc.fit(*line(noise=3), ntree=1000, seed=1)) as model:
         assert review_of(model, Questions()).verdict == "enough"
         found = review_of(model, Questions(), refits=[*map(on_other_rows, range(8))])
-    assert (found.verdict, "The refits disagree" in found.notes[0]) == ("unknown", True)
+    assert (found.verdict, "The refits disagree" in found.notes[0]) == ("too few", True)
+    np.testing.assert_allclose(found.figures["sd"], found.figures["sd_refits"])
 
 
 def test_what_cannot_be_refitted_is_refused():
@@ -194,11 +196,11 @@ def test_a_review_is_stored_whole(reviewed):
     again = pickle.loads(pickle.dumps(reviewed))
     assert (again.to_json(), again.to_html()) == (reviewed.to_json(), reviewed.to_html())
     assert b"rfconverge.answers" not in pickle.dumps(reviewed)
-    # Version 1 of the format. Another key takes a migration.
+    # Version 2 of the format. Another key takes a migration.
     assert " ".join(sorted(reviewed.__getstate__())) == (
-        "advice alarm causes command confusion details format_version frame headline kind method "
-        "notes origin paragraph ratios remarks summary trees trees_suggested variables verdict "
-        "warnings words"
+        "advice alarm causes check command confusion details format_version frame headline kind "
+        "method notes origin paragraph ratios remarks summary topics trees trees_suggested "
+        "variables verdict warnings words"
     )
 
 
@@ -217,7 +219,7 @@ def test_a_batch_job_that_asks_for_a_review_goes_by_it(tmp_path):
 def test_check_opens_with_one_number_and_names_its_question():
     opening, _, rest = cli("check", *SONAR).stdout.partition("source ")
     assert ("Lopes" in opening, "To be sure by Lopes's bound" in rest) == (False, True)
-    assert "The question here: How many trees settle the error" in rest
+    assert "The model    This answers whether more trees would change its error" in opening
     assert cli("--help").stdout.partition("Start here:")[2].split()[0] == "review"
 
 
