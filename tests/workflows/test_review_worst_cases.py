@@ -65,7 +65,7 @@ def test_no_size_is_named_beyond_ten_times_the_forests():
 
 
 def test_one_close_row_leaves_the_verdict_open():
-    found = rfc.review(clear_votes(200, [0.44]), tolerance=0.3)
+    found = rfc.review(clear_votes(200, [0.46]), tolerance=0.25)
     assert (found.verdict, found.trees_suggested >= 400) == ("unknown", True)
     assert "--confirm 20" in prose(found)
 
