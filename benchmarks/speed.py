@@ -20,6 +20,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import problems
 import psutil
 
 import rfconverge as rfc
@@ -160,6 +161,8 @@ def reviewed(X: pd.DataFrame, y: pd.Series) -> None:
 
 def together() -> Figures:
     data = {"6,000 x 20": simulated(6000, 20), "200 x 5,000": markers(5000)}
+    X, codes = problems.waves(6000, np.random.default_rng(1))
+    data["6,000 x 21, three classes"] = X, codes.cat.rename_categories([*"abc"])
     reviewed(*sonar())
     return {
         f"fit and review, {name} / randomForest": seconds_of(partial(reviewed, *rows))

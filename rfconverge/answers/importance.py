@@ -92,7 +92,7 @@ def importance_of(
     if is_scaled and not has_sds:
         raise InputError(f"A scaled importance is divided by its sd. {' '.join(found.notes)}")
     figure = _selection(found, asked, trees, flaw_of(model) if has_sds else "no sd is at hand")
-    figure = _with_refits(figure, found, refits)
+    figure = _pooled_selection(figure, found, refits)
     needed, more_than, stability = None, None, []
     if not figure.flaw:
         needed = _trees_to_keep(figure, wanted)
@@ -154,7 +154,9 @@ def _selection(found: Importances, asked: Questions, trees: int, flaw: str) -> S
     )
 
 
-def _with_refits(figure: Selection, own: Importances, refits: Sequence[Importances]) -> Selection:
+def _pooled_selection(
+    figure: Selection, own: Importances, refits: Sequence[Importances]
+) -> Selection:
     """Return the selection as judged from the forest together with its refits."""
     alike = [each for each in refits if each.names == own.names and np.isfinite(each.sds).all()]
     if not alike:

@@ -1,6 +1,5 @@
 """`rfconverge review`."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from rfconverge._util.arguments import whole_number
@@ -70,10 +69,14 @@ def review(
     asked = Questions(top=top, kind=kind, positive=positive)
     limit, count = study.checked_options(tolerance, confirm)
     inputs = Inputs(data, target, holdout, model, Reading.of(reading))
+    growth = study.GrowthAsSuggested(asked, limit, count, cap) if grow else None
 
     def ask(opened: "Opened") -> "Answer":
         forest = opened.forest
-        found = study.review_with_refits(opened.model, asked, limit, count, opened.refitter)
+        if growth is None:
+            found = study.review_with_refits(opened.model, asked, limit, count, opened.refitter)
+        else:
+            found = growth.last_review
         # The page may be mailed, so the files go without their folders.
         given = {"target": target, "holdout": inputs.names.get("hold-out"), **reading, **fitting}
         given |= {"model": answer_of(found).origin.subject.get("model"), "top": top, "kind": kind}
@@ -89,6 +92,5 @@ def review(
             notes = (f"The cap of {cap:,} trees stopped the growth. Raise --max-trees.",)
         return answer_of(with_command(found, command_of(words), notes))
 
-    growth = partial(study.grow_as_suggested, asked, limit, cap) if grow else None
     outputs = output.Outputs(form, strict, plot, html, save)
     answer(ask, inputs, fitting, outputs, Criteria(), asked, growth)

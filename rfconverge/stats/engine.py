@@ -57,7 +57,7 @@ def score_figures(
     if tally.blocks is not None:
         small_sizes = _small_sizes(tally.trees, fewest, sizes, 0 if for_plots else _TINY_BELOW)
         by_size += _resampled_moments(tally, seen, scores, values, small_sizes)
-    by_size += _simulated_moments(tally, seen, _with_refits(seen, tally, refits), scores, fewest)
+    by_size += _simulated_moments(tally, seen, _pooled_votes(seen, tally, refits), scores, fewest)
     for index, value in enumerate(values.tolist()):
         path = [(size, float(at_size[index])) for size, at_size in paths.items()]
         path.append((tally.trees, value))
@@ -97,7 +97,7 @@ def observed_votes(tally: Tally, positive: int | None) -> Scored:
     return Scored(tally.truth[rows], shares, tally.voters[rows], tally.cutoff, positive, winners)
 
 
-def _with_refits(seen: Scored, tally: Tally, refits: Sequence[Tally]) -> Scored:
+def _pooled_votes(seen: Scored, tally: Tally, refits: Sequence[Tally]) -> Scored:
     """Return the votes of the forest together with those of its refits on the same rows."""
     rows = np.flatnonzero(tally.voters)
     totals, voters = seen.shares * seen.voters, seen.voters
@@ -113,7 +113,7 @@ def _with_refits(seen: Scored, tally: Tally, refits: Sequence[Tally]) -> Scored:
 
 
 def _simulated_moments(
-    tally: Tally, seen: Scored, known: Scored, scores: Sequence[Score], fewest: float
+    tally: Tally, seen: Scored, pooled: Scored, scores: Sequence[Score], fewest: float
 ) -> Iterator[list[Moments]]:
     """Yield all scores' moments at the forest's own size, at a smaller one and at a larger one."""
     grown = tally.trees
@@ -122,7 +122,7 @@ def _simulated_moments(
         for size in sizes:
             yield [Moments(size)] * len(scores)
         return
-    seeds = OtherSeeds(tally, seen, known, scores)
+    seeds = OtherSeeds(tally, seen, pooled, scores)
     infinite = seeds.infinite()
     draws_at_grown = seeds.at(grown, seeds.count)
     for size in sizes:
@@ -142,8 +142,8 @@ def _moments_of_draws(
     `draws_at_grown` are the more numerous draws at the forest's own size. They set the level of
     the sd, and `draws` only its ratio to that level.
 
-    The sd and the distance are averaged over the infinite forests, and not their squares. Those
-    would be ruled by the few infinite forests that happen to have a row on the threshold.
+    The sd and the bias are means over the infinite forests, which is what they typically are. A
+    mean of squares is ruled by the few that have a row on the threshold, and so suits the limits.
     """
     biases = draws.mean(axis=1) - infinite[: len(draws)]
     sds, sds_at_grown = _sds(draws), _sds(draws_at_grown)
@@ -155,11 +155,12 @@ def _moments_of_draws(
     return Moments(
         trees,
         sd=sd,
-        upper_factor=_upper_factor(draws, biases, grown),
+        upper_factor=_upper_factor(draws, biases, grown) * (rms(sds) / sd if sd else 1),
         mean_bias=float(biases.mean()),
         bias_size=math.sqrt(max(distance - sd, 0)) * math.sqrt(distance + sd),
         extremes=(float(draws.min()), float(draws.max())),
         distances=tuple(distances.tolist()),
+        rms_factor=rms(distances) / distance if distance else 1,
     )
 
 

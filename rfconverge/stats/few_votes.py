@@ -10,10 +10,10 @@ import numpy as np
 from rfconverge.stats.posterior import Posterior
 from rfconverge.stats.tally import Array
 
-_FEW = 10  # From so many votes on, a count is near to normal.
+_FEWEST_NORMAL_VOTES = 10  # From so many votes on, a count is near to normal.
 # Counts are drawn for each row by itself. So they must be this far behind the leading class, or
 # the noise that rows share would be missing from the predicted labels.
-_BEHIND = 1 / 7
+_MOST_OF_LEADER = 1 / 7
 # Counts are slow to draw, and matter only if this part of a class's own rows is among the ties.
 _LEAST_OWN_ROWS = 0.01
 
@@ -24,13 +24,14 @@ class FewVotes:
     def __init__(self, shares: Array, voters: Array, truth: Array, cutoff: Array) -> None:
         """`shares` are classes x rows."""
         strengths = shares / cutoff[:, None]
-        is_few = (shares * voters < _FEW) & (strengths <= _BEHIND * strengths.max(axis=0))
+        has_few_votes = shares * voters < _FEWEST_NORMAL_VOTES
+        has_few_votes &= strengths <= _MOST_OF_LEADER * strengths.max(axis=0)
         largest = shares.argmax(axis=0)
-        is_few[largest, np.arange(len(voters))] = False
+        has_few_votes[largest, np.arange(len(voters))] = False
         self._rows_by_class = {
-            code: np.flatnonzero(is_few[code])
+            code: np.flatnonzero(has_few_votes[code])
             for code in np.unique(truth).tolist()
-            if is_few[code, truth == code].mean() >= _LEAST_OWN_ROWS
+            if has_few_votes[code, truth == code].mean() >= _LEAST_OWN_ROWS
         }
         self._largest = largest
 

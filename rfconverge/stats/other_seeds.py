@@ -25,8 +25,8 @@ _SEEDS_FOR_FEW_CELLS = 20
 class OtherSeeds:
     """`count` infinite forests drawn from the posterior, each with the noise of several seeds."""
 
-    def __init__(self, tally: Tally, seen: Scored, known: Scored, scores: Sequence[Score]) -> None:
-        """`seen` are the tally's votes, and `known` those of all trees at hand, with any refits."""
+    def __init__(self, tally: Tally, seen: Scored, pooled: Scored, scores: Sequence[Score]) -> None:
+        """`seen` are the tally's votes, and `pooled` adds those of any refits."""
         self._trees = tally.trees
         self._seen = seen
         self._scores = scores
@@ -37,16 +37,17 @@ class OtherSeeds:
         self._noise, unit = tree_noise(tally, self.count, self._seeds, self._rng)
         # Each infinite forest takes a draw that is added to another, to keep the two independent.
         errors = np.roll(self._noise[:, :, 0], 1, axis=1)
-        errors *= np.sqrt(seen.voters / known.voters)
-        shares = known.shares[:, 0]
+        errors *= np.sqrt(seen.voters / pooled.voters)
+        shares = pooled.shares[:, 0]
+        self._few_votes = None
         if tally.is_regression:
-            self._few_votes = None
             self._infinite = unit * prediction_posterior(shares / unit, seen.truth, errors).draws
             self._scales = np.full(self._infinite.shape, unit)
             return
         posterior = share_posterior(shares, seen.truth, errors)
-        self._few_votes = FewVotes(shares, seen.voters, seen.truth, seen.cutoff)
-        self._few_votes.draw_rates(posterior.draws, posterior, known.voters, self._rng)
+        if tally.probabilities is None:  # A mean of small probabilities is steadier than a count.
+            self._few_votes = FewVotes(shares, seen.voters, seen.truth, seen.cutoff)
+            self._few_votes.draw_rates(posterior.draws, posterior, pooled.voters, self._rng)
         self._infinite = posterior.draws.clip(0, 1)
         self._scales = _noise_scales(self._infinite, seen.shares)
 

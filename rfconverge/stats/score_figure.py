@@ -25,6 +25,7 @@ class Moments(NamedTuple):
     extremes: tuple[float, float] = (math.nan, math.nan)  # They are the least and greatest draw.
     # Each infinite forest that the votes allow has one: how far its seeds typically lie from it.
     distances: tuple[float, ...] = ()
+    rms_factor: float = 1  # It takes the mean of `distances` to their root mean square.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,9 +45,7 @@ class ScoreFigure(Figure[float]):
         return self._interpolate([each.sd for each in self.moments], trees, 1 / 2)
 
     def sd_upper(self, trees: float) -> float:
-        sizes = [each.trees for each in self.moments]
-        factors = [each.upper_factor for each in self.moments]
-        factor = float(np.interp(math.log(trees), np.log(sizes), factors))
+        factor = self._factor([each.upper_factor for each in self.moments], trees)
         return math.nan if self.flaw else factor * self.sd(trees)
 
     def bias(self, trees: float) -> float:
@@ -67,15 +66,20 @@ class ScoreFigure(Figure[float]):
             taken.extend(moments.extremes)
         return min(max(self.observed + shift, min(taken)), max(taken))
 
-    def criterion(self, trees: float) -> float:
+    def distance(self, trees: float) -> float:
         """Return the typical distance from an infinite forest's value."""
         return math.hypot(self.sd(trees), self.bias(trees))
 
+    def criterion(self, trees: float) -> float:
+        """Return the root mean square distance, which is larger as far as the votes leave doubt."""
+        factor = self._factor([each.rms_factor for each in self.moments], trees)
+        return factor * self.distance(trees)
+
     @property
     def possible_distances(self) -> Array:
-        """The values of `criterion` at the forest's own size that its votes leave possible."""
+        """The values of `distance` at the forest's own size that its votes leave possible."""
         own = next(each for each in self.moments if each.trees == self.trees)
-        return np.array(own.distances or [self.criterion(self.trees)])
+        return np.array(own.distances or [self.distance(self.trees)])
 
     def with_sd(self, sd: float) -> "ScoreFigure":
         """Return the figure with this sd at the forest's own size, and others in proportion."""
@@ -90,6 +94,10 @@ class ScoreFigure(Figure[float]):
             return old._replace(sd=new_sd, distances=tuple(np.sqrt(squares.clip(0))))
 
         return replace(self, moments=list(map(changed, self.moments)))
+
+    def _factor(self, factors: list[float], trees: float) -> float:
+        sizes = [math.log(each.trees) for each in self.moments]
+        return float(np.interp(math.log(trees), sizes, factors))
 
     def _mean_bias(self, trees: float) -> float:
         """Interpolate the mean bias linearly in 1 / t, and from the last size on towards 0."""

@@ -68,7 +68,7 @@ def test_trees_needed_brings_sd_and_bias_to_the_tolerance(sonar_forest):
     first = rfc.scores(sonar_forest, "auc", tolerance=0.001)
     needed = int(first.trees_needed[0])
     assert first.attrs["headline"].startswith("Too few")
-    frame = rfc.scores(sonar_forest, "auc", trees=[needed - 50, needed])
+    frame = rfc.scores(sonar_forest, "auc", trees=[int(0.9 * needed), needed])
     short, enough = np.hypot(frame.sd, frame.bias)
     assert enough <= 0.001 < short
 

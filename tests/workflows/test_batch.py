@@ -238,6 +238,7 @@ def test_the_printed_table_ends_in_a_failed_jobs_cause(home):
     rows = "".join(f"{row % 7},{row / 8},{'ab'[row > 19]}\n" for row in range(40))
     (home / "noted.csv").write_text("Made,by,us\nx,z,Class\n" + rows)
     jobs = '[defaults]\ntarget = "Class"\nntree = 5\nseed = 1\n[[job]]\ndata = "noted.csv"\n'
+    jobs += "ntree = 100\ntolerance = 0.2\n"
     assert "reason" not in batch(home, jobs).stdout
     head, done, failed = batch(home, jobs + '[[job]]\ndata = "broken.csv"').stdout.splitlines()[:3]
     start = head.index("reason")

@@ -228,7 +228,7 @@ def test_a_useless_result_gets_no_plain_all_clear():
     forest = rfc.fit(X, y, seed=1)
     swapped = rfc.review(forest, holdout=(new, truth.map({"up": "down", "down": "up"})))
     assert swapped.verdict == "no better than guessing"
-    assert "Read the notes" in repr(rfc.review(forest, holdout=(new[:6], truth[:6])))
+    assert "Read the notes" in prose(rfc.review(forest, holdout=(new[:6], truth[:6])))
     rare = np.where(X["a"] + X["b"] + X["c"] > 2.6, "case", "control")
     notes = " ".join(rfc.review(rfc.fit(X, rare, maxnodes=2, cutoff=[0.7, 0.3], seed=1)).notes)
     assert ("never predicts 'case'" in notes, "--positive" in notes) == (True, True)

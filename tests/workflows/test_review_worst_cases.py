@@ -7,11 +7,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.metrics import roc_auc_score
 
 import rfconverge as rfc
 from rfconverge.workflows.review.digits import format_sd
 
-from support import plain_r, prose, r_data
+from support import cli, plain_r, prose, r_data
 
 pytestmark = pytest.mark.usefixtures("no_workers")
 
@@ -37,7 +39,9 @@ def test_the_review_gives_the_bound_of_plain_r_beside_its_own_size():
     )
     pd.testing.assert_frame_equal(found.check.to_frame(), rfc.check(forest).to_frame())
     assert (found.verdict, found.check.verdict) == ("too few", "probably enough")
-    assert f"Lopes's bound, a worst case for the seed, is {100 * bound:.1f} points" in prose(found)
+    assert f"on the error's sd between seeds, a worst case, is {100 * bound:.1f} points" in prose(
+        found
+    )
     assert json.loads(found.to_json())["check"]["rows"][-1]["bound"] == pytest.approx(bound)
     assert f"{bound:.2%}" in found.to_html()
     assert 'alt="The out-of-bag vote shares"' in found.to_html()
@@ -67,7 +71,7 @@ def test_no_size_is_named_beyond_ten_times_the_forests():
 def test_one_close_row_leaves_the_verdict_open():
     found = rfc.review(clear_votes(200, [0.46]), tolerance=0.25)
     assert (found.verdict, found.trees_suggested >= 400) == ("unknown", True)
-    assert "--confirm 20" in prose(found)
+    assert "with its training rows, and use --confirm 20" in prose(found)
 
 
 def test_refits_bring_the_estimates_nearer_to_the_truth():
@@ -94,6 +98,30 @@ def test_a_target_far_from_all_others_is_named():
     y[16] = 1e9
     found = rfc.review(rfc.fit(X, y, ntree=100, seed=1))
     assert (found.verdict, "1e+09, in row 17 of" in prose(found)) == ("unknown", True)
+    held_out = rfc.review(rfc.fit(X, y, ntree=100, seed=1), holdout=(X[17:] + 0.1, y[17:]))
+    assert "distorts the predictions" in prose(held_out)
+
+
+def test_averaged_probabilities_are_not_taken_for_counts():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1200, 4))
+    y = X[:, 0] + rng.logistic(size=1200) > 3.3
+    train, holdout = (X[:600], y[:600]), (X[600:], y[600:])
+    forests = [
+        RandomForestClassifier(30, min_samples_leaf=40, random_state=seed).fit(*train)
+        for seed in range(20)
+    ]
+    aucs = [roc_auc_score(holdout[1], each.predict_proba(holdout[0])[:, 1]) for each in forests]
+    estimate = rfc.review(forests[0], holdout=holdout).figures["sd"].iloc[-1]
+    assert 0.5 < estimate / np.std(aucs) < 1.8
+
+
+def test_growing_goes_on_until_the_refits_agree():
+    flags = "--target", "Species", "--seed", 1, "--ntree", 30, "--grow", "--confirm", 4
+    done = cli("review", "datasets::iris", *flags, "--format", "json")
+    found = json.loads(done.stdout)
+    assert (found["verdict"], found["settings"]["confirm"]) == ("enough", 4)
+    assert "cap" not in done.stderr
 
 
 def test_a_huge_sd_gets_an_exponent():

@@ -69,8 +69,17 @@ def refuse_absent_columns(path: PathLike, jobs: Iterable[Job]) -> None:
         if header is not None and header.is_certain:
             for column, name in columns.items():
                 with mistakes.at(f"job {name!r}"):
-                    positions([column], header.names, header.source)
+                    _refuse_absent(column, header)
     mistakes.refuse()
+
+
+def _refuse_absent(column: ColumnKey, header: Header) -> None:
+    try:
+        positions([column], header.names, header.source)
+    except InputError as error:
+        if "*" not in str(column):
+            raise
+        raise InputError(f"{error} Only targets, with an s, takes a pattern.") from None
 
 
 def _first_line_names(file: Path, reading: Reading, columns: Iterable[ColumnKey]) -> bool:

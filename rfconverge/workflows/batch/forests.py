@@ -8,6 +8,7 @@ from rich.cells import cell_len
 
 from rfconverge._util.text import fit_width, printable
 from rfconverge._util.types import Json
+from rfconverge.stats.sizing import REACH
 from rfconverge.workflows.batch.job import Job
 
 _REASON_WIDTH = 160  # As a rule, this holds a path and the first sentence.
@@ -43,6 +44,10 @@ def forest_row(job: Job, record: Json) -> ForestRow:
     # The check ends with all rows of the hold-out set, or without one with all out-of-bag rows.
     overall = (record.get("rows") or [{}])[-1]
     score = _main_score(record, overall)
+    size, reason = answer.get("trees_suggested"), record.get("cause") or record.get("reason")
+    if size is not None and size >= REACH * overall["trees"]:
+        size = REACH * overall["trees"]
+        reason = reason or "It takes at least so many trees; this forest cannot tell how many."
     return ForestRow(
         job=job.name,
         data=job.options.get("data"),
@@ -50,13 +55,13 @@ def forest_row(job: Job, record: Json) -> ForestRow:
         status=record["status"],
         verdict=answer.get("verdict"),
         trees=overall.get("trees"),
-        trees_suggested=answer.get("trees_suggested"),
+        trees_suggested=size,
         figure=score.get("figure"),
         value=score.get("value"),
         sd=score.get("sd"),
         se=score.get("se"),
         bound=overall.get("bound"),
-        reason=record.get("cause") or record.get("reason"),
+        reason=reason,
     )
 
 

@@ -70,6 +70,11 @@ def _refuse_unreadable(name: str, value: object, home: Path) -> None:
         return
     try:
         file = home / files.locate(files.split_member(value, home)[0])
+        if file.is_dir():
+            raise InputError(
+                f"{name}: {value!r} is a folder. For a job with each of its files, write a pattern "
+                f'such as "{Path(value).as_posix()}/*.csv".'
+            )
         if not file.is_file():
             raise InputError(
                 f"{name}: there is no file {str(file)!r}. Paths start from the job file's folder."
@@ -181,7 +186,7 @@ def perform(wants_page: bool, task: PackedJob) -> tuple[Json, dict[str, str]]:
         check, further, se = _answers(job)
     record = check.document()
     record["target"] = check.origin.subject.get("target")
-    record["reason"] = _reason(further.get("review", check))
+    record["reason"] = _reason(further.get("review", check), task.job)
     record["se"] = se
     for topic, answer in further.items():
         record[topic] = answer.record() if isinstance(answer, FrameAnswer) else answer.document()
@@ -200,9 +205,12 @@ def _standard_error(model: Model) -> float | None:
     return float(se) if np.isfinite(se) else None
 
 
-def _reason(answer: Answer) -> str | None:
+def _reason(answer: Answer, job: Job) -> str | None:
     """Return why the verdict is unknown, or else what matters more than the verdict."""
-    return answer.headline if answer.verdict == "unknown" else answer.alarm or None
+    if answer.verdict != "unknown":
+        return answer.alarm or None
+    cause = re.sub(r"^Cannot tell whether [^:]*: ", "", answer.headline)
+    return f"{cause} Give the job data or a holdout." if job.paths.keys() == {"model"} else cause
 
 
 def _answers(job: Job) -> tuple[Check, dict[str, Answer], float | None]:

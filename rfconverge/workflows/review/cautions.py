@@ -19,6 +19,10 @@ NO_SKILL = (
     "More rows may matter more than more trees."
 )
 _FEWEST_ROWS = 5  # Of a class, or of a regression: the bootstrap needs some to draw from.
+_OUTLIER_REMEDY = (
+    "Correct it or make it NA if it is a mistake, and else predict the target on another scale, "
+    "such as its logarithm."
+)
 _OUTLIER_SHARE = 0.9  # Of the responses' sum of squares.
 _FEWEST_ROWS_FOR_OUTLIER = 10  # Among fewer, an ordinary row can have that share.
 
@@ -36,33 +40,35 @@ def alarm_of(model: Model, tally: Tally) -> tuple[str, str, Notes]:
         alarm = f"On the hold-out set the forest is {GUESSING}."
         cause = "Check that its columns and its target are coded as in training, and line up."
         return GUESSING, alarm, (f"{alarm} {cause} If so, what it learned does not carry over.",)
-    for each in model.tallies:
-        row = _outlying_row(each)
-        if row is not None:
-            return "unknown", *_on_outlier(each, row)
+    if alarm := _outlier_in_words(tally):
+        effect = (
+            "It decides the figures, and swells their standard errors so that any number of trees "
+            "looks enough."
+        )
+        return "unknown", alarm, (f"{alarm} {effect} {_OUTLIER_REMEDY}",)
     return "", "", ()
 
 
-def _outlying_row(tally: Tally) -> int | None:
-    """Return the row whose response lies so far from all others that it decides the scores."""
+def on_training_outlier(model: Model) -> Iterator[str]:
+    """Yield a note on such a target among the training rows, where a hold-out set is scored."""
+    for tally in model.tallies[:-1]:
+        if outlier := _outlier_in_words(tally):
+            yield f"{outlier} It distorts the predictions for rows like it. {_OUTLIER_REMEDY}"
+
+
+def _outlier_in_words(tally: Tally) -> str:
+    """Return a sentence on a response that has most of the sum of squares, or "" if none has."""
     rows = np.flatnonzero(tally.voters)
     if tally.classes or len(rows) < _FEWEST_ROWS_FOR_OUTLIER:
-        return None
+        return ""
     distances = tally.truth[rows] - np.median(tally.truth[rows])
     squares = (distances / magnitude(distances)) ** 2
-    return int(rows[squares.argmax()]) if squares.max() > _OUTLIER_SHARE * squares.sum() else None
-
-
-def _on_outlier(tally: Tally, row: int) -> tuple[str, Notes]:
-    which = "training" if tally.source == "oob" else "hold-out"
-    alarm = (
+    if squares.max() <= _OUTLIER_SHARE * squares.sum():
+        return ""
+    row, which = rows[squares.argmax()], "training" if tally.source == "oob" else "hold-out"
+    return (
         f"One target lies far from all others: {tally.truth[row]:g}, in row {row + 1:,} of the "
         f"{len(tally.truth):,} {which} rows used."
-    )
-    return alarm, (
-        f"{alarm} It decides the figures, and swells their standard errors so that any number of "
-        "trees looks enough. Correct it or make it NA if it is a mistake, and else predict the "
-        "target on another scale, such as its logarithm.",
     )
 
 

@@ -36,6 +36,7 @@ class ReviewedFigure:
     name: str
     words: str  # As a reader calls it.
     rows: int
+    smallest_class: float  # It is the number of rows in that class; in a regression, infinite.
     figure: ScoreFigure
     sd_refits: float = math.nan
     refuted_sd: float = math.nan  # This is the estimate, if the refits contradict it.
@@ -53,20 +54,24 @@ class ReviewedFigure:
         """The seed's error as a part of the standard error, or NaN if that cannot be told."""
         if self.figure.flaw:
             return math.nan
-        seed_error = self.figure.criterion(self.figure.trees)
+        seed_error = self.figure.distance(self.figure.trees)
         if seed_error == 0:
             return seed_error
         if self.figure.se == 0:
             return math.nan
         return seed_error / self.figure.se
 
-    def is_settled_at(self, trees: float, aim: float = 1) -> bool:
-        """Whether the seed's error at that size is within the part `aim` of the tolerance."""
+    @property
+    def is_settled(self) -> bool:
+        return self.figure.distance(self.figure.trees) <= self.figure.tolerance
+
+    def would_be_settled(self, trees: float, aim: float) -> bool:
+        """Whether the seed's error at that size is safely within the part `aim` of its limit."""
         figure = self.figure
         return trees >= figure.fewest_trees and figure.criterion(trees) <= aim * figure.tolerance
 
     @property
-    def possible_excesses(self) -> Array:
+    def errors_over_limit(self) -> Array:
         """The seed's error over its limit, for each infinite forest that the votes allow."""
         distances = self.figure.possible_distances
         return distances / self.figure.tolerance if distances.any() else distances
@@ -98,16 +103,16 @@ def reviewed_figures(
 ) -> Iterator[ReviewedFigure]:
     """Yield the scores of `asked`, each with a limit of `tolerance` times its standard error."""
     truth = tally.truth[tally.voters > 0]
-    one_row = 0.0  # How far one row of the smallest class moves that class's rate.
+    smallest_class = math.inf
     if tally.classes:
-        _, class_sizes = np.unique(truth, return_counts=True)
-        one_row = 1 / class_sizes.min()
+        smallest_class = int(np.unique(truth, return_counts=True)[1].min())
+    one_row = 1 / smallest_class  # So far does one row move that class's rate.
     votes = [each.votes for each in refits]
     scores = figures_of(tally, asked, flaw_of(model, tally), refits=votes, for_plots=False)
     for source, name, figure in scores:
         figure = replace(figure, tolerance=tolerance * figure.se)
         words = _words(name, tally.classes, asked.positive)
-        found = ReviewedFigure(source, name, words, len(truth), figure)
+        found = ReviewedFigure(source, name, words, len(truth), smallest_class, figure)
         if refits:
             step = 0.0 if name == "auc" else one_row / 2
             found = _with_measured_sd(found, [each.values[name] for each in refits], step)

@@ -15,6 +15,7 @@ from rfconverge.workflows.review.figures import ReviewedFigure
 _AIM = 0.9
 # A verdict is withheld if, with this chance, the truth lies this far on the limit's other side.
 _DOUBTFUL_CHANCE, _CLEAR_FACTOR = 0.1, 1.5
+_SMALL_CLASS = 30  # Rows.
 
 
 class Judgement(NamedTuple):
@@ -40,19 +41,25 @@ def judgement_of(figures: Sequence[ReviewedFigure]) -> Judgement:
     known = [each for each in figures if not math.isnan(each.ratio)]
     if lacking_votes:
         return _with_larger_size("too few", lacking_votes[0], [*lacking_votes, *known])
-    is_settled = all(each.is_settled_at(trees) for each in known)
+    is_settled = all(each.is_settled for each in known)
     if is_settled and len(known) < len(figures):
         return Judgement("flawed", next(each for each in figures if math.isnan(each.ratio)))
     worst = max(known, key=lambda each: each.ratio)
-    excesses = np.max([each.possible_excesses for each in known], axis=0)
+    over_limit = np.max([each.errors_over_limit for each in known], axis=0)
     if not is_settled:
-        may_be_ample = np.mean(excesses < 1 / _CLEAR_FACTOR) >= _DOUBTFUL_CHANCE
+        may_be_ample = np.mean(over_limit < 1 / _CLEAR_FACTOR) >= _DOUBTFUL_CHANCE
         return _with_larger_size("undecided" if may_be_ample else "too few", worst, known)
-    if np.mean(excesses > _CLEAR_FACTOR) >= _DOUBTFUL_CHANCE:
-        doubtful = max(known, key=lambda each: np.mean(each.possible_excesses > _CLEAR_FACTOR))
+    if np.mean(over_limit > _CLEAR_FACTOR) >= _DOUBTFUL_CHANCE:
+        doubtful = max(known, key=lambda each: np.mean(each.errors_over_limit > _CLEAR_FACTOR))
         return _with_larger_size("undecided", doubtful, known)
     size = _size_for(known)
-    return Judgement("enough", worst, min(round_up(size), trees), is_narrow=size > trees)
+    suggested = trees if has_small_class(worst) else min(round_up(size), trees)
+    return Judgement("enough", worst, suggested, is_narrow=size > trees)
+
+
+def has_small_class(figure: ReviewedFigure) -> bool:
+    """Whether one row of a class weighs so much that a single forest may misjudge the figures."""
+    return figure.smallest_class < _SMALL_CLASS and math.isnan(figure.sd_refits)
 
 
 def _with_larger_size(
@@ -72,6 +79,6 @@ def _size_for(figures: Sequence[ReviewedFigure]) -> float:
     trees = figures[0].figure.trees
 
     def is_enough(size: float) -> bool:
-        return size > sizing.REACH * trees or all(e.is_settled_at(size, _AIM) for e in figures)
+        return size > sizing.REACH * trees or all(e.would_be_settled(size, _AIM) for e in figures)
 
     return sizing.trees_needed(is_enough, trees, fewest=1, precision=0.01)

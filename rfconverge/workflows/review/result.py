@@ -18,6 +18,7 @@ from rfconverge.stats.tally import SOURCE_WORDS, Notes
 from rfconverge.workflows.review import sentences, variables
 from rfconverge.workflows.review.bound import bound_section
 from rfconverge.workflows.review.digits import format_sd
+from rfconverge.workflows.review.topics import can_be_judged
 
 if TYPE_CHECKING:
     from rfconverge._util.canvas import Panels
@@ -50,6 +51,7 @@ class Review(StoredResult, module="rfconverge"):
         """One of "enough", "too few", "unknown" and "no better than guessing".
 
         "enough" means that hypot(`sd`, `bias`) is within `tolerance` times `se` for every figure.
+        Where one forest cannot tell, "unknown" comes with a size in `trees_suggested`.
         """
         return self._findings.verdict
 
@@ -70,7 +72,8 @@ class Review(StoredResult, module="rfconverge"):
     def figures(self) -> pd.DataFrame:
         """`figure`, `source`, `value`, `sd`, `bias` and `se`, as in `scores`.
 
-        `text` is the value with the digits that hold. With `confirm`, `sd_refits` is measured.
+        `text` is the value with the digits that hold. With `confirm`, `sd` and `bias` also rest on
+        the refits, and `sd_refits` is their own spread.
         """
         return self._findings.frame.copy()
 
@@ -125,7 +128,7 @@ class Review(StoredResult, module="rfconverge"):
             return []
         source = self._findings.frame["source"][0]
         errors = [each for each in check_in(self._check).errors if each.tally.source == source]
-        return [] if errors[0].flaw else errors
+        return errors if can_be_judged(errors[-1]) else []
 
     def _table(self) -> Table:
         settings, frame = self._findings.origin.settings, self._findings.frame

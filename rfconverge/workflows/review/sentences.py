@@ -12,7 +12,7 @@ from rfconverge.models.origin import Origin
 from rfconverge.stats.tally import SOURCE_WORDS, Tally
 from rfconverge.workflows.review.digits import format_sd
 from rfconverge.workflows.review.figures import ReviewedFigure
-from rfconverge.workflows.review.judgement import Judgement
+from rfconverge.workflows.review.judgement import Judgement, has_small_class
 
 _SEE_NOTES = "The notes say what to do."
 
@@ -21,7 +21,7 @@ def full_name(each: ReviewedFigure) -> str:
     return f"the {SOURCE_WORDS[each.source]} {each.words}"
 
 
-def headline(judgement: Judgement) -> tuple[str, str]:
+def headline(judgement: Judgement, *, can_refit: bool) -> tuple[str, str]:
     """Return the headline and the advice that follows it."""
     figure, size = judgement.deciding.figure, judgement.size
     trees = pluralize(figure.trees, "tree")
@@ -32,13 +32,19 @@ def headline(judgement: Judgement) -> tuple[str, str]:
     if judgement.finding == "enough":
         advice = f"About {size:,} would do." if size < figure.trees else ""
         if judgement.is_narrow:
-            advice = "But only just: under another seed the answer may be too few."
+            advice = "It is only just enough: under another seed the answer may be too few."
+        elif can_refit and has_small_class(judgement.deciding):
+            rows = pluralize(int(judgement.deciding.smallest_class), "row")
+            advice = f"With a class of only {rows}, make sure with --confirm 20 (confirm=20)."
         return f"Enough: with {trees} you can report these figures.", advice
     growth = f"grow to {'at least' if judgement.is_at_least else 'about'} {size:,} trees"
     if judgement.finding == "undecided":
-        cause = f"{full_name(judgement.deciding)} turns on a few rows with close votes"
-        has_refits = not math.isnan(judgement.deciding.sd_refits)
-        way = "Take more refits" if has_refits else "Measure it with --confirm 20 (confirm=20)"
+        cause = f"{full_name(judgement.deciding)} turns on a few rows that the trees disagree on"
+        way = "Measure it with --confirm 20 (confirm=20)"
+        if not math.isnan(judgement.deciding.sd_refits):
+            way = "Take more refits"
+        elif not can_refit:
+            way = "Give the forest with its training rows, and use --confirm 20 (confirm=20)"
         return f"Cannot tell whether {trees} {are} enough: {cause}.", f"{way}, or {growth}."
     is_rough = judgement.is_at_least or figure.trees < figure.fewest_trees
     advice = f"Then review again: {trees} cannot tell how many it takes." if is_rough else ""

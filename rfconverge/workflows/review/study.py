@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from rfconverge._util.arguments import GivenRows, positive_number, whole_number
@@ -12,14 +12,14 @@ from rfconverge._util.types import Number, Rng
 from rfconverge.answers.questions import DEFAULT_TOP, TOLERANCE, Questions
 from rfconverge.errors import InputError
 from rfconverge.forest.fit import grow_forest
-from rfconverge.forest.forest import Forest
+from rfconverge.forest.forest import Forest, plan_of
 from rfconverge.models import open_model
 from rfconverge.models.model import Model
 from rfconverge.runner.workers import Workers, outcomes, successes
 from rfconverge.stats.resampling import generator_of
 from rfconverge.stats.sizing import REACH
 from rfconverge.workflows.experiment import Experiment
-from rfconverge.workflows.refits import Refitter, refitter_of, run_seeds
+from rfconverge.workflows.refits import Refitter, refitter_of, regrowing, run_seeds
 from rfconverge.workflows.review.figures import questions_for
 from rfconverge.workflows.review.refits import Refit, refit_of
 from rfconverge.workflows.review.result import Review
@@ -125,22 +125,35 @@ def asks_for_more(found: Review) -> bool:
     return (found.trees_suggested or 0) > found.trees
 
 
-def grow_as_suggested(
-    asked: Questions, tolerance: float, max_trees: int, experiment: Experiment
-) -> Forest:
-    """Return the first forest whose review asks for no more trees, or one of `max_trees`.
+@dataclass
+class GrowthAsSuggested:
+    """Grows each forest to the size that the review of the one before it suggests."""
 
-    Each forest is grown to the size that the review of the one before it suggests.
-    """
-    margin = 1.0
-    while True:
-        forest = grow_forest(experiment.plan, experiment.jobs)
-        found = review_of(experiment.model_of(forest), asked, tolerance)
-        if not asks_for_more(found) or forest.ntree >= max_trees:
-            return forest
-        wanted = min(
-            round_up(margin * (found.trees_suggested or 0)), REACH * forest.ntree, max_trees
-        )
-        experiment = replace(experiment, plan=replace(experiment.plan, ntree=wanted))
-        margin = 1.25  # Once a size has fallen short, another small step would do so too.
-        del forest
+    asked: Questions
+    tolerance: float
+    confirm: int
+    max_trees: int
+    last_review: Review = field(init=False)
+
+    def __call__(self, experiment: Experiment) -> Forest:
+        """Return the first forest whose review asks for no more trees, or one of `max_trees`."""
+        margin = 1.0
+        while True:
+            forest = grow_forest(experiment.plan, experiment.jobs)
+            self.last_review = self._review(forest, experiment)
+            if not asks_for_more(self.last_review) or forest.ntree >= self.max_trees:
+                return forest
+            suggested = self.last_review.trees_suggested or 0
+            wanted = min(round_up(margin * suggested), REACH * forest.ntree, self.max_trees)
+            experiment = replace(experiment, plan=replace(experiment.plan, ntree=wanted))
+            margin = 1.25  # Once a size has fallen short, another small step would do so too.
+            del forest
+
+    def _review(self, forest: Forest, experiment: Experiment) -> Review:
+        """Return the forest's review. Refits are spent only on a forest that may be the last."""
+        model = experiment.model_of(forest)
+        found = review_of(model, self.asked, self.tolerance)
+        if not self.confirm or (found.verdict == "too few" and forest.ntree < self.max_trees):
+            return found
+        refitter = partial(regrowing, replace(experiment, plan=plan_of(forest)))
+        return review_with_refits(model, self.asked, self.tolerance, self.confirm, refitter)

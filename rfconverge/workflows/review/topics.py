@@ -21,7 +21,9 @@ def on_figures(judgement: Judgement) -> Topic:
     deciding = judgement.deciding
     figure = deciding.figure
     if judgement.finding == "flawed":
-        return Topic(FIGURES, "How far another seed moves them cannot be told.")
+        if math.isnan(deciding.sd):
+            return Topic(FIGURES, "How far another seed moves them cannot be told.")
+        return Topic(FIGURES, "Another seed may move them further than the sds below say.")
     if figure.trees < figure.fewest_trees:
         trees = pluralize(figure.trees, "tree")
         return Topic(FIGURES, f"With {trees}, the rows get too few votes to be judged.")
@@ -45,9 +47,17 @@ def on_figures(judgement: Judgement) -> Topic:
 def on_model(check: Check, source: Source) -> Topic:
     """Return what more trees would do to the error on new data: by the gap, and by the bound."""
     *classes, overall = (each for each in check.errors if each.tally.source == source)
-    if overall.flaw or not overall.has_enough_votes:
+    if not can_be_judged(overall):
         return Topic(MODEL, "How far more trees would change its error cannot be told.")
-    return Topic(MODEL, f"{_on_gap(overall, classes)} {_on_bound(overall)}".strip())
+    parts = [_on_gap(overall, classes), _on_bound(overall)]
+    if check.verdict == "too few":
+        tolerance = f"{check.criteria.tolerance:.0%}"
+        parts.append(f"To settle the model to within {tolerance}, check asks for more trees.")
+    return Topic(MODEL, " ".join(part for part in parts if part))
+
+
+def can_be_judged(error: Error) -> bool:
+    return not error.flaw and error.has_enough_votes
 
 
 def _on_gap(overall: Error, classes: list[Error]) -> str:
@@ -64,7 +74,7 @@ def _on_gap(overall: Error, classes: list[Error]) -> str:
     if beyond:
         worst = max(beyond, key=lambda each: each.gap(each.trees))
         amount = _rounded_up_percent(worst.gap(worst.trees))
-        sentence += f", and that of class {short(worst.label)} by under {amount}"
+        sentence += f", but that of class {short(worst.label)} by up to {amount} points"
     return f"{sentence}."
 
 
@@ -74,8 +84,8 @@ def _on_bound(overall: Error) -> str:
     bound, upper = overall.bound.at(overall.trees), overall.bound_upper(overall.trees)
     if math.isnan(bound):
         return ""
-    name = "Lopes's bound" if overall.tally.is_majority_of_two else "Lopes's bound as we extend it"
-    sentence = f"{name}, a worst case for the seed, is {100 * bound:.1f} points"
+    kind = "a worst case" if overall.tally.is_majority_of_two else "extended to this forest"
+    sentence = f"Lopes's bound on the error's sd between seeds, {kind}, is {100 * bound:.1f} points"
     if upper > 2 * bound:  # With hardly a row near the threshold, the estimate is often 0.
         sentence += f", but so few votes are close that it may be {_rounded_up_percent(upper)}"
     return f"{sentence}."

@@ -36,9 +36,8 @@ from rfconverge.workflows.review.result import Review
 _COPIED_ROWS = "The training rows hold copies of each other, so out-of-bag figures are too good."
 _METHOD = (
     "The values are the forest's own. What the seed and other rows would do to them are "
-    "rfconverge's estimates from this one forest; they are checked against refits, and not proved. "
-    "The bound is Theorem 1 of M. E. Lopes, “Estimating a sharp convergence bound for randomized "
-    "ensembles”, arXiv:1303.0727."
+    "rfconverge's estimates; they are checked against refits, and not proved. Lopes's bound is "
+    "Theorem 1 of “Estimating a sharp convergence bound for randomized ensembles”, arXiv:1303.0727."
 )
 
 
@@ -60,7 +59,7 @@ def review_of(
     figures = list(reviewed_figures(model, tally, asked, tolerance, refits))
     word, alarm, alarm_notes = cautions.alarm_of(model, tally)
     warnings, model_notes = doubts_on(model, effect_on_verdict(tallies))
-    model_notes = (*model_notes, *cautions.on_figures(tally))
+    model_notes = (*model_notes, *cautions.on_figures(tally), *cautions.on_training_outlier(model))
     origin = origin_of(model, tallies[0] if tallies[0].source == "oob" else None)
     check = check_of(model, Criteria())
     lines = [topics.THE_REST]
@@ -69,7 +68,8 @@ def review_of(
     else:
         judgement = judgement_of(figures)
         lines[:0] = topics.on_figures(judgement), topics.on_model(check, tally.source)
-        verdict = _Verdict(judgement.verdict, judgement.size, *sentences.headline(judgement))
+        opening = sentences.headline(judgement, can_refit=model.training is not None)
+        verdict = _Verdict(judgement.verdict, judgement.size, *opening)
         verdict = _with_cautions(verdict, model, tally, has_doubts=bool(model_notes))
     ranked, top, kind, on_variables = _variables(model, asked, refits)
     settings = {**origin.settings, **_of_classes(tally, asked)}
