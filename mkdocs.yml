@@ -23,17 +23,32 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Start: [install.md, tutorial.md]
-  - Review my result:
+  - Guide:
+      - install.md
+      - tutorial.md
+      - referee.md
+      - porting.md
+      - r-and-scikit-learn.md
+      - saved-forest.md
+      - nightly.md
+  - The method and its evidence: [method.md, lopes-paper.md, accuracy.md, performance.md]
+  - Reference:
+      - command-line.md
+      - python.md
       - review.md
       - check.md
       - scores-importance-predictions.md
+      - rerun.md
+      - repeat.md
+      - audit.md
+      - match.md
       - compare.md
+      - same-as-r.md
+      - validate.md
+      - reading-files.md
       - saved-models.md
-  - rerun.md
-  - match.md
-  - porting.md
-  - r-forest-in-python.md
-  - unattended.md
-  - Method and accuracy: [method.md, accuracy.md, performance.md, lopes-paper.md]
-  - Reference: [command-line.md, python.md, reading-files.md, contributing.md]
+      - r-forest-in-python.md
+      - batch.md
+      - long-runs.md
+      - glossary.md
+      - contributing.md

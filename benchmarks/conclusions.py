@@ -9,6 +9,7 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,8 @@ from joblib import Parallel, delayed
 from pools import FORESTS, TREES, Pool
 
 import rfconverge as rfc
-from rfconverge.answers.questions import CLASS_SCORES, REGRESSION_SCORES, WHEN_NAMED
-from rfconverge.answers.scores import ScoreName
+from rfconverge.answers.questions import CLASS_SCORES, REGRESSION_SCORES, WHEN_NAMED, Questions
+from rfconverge.answers.scores import ScoreName, figures_of
 from rfconverge.stats.ranking import in_top, ranks_of
 from rfconverge.stats.resampling import weighted_shares
 from rfconverge.stats.scores import Scored, score_named, users_score, values_of
@@ -82,19 +83,18 @@ def score_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Ro
     for grown, first in ((t, f * TREES) for t in (50, TREES) for f in range(SINGLE_FORESTS)):
         votes = pool.votes(source, slice(first, first + grown))
         asked = [50, 200] if grown == 50 else [100, 500, 2000]
-        frame = rfc.scores(votes, [*names, own_function], trees=asked, tolerance=0.99)
-        for row, at in zip(
-            frame.itertuples(), np.tile(range(len(names) + 1), len(asked)), strict=True
-        ):
-            true_sd, true = (each[sizes == row.trees, at].item() for each in (sds, distances))
+        questions = Questions(score=[*names, own_function])
+        found = list(figures_of(tally_of(votes), questions, "", asked))
+        for trees, (at, (_, score, figure)) in product(asked, enumerate(found)):
+            true_sd, true = (each[sizes == trees, at].item() for each in (sds, distances))
             if true_sd > 1e-12:
                 yield {
                     "grown": grown,
-                    "trees": row.trees,
-                    "score": row.score,
-                    "miss": abs(row.sd / true_sd - 1),
-                    "covers": row.sd_upper >= true_sd,
-                    **verdicts(np.hypot(row.sd, row.bias) / true, row.trees >= row.trees_needed),
+                    "trees": trees,
+                    "score": score,
+                    "miss": abs(figure.sd(trees) / true_sd - 1),
+                    "covers": figure.sd_upper(trees) >= true_sd,
+                    **verdicts(figure.criterion(trees) / true, trees >= figure.fewest_trees),
                 }
         # A tolerance that four times the trees would just meet; then the advice is followed.
         for at, name in enumerate([*names, own_function]):

@@ -31,7 +31,7 @@ def run_shell(block, environment):
 
 
 @each_page
-def test_examples_run(page, sonar_csv, tmp_path, monkeypatch):
+def test_examples_run(page, sonar_csv, tmp_path, monkeypatch, capsys):
     shutil.copytree(sonar_csv.parent, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -45,6 +45,8 @@ def test_examples_run(page, sonar_csv, tmp_path, monkeypatch):
             plain_r(block + "NULL")
         elif language == "toml" and (name := re.match(r"# (\S+\.toml)\n", block)):
             (tmp_path / name[1]).write_text(block)
+    if page.name == "README.md":
+        assert f"```text\n{capsys.readouterr().out}```" in page.read_text()
     if page.name == "tutorial.md":
         paragraph = names["review"].paragraph
         for version in names["review"].versions.values():

@@ -21,10 +21,9 @@ from rfconverge.errors import RfconvergeWarning
 # Each is the function of that name, in the module of that name or in questions.py.
 _QUESTIONS = ("scores", "importance", "predictions")
 _COMMANDS = {
-    "Start here": ("review", "rerun", "match"),
-    "One question at a time": ("check", *_QUESTIONS, "grow", "compare", "repeat"),
+    "Start here": ("review", "rerun", "match", "compare", "batch", "doctor"),
+    "One question at a time": ("check", *_QUESTIONS, "grow", "repeat", "export"),
     "Against R and the literature": ("audit", "validate", "reproduce"),
-    "Unattended, and set-up": ("batch", "export", "doctor"),
 }
 
 

@@ -220,7 +220,9 @@ def test_check_opens_with_one_number_and_names_its_question():
     opening, _, rest = cli("check", *SONAR).stdout.partition("source ")
     assert ("Lopes" in opening, "To be sure by Lopes's bound" in rest) == (False, True)
     assert "The model    This answers whether more trees would change its error" in opening
-    assert cli("--help").stdout.partition("Start here:")[2].split()[0] == "review"
+    first = cli("--help").stdout.partition("Start here:\n")[2].partition("\n\n")[0]
+    commands = re.findall(r"^  (\w+)", first, re.M)
+    assert commands == ["review", "rerun", "match", "compare", "batch", "doctor"]
 
 
 def test_a_useless_result_gets_no_plain_all_clear():
