@@ -19,6 +19,7 @@ from pools import HOLDOUT, TREES, Pool
 
 import rfconverge as rfc
 from rfconverge.stats.ranking import in_top
+from rfconverge.stats.sizing import REACH
 from rfconverge.stats.tally import Array
 
 RERUNS = 400
@@ -39,10 +40,14 @@ def size_rows(pool: Pool, source: str, rng: np.random.Generator) -> Iterator[Row
 
         worst = partial(worst_ratio, values, review.figures["se"].to_numpy(), rng)
         size, own = review.trees_suggested, worst(grown)
+        is_at_least = size == REACH * grown  # The answer then promises nothing of that size.
+        if is_at_least:
+            size = None
         yield {
             "source": source,
             "grown": grown,
-            "suggested": size,
+            "at least": is_at_least,
+            "suggested": size or np.nan,
             "at suggested": worst(size) if size else np.nan,
             "wrongly enough": review.verdict == "enough" and own > 0.75,
             "wrongly too few": review.verdict == "too few" and own < 1 / 3,
@@ -100,9 +105,10 @@ def main() -> None:
     ses["within 0.8 to 1.3"] = ses["se / true"].between(0.8, 1.3)
     how = {"suggested": ["count", "median"], "at suggested": ["median", "max"]}
     how |= {name: ["mean"] for name in ("within 0.6", "wrongly enough", "wrongly too few")}
+    how["at least"] = ["sum"]
     spread = {"se / true": ["count", "min", "median", "max"], "within 0.8 to 1.3": ["mean"]}
     for table in (
-        *(sizes.groupby(keys).agg(how) for keys in ("problem", ["grown", "source"], "grown")),
+        *(sizes.groupby(keys).agg(how) for keys in ("problem", ["grown", "source"], "source")),
         tiers.groupby("tier")["in the top"].describe(percentiles=[0.05]),
         *(ses.groupby(keys).agg(spread) for keys in (["source", "problem"], "source")),
     ):

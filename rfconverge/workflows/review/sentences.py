@@ -33,10 +33,10 @@ def headline(judgement: Judgement, *, can_refit: bool) -> tuple[str, str]:
         advice = f"About {size:,} would do." if size < figure.trees else ""
         if judgement.is_narrow:
             advice = "It is only just enough: under another seed the answer may be too few."
-        elif can_refit and has_small_class(judgement.deciding):
+        if can_refit and has_small_class(judgement.deciding):
             rows = pluralize(int(judgement.deciding.smallest_class), "row")
-            advice = f"With a class of only {rows}, make sure with --confirm 20 (confirm=20)."
-        return f"Enough: with {trees} you can report these figures.", advice
+            advice += f" With a class of only {rows}, make sure with --confirm 20 (confirm=20)."
+        return f"Enough: with {trees} you can report these figures.", advice.strip()
     growth = f"grow to {'at least' if judgement.is_at_least else 'about'} {size:,} trees"
     if judgement.finding == "undecided":
         cause = f"{full_name(judgement.deciding)} turns on a few rows that the trees disagree on"
