@@ -7,6 +7,8 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+hooks: [docs/hooks/flags.py]
+exclude_docs: hooks/
 plugins:
   - search
   - mkdocstrings:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -93,8 +94,15 @@ def first_column(page, heading):
 def test_the_tables_of_the_docs_list_the_options_that_there_are():
     assert first_column("python.md", "Argument") == set(Fitting.table())
     assert first_column("reading-files.md", "Flag") == set(Reading.table())
-    flags = first_column("command-line.md", "Flags") - {"save", "plot", "html", *Reading.table()}
-    assert flags == {*FileFitting.written(), *Criteria.written()}
+
+
+def test_the_docs_hook_fills_in_the_flags_of_the_commands():
+    hook = runpy.run_path(str(ROOT / "docs/hooks/flags.py"))
+    page = hook["on_page_markdown"]((ROOT / "docs/command-line.md").read_text())
+    check = page.split("### rfconverge check\n")[1].split("###")[0]
+    for name in (*FileFitting.written(), *Criteria.written(), *Reading.written()):
+        assert f"--{name.replace('_', '-')}" in check
+    assert "### rfconverge doctor" in page
 
 
 def test_the_table_of_the_docs_lists_the_columns_of_the_frame(sonar_forest):
