@@ -84,16 +84,18 @@ def test_a_checked_value_that_its_table_lacks_fails_at_import():
 
 
 def first_column(page, heading):
-    """The names in the first column of a page's table, with flags spelt as keywords."""
+    """The names in the first column of a page's table."""
     text = (ROOT / "docs" / page).read_text()
     rows = re.search(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", text, re.M)[1]
     cells = " ".join(row.split("|")[1] for row in rows.splitlines())
-    return {name.replace("-", "_") for name in re.findall(r"`(?:--(?:no-)?)?([\w-]+)", cells)}
+    return set(re.findall(r"`(\w+)`", cells))
 
 
-def test_the_tables_of_the_docs_list_the_options_that_there_are():
-    assert first_column("python.md", "Argument") == set(Fitting.table())
-    assert first_column("reading-files.md", "Flag") == set(Reading.table())
+@pytest.mark.parametrize(("function", "options"), [(rfc.fit, Fitting), (rfc.read_table, Reading)])
+def test_a_docstring_describes_every_option(function, options):
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: :.*)?$", inspect.getdoc(function), re.M)
+    described = {name for entry in entries for name in entry.split(", ")}
+    assert set(options.table()) - {"formula", "data"} <= described  # These stand for X and y.
 
 
 def test_the_docs_hook_fills_in_the_flags_of_the_commands():

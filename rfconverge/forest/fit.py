@@ -32,6 +32,7 @@ def fit(X: object = None, y: object = None, **options: Unpack[FitOptions]) -> Fo
     y : Series, 1-D array or DataFrame
         Matched to the rows of `X` by position. After a formula, its data; ``data=`` does as well.
     ntree : int
+        The number of trees, 500 by default.
     seed : int or Stream, optional
         R's seed. Without one, one is drawn and recorded as `Forest.seed`. A `Stream` is taken up
         where it stands, and left where the fit ends.
