@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -83,18 +84,27 @@ def test_a_checked_value_that_its_table_lacks_fails_at_import():
 
 
 def first_column(page, heading):
-    """The names in the first column of a page's table, with flags spelt as keywords."""
+    """The names in the first column of a page's table."""
     text = (ROOT / "docs" / page).read_text()
     rows = re.search(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", text, re.M)[1]
     cells = " ".join(row.split("|")[1] for row in rows.splitlines())
-    return {name.replace("-", "_") for name in re.findall(r"`(?:--(?:no-)?)?([\w-]+)", cells)}
+    return set(re.findall(r"`(\w+)`", cells))
 
 
-def test_the_tables_of_the_docs_list_the_options_that_there_are():
-    assert first_column("python.md", "Argument") == set(Fitting.table())
-    assert first_column("reading-files.md", "Flag") == set(Reading.table())
-    flags = first_column("command-line.md", "Flags") - {"save", "plot", "html", *Reading.table()}
-    assert flags == {*FileFitting.written(), *Criteria.written()}
+@pytest.mark.parametrize(("function", "options"), [(rfc.fit, Fitting), (rfc.read_table, Reading)])
+def test_a_docstring_describes_every_option(function, options):
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: :.*)?$", inspect.getdoc(function), re.M)
+    described = {name for entry in entries for name in entry.split(", ")}
+    assert set(options.table()) - {"formula", "data"} <= described  # These stand for X and y.
+
+
+def test_the_docs_hook_fills_in_the_flags_of_the_commands():
+    hook = runpy.run_path(str(ROOT / "docs/hooks/flags.py"))
+    page = hook["on_page_markdown"]((ROOT / "docs/command-line.md").read_text())
+    check = page.split("### rfconverge check\n")[1].split("###")[0]
+    for name in (*FileFitting.written(), *Criteria.written(), *Reading.written()):
+        assert f"--{name.replace('_', '-')}" in check
+    assert "### rfconverge doctor" in page
 
 
 def test_the_table_of_the_docs_lists_the_columns_of_the_frame(sonar_forest):
