@@ -1,9 +1,11 @@
 """The examples in the README, the pages and the docstrings run, and their links lead somewhere."""
 
 import doctest
+import functools
 import inspect
 import os
 import re
+import runpy
 import shlex
 import shutil
 
@@ -62,13 +64,20 @@ def test_the_output_shown_is_real(page):
         assert cli(*command.split()).stdout.startswith(output)
 
 
+@functools.cache
+def as_built(page):
+    """The page with the sections that the manual's hook fills in."""
+    hook = runpy.run_path(str(ROOT / "docs/hooks/flags.py"))["on_page_markdown"]
+    return hook(page.read_text())
+
+
 @each_page
 def test_links_lead_to_a_file_and_a_heading(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            headings = re.findall(r"^#+ (.*)", as_built(target), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
