@@ -66,8 +66,8 @@ def rerun(
     Parameters
     ----------
     analysis : path or callable
-        A .py, .ipynb, .R, .Rmd or .qmd file. Or a function of a seed that returns a number, or a
-        mapping of numbers and lists; a list of texts or whole numbers is a selection.
+        A .py, .ipynb, .R, .Rmd, .qmd or .Rnw file. Or a function of a seed that returns a number,
+        or a mapping of numbers and lists; a list of texts or whole numbers is a selection.
     runs : int
         How many runs get other seeds for everything. As many more may get them for the trees alone.
     seed : int, optional
