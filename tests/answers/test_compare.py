@@ -262,3 +262,11 @@ def test_forests_saved_with_rs_defaults_are_compared_through_stand_ins(narrow_so
     assert list(found.causes.query("confirmed")["cause"]) == ["maxnodes"]
     assert "The test is of the stand-in" in found.notes[0]
     assert found.to_frame()["a"][0] == rfc.Stream(1).run("m$err.rate[[80, 1]]", m=plain)
+
+
+def test_saved_forests_without_rows_are_at_least_said_not_to_be_identical(tmp_path):
+    X, y = r_data("Glass", "Type")
+    for seed in 1, 2:
+        rfc.fit(X, y, ntree=10, seed=seed).save(tmp_path / f"{seed}.rds")
+    with pytest.raises(rfc.InputError, match=r"^These forests are not identical"):
+        rfc.compare(tmp_path / "1.rds", tmp_path / "2.rds")

@@ -31,6 +31,9 @@ _ONLY_TREES = (
     "Only the trees were compared, and not the pipeline or wrapper that prepares their rows. To "
     "compare that too, give a hold-out set (holdout=, --holdout)."
 )
+_NOT_IDENTICAL = (
+    "These forests are not identical. Whether they differ by more than the seed cannot be tested."
+)
 _PAIRED = (
     "The forests' trees come in pairs, as when both have one random_state, which would hide a "
     "difference. So the test takes other halves of each. Give them different seeds to use all "
@@ -49,7 +52,9 @@ def findings_of(
         )
     except NoVotesError as error:
         if not (has_same_trees or same.is_beyond_chance):
-            raise
+            if not (_has_trees(a) and _has_trees(b)):
+                raise
+            raise NoVotesError(f"{_NOT_IDENTICAL} {error}") from None
         return _from_trees_alone(a, b, same, str(error))
     if has_same_trees and np.allclose(votes.a.aggregate, votes.b.aggregate, equal_nan=True):
         rows = np.flatnonzero(votes.a.voters)
@@ -59,6 +64,10 @@ def findings_of(
     if explain and findings.differ and not (findings.obstacle or findings.has_same_trees):
         return replace(findings, explanation=explanation_of(a, b, votes, findings.test, rng))
     return findings
+
+
+def _has_trees(model: Model) -> bool:
+    return any(len(part) for part in model.decision_trees())
 
 
 def _from_trees_alone(a: Model, b: Model, same: SameTrees, lacking: str) -> Findings:

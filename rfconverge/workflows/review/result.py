@@ -143,7 +143,9 @@ class Review(StoredResult, module="rfconverge"):
         for row, words, ratio in zip(
             frame.to_dict("records"), self._words, self._ratios, strict=True
         ):
-            spreads = [format_sd(row["figure"], abs(row[name]), " pt") for name in columns]
+            # What is this far below the standard error is the arithmetic's rounding.
+            amounts = [0 if abs(row[name]) < 1e-6 * row["se"] else row[name] for name in columns]
+            spreads = [format_sd(row["figure"], abs(amount), " pt") for amount in amounts]
             rows.append([words, row["text"], *spreads, sentences.rounded_up(ratio)])
         header = [self._source, "value", *(headings[name] for name in columns), "ratio"]
         legend = [
