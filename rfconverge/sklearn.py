@@ -10,6 +10,7 @@ import pandas as pd
 from typing_extensions import Self
 
 from rfconverge import labels
+from rfconverge._util.commands import pip_install
 from rfconverge._util.frames import as_pandas
 from rfconverge._util.types import Logical, Number, Values
 from rfconverge.errors import InputError
@@ -25,7 +26,7 @@ try:
     from sklearn.utils.validation import validate_data
 except ImportError as error:
     raise ImportError(
-        "rfconverge.sklearn needs scikit-learn 1.6 or later: pip install 'scikit-learn>=1.6'"
+        f"rfconverge.sklearn needs scikit-learn 1.6 or later: {pip_install('scikit-learn>=1.6')}"
     ) from error
 
 __all__ = ["RandomForestClassifier", "RandomForestRegressor"]

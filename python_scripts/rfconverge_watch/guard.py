@@ -27,17 +27,19 @@ _CHANGED_PATHS = {
 # Libraries keep their caches in these folders of the user's home, or where these variables say.
 _CACHES = (
     ".cache", ".config/matplotlib", ".matplotlib", ".keras", "Library/Caches", "scikit_learn_data",
-    "seaborn-data", "nltk_data",
+    "seaborn-data", "nltk_data", "AppData/Local/matplotlib",
 )  # fmt: skip
+_DEVICES = ("/dev/", "/proc/", "\\\\.\\pipe\\")
 _CACHE_VARIABLES = ("XDG_CACHE_HOME", "MPLCONFIGDIR", "NUMBA_CACHE_DIR")
 
 
 def _is_outside(given: Any) -> bool:
     if not isinstance(given, (str, bytes, os.PathLike)):  # It is an open file's number.
         return False
-    if os.fsdecode(given).startswith(("/dev/", "/proc/")) or given == os.devnull:
+    name = os.fsdecode(given)
+    if name.startswith(_DEVICES) or os.path.normcase(name) == os.devnull:
         return False
-    path = Path(os.path.realpath(os.fsdecode(given)))
+    path = Path(os.path.realpath(name))
     ours = (settings.copy, settings.records)
     if any(path.is_relative_to(os.path.realpath(folder)) for folder in ours):
         return False

@@ -47,7 +47,7 @@ def _note_unreached_programs(command: str) -> None:
     is_quoted = "'" in command or '"' in command or " -c " in command
     for part in [command] if is_quoted else re.split(r"[;&|]+", command):
         words = [word for word in part.split() if not re.match(r"\w+=", word)]
-        name = Path(words[0].strip("'\"")).name if words else "echo"
+        name = Path(words[0].strip("'\"")).name.removesuffix(".exe") if words else "echo"
         is_reached = name.startswith("python") and not _SHUTS_US_OUT.search(command)
         if not is_reached and not _DRAWS_NOTHING.fullmatch(name):
             note("unreached", f"a run of {name}")

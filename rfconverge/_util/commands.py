@@ -1,11 +1,14 @@
 """Commands that can be pasted into a shell."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
+from rfconverge._util import system
+
 
 def command_of(words: Sequence[str]) -> str:
-    return " ".join(map(_quoted, ["rfconverge", *words]))
+    return " ".join(map(quoted, ["rfconverge", *words]))
 
 
 def flags_of(options: Mapping[str, object]) -> Iterator[str]:
@@ -23,7 +26,25 @@ def flags_of(options: Mapping[str, object]) -> Iterator[str]:
                 yield from (f"--{flag}", str(value))
 
 
-def _quoted(word: str) -> str:
+def pip_install(requirement: str) -> str:
+    return f"pip install {quoted(requirement)}"
+
+
+def quoted(word: str) -> str:
+    """Return the word as the shell of the user's system needs it."""
+    return _quoted_for_windows(word) if system.is_windows() else _quoted_for_posix(word)
+
+
+def _quoted_for_windows(word: str) -> str:
+    """The Command Prompt knows only double quotes, and PowerShell takes those too."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are escapes only before a quote, the closing one included.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
+
+
+def _quoted_for_posix(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
     # Octal escapes keep the command on one line, in any POSIX shell.

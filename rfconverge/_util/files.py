@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from rfconverge._util import system
 from rfconverge._util.phrases import suggestion
 from rfconverge.errors import InputError
 
@@ -26,6 +27,14 @@ def shipped_folder(name: str) -> Path:
 def locate(name: str) -> Path:
     """Return the name as a path, with a leading ~ expanded. The file need not exist."""
     return Path(os.path.expanduser(name))  # noqa: PTH111  Path's own fails on Excel's "~$a.xlsx".
+
+
+def path_from(folder: Path, file: Path) -> str:
+    """Return the file's path from that folder, or its whole path if it is on another drive."""
+    try:
+        return os.path.relpath(file, folder)
+    except ValueError:
+        return str(file)
 
 
 def split_member(name: str, folder: Path = Path()) -> tuple[str, str | None]:
@@ -100,9 +109,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {file}: {error.strerror or error}. Choose another place."
-        ) from error
+        fix = "Choose another place."
+        if system.is_windows() and isinstance(error, PermissionError):
+            fix = "If another program has it open, close it there. Or choose another place."
+        raise InputError(f"Cannot write {file}: {error.strerror or error}. {fix}") from error
 
 
 def write_text(path: PathLike, text: str) -> None:

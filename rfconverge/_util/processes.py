@@ -8,20 +8,22 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from rfconverge._util import system
 from rfconverge._util.files import PathLike
 from rfconverge._util.scratch import new_scratch_folder
 
 # The watcher's input closes when we die. A line on it says that nothing is left to clean up.
 _WATCH = 'read -r _ || { [ -z "$1" ] || kill -s KILL -- "-$1"; sleep 1; rm -rf -- "$2"; }'
-_IS_POSIX = os.name == "posix"
+# Windows ignores `start_new_session`, and has this flag for it.
+_OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 class Watcher:
-    """Ends a process group and removes a folder of ours if we are killed."""
+    """Ends a process group and removes a folder of ours if we are killed. Windows has none."""
 
     def __init__(self, folder: str, group: int | None = None) -> None:
         self._process = None
-        if _IS_POSIX:
+        if not system.is_windows():
             self._process = subprocess.Popen(
                 ["/bin/sh", "-c", _WATCH, "rfconverge-watcher", str(group or ""), folder],
                 stdin=subprocess.PIPE,
@@ -45,7 +47,13 @@ class Guarded(subprocess.Popen[bytes]):
         self._folder = new_scratch_folder()
         environment = {**os.environ, "TMPDIR": self._folder, **(env or {})}
         try:
-            super().__init__(command, env=environment, start_new_session=True, **options)
+            super().__init__(
+                command,
+                env=environment,
+                start_new_session=True,
+                creationflags=_OWN_GROUP,
+                **options,
+            )
         except BaseException:
             shutil.rmtree(self._folder)
             raise
@@ -54,18 +62,36 @@ class Guarded(subprocess.Popen[bytes]):
     def end(self) -> None:
         """Kills the process and all that it has started, unless it has ended, and cleans up."""
         if self.poll() is None:
-            with suppress(ProcessLookupError):
-                if _IS_POSIX:
-                    os.killpg(self.pid, signal.SIGKILL)
-                else:
-                    self.kill()
+            self._kill_with_descendants()
             self.wait()
         shutil.rmtree(self._folder, ignore_errors=True)
         self._watcher.dismiss()
 
+    def _kill_with_descendants(self) -> None:
+        if system.is_windows():  # A group cannot be killed there.
+            kill_descendants(self.pid)
+            self.kill()
+        else:
+            with suppress(ProcessLookupError):
+                os.killpg(self.pid, signal.SIGKILL)
+
     def __exit__(self, *details: Any) -> None:
         self.end()
         super().__exit__(*details)
+
+
+def kill_descendants(pid: int) -> None:
+    """Kill all that the process has started, and wait until they have let go of their files."""
+    import psutil  # Every command imports this module, and few come here.
+
+    descendants = []
+    with suppress(psutil.Error):
+        descendants = psutil.Process(pid).children(recursive=True)
+    for process in descendants:
+        with suppress(psutil.Error):
+            process.kill()
+    if system.is_windows():  # Elsewhere a file can be removed while it is open.
+        psutil.wait_procs(descendants, timeout=5)
 
 
 def run(command: Sequence[PathLike]) -> tuple[int, str, str]:

@@ -1,7 +1,6 @@
 """The command line. Its modules import what does the work only when a command runs."""
 
 import gc
-import io
 import os
 import sys
 import warnings
@@ -67,8 +66,7 @@ def _run(arguments: Sequence[str], begin: Callable[[], None]) -> int:
         try:
             begin()
             output.refuse_closed_output()
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(errors="backslashreplace")
+            output.set_encodings()
             _app()(arguments, prog_name="rfconverge")
         except SystemExit as ending:
             is_broken_pipe = isinstance(ending.__context__, OSError)  # typer ends that with 1.

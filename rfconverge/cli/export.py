@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from rfconverge._util import files
+from rfconverge._util.commands import pip_install
 from rfconverge.cli import flags, output
 from rfconverge.errors import InputError
 
@@ -40,6 +41,6 @@ def _about_the_check(runtime: str | None) -> str:
     if runtime is None:
         return (
             "It was not checked against the forest's own predictions. For that, run: "
-            f"pip install 'onnxruntime>={OLDEST_RUNTIME}'"
+            + pip_install(f"onnxruntime>={OLDEST_RUNTIME}")
         )
     return f"Checked: in onnxruntime {runtime} it gives the forest's own predictions."

@@ -1,5 +1,7 @@
 """Results to standard output, and all else to standard error."""
 
+import errno
+import io
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, TextIO
 
 import typer
 
-from rfconverge._util import files
+from rfconverge._util import files, system
 from rfconverge.errors import InputError
 from rfconverge.render.formats import Format, render
 
@@ -28,6 +30,8 @@ def show(text: str) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if system.is_windows() and error.errno == errno.EINVAL:  # So it reports a closed pipe.
+            raise BrokenPipeError(errno.EPIPE, "Broken pipe") from error
         discard(sys.stdout)
         raise InputError(
             f"Cannot write to standard output: {error.strerror}. Send it elsewhere."
@@ -38,7 +42,18 @@ def refuse_closed_output() -> None:
     if sys.stderr is None:
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     if sys.stdout is None:
-        raise InputError("Standard output is closed. Send it to a file, or to /dev/null.")
+        raise InputError(f"Standard output is closed. Send it to a file, or to {os.devnull}.")
+
+
+def set_encodings() -> None:
+    """Give files and pipes the same UTF-8 on every system. A terminal keeps what it can show."""
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if stream.isatty():
+            stream.reconfigure(errors="backslashreplace")
+        else:
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def discard(stream: TextIO) -> None:

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from rfconverge._util.commands import pip_install
 from rfconverge.errors import InputError
 from rfconverge.stats.tally import Array
 
 try:
     from onnx import TensorProto, helper, numpy_helper
 except ImportError:
-    raise InputError("The export needs onnx. Install it with: pip install 'onnx>=1.16'") from None
+    raise InputError(
+        f"The export needs onnx. Install it with: {pip_install('onnx>=1.16')}"
+    ) from None
 
 ML_DOMAIN = "ai.onnx.ml"
 _MOST_BYTES = 2**31 - 2**20  # A protocol buffer holds 2 GB, and the metadata need some of that.

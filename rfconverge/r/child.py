@@ -53,7 +53,7 @@ class Child:
         last_lines: deque[str] = deque(maxlen=5)
         try:
             os.write(process.stdin.fileno(), os.fsencode(file) + b"\n")
-        except BrokenPipeError:
+        except OSError:  # A closed pipe is no BrokenPipeError on Windows.
             last_lines.append("R took no request.")
         for line in process.stdout:
             text = line.decode(errors="replace")

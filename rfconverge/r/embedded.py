@@ -63,6 +63,8 @@ def rpy2_lock() -> Any:
 
 def _start() -> Any:
     """rpy2's low-level interface, with R running; a user's running R is left as it is."""
+    if not os.environ.get("R_HOME") and (home := install.home_off_the_path()):
+        os.environ["R_HOME"] = home  # rpy2 would find no R, or another one than our Rscript.
     with _quiet_start():
         from rpy2 import rinterface
         from rpy2.rinterface_lib import embedded

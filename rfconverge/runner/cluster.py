@@ -14,6 +14,7 @@ from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING
 
+from rfconverge._util.commands import pip_install
 from rfconverge._version import __version__
 from rfconverge.errors import InputError, warn
 from rfconverge.runner.task import Backlog, Outcome, Reply, Work, attempt, outcome_of, worker_died
@@ -154,7 +155,7 @@ def _connect(scheduler: str) -> "Client":
         from distributed import Client
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask. Install it with: pip install 'rfconverge[dask]'"
+            f"A scheduler needs Dask. Install it with: {pip_install('rfconverge[dask]')}"
         ) from None
     try:
         return Client(scheduler, timeout=10, set_as_default=False)

@@ -17,6 +17,7 @@ from typing import Any
 
 import psutil
 
+from rfconverge._util.processes import kill_descendants
 from rfconverge._util.scratch import naming_full_disk, new_scratch_folder
 from rfconverge.runner.task import Backlog, Outcome, Reply, Work, attempt, outcome_of, worker_died
 
@@ -152,8 +153,6 @@ def _exit_with_parent(parent: int, scratch: str) -> None:
         watched = psutil.Process(parent)
         while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess):
-            child.kill()
+    kill_descendants(os.getpid())
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)

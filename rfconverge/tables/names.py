@@ -1,10 +1,10 @@
 """Finding the column, sheet or object that a user means."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from rfconverge._util.commands import quoted
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list, pluralize, suggestion
 from rfconverge.errors import InputError
@@ -18,7 +18,7 @@ def fold(text: str) -> str:
 
 def flag(option: str, name: str) -> str:
     """An option for a column, ready to paste into a shell."""
-    return f"--{option}{'=' if name.startswith('-') else ' '}{shlex.quote(name)}"
+    return f"--{option}{'=' if name.startswith('-') else ' '}{quoted(name)}"
 
 
 def position(wanted: ColumnKey, names: Sequence[str], source: str, noun: str = "column") -> int:

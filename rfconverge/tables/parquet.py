@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from rfconverge._util.commands import pip_install
 from rfconverge._util.faults import Fault, Faults
 from rfconverge._util.phrases import format_list
 from rfconverge._util.types import Json
@@ -27,7 +28,8 @@ def parquet_grid(source: str, content: bytes, reading: Reading, faults: Faults) 
         import pyarrow as pa
     except ImportError:
         raise InputError(
-            f"{source} is a Parquet file, which needs pyarrow: pip install 'rfconverge[parquet]'."
+            f"{source} is a Parquet file, which needs pyarrow: "
+            f"{pip_install('rfconverge[parquet]')}."
         ) from None
     with explaining_damage(source, pa.ArrowException):
         return _grid(source, content, reading, faults)

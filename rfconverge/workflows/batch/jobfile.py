@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rfconverge._util import files
+from rfconverge._util import files, system
 from rfconverge._util.files import PathLike
 from rfconverge._util.phrases import format_list, suggestion
 from rfconverge._util.types import Json
@@ -32,6 +32,10 @@ _KEYS = (*OPTIONS, "targets")
 # A job that gives one option of such a group inherits none of that group.
 _ALTERNATIVES = ({"target", "targets", "formula"}, {"split", "holdout"})
 _PARTS = ("format_version", "defaults", "job")
+_BACKSLASH_FIX = (
+    "In double quotes a backslash begins an escape. Put the path in single quotes, as in "
+    r"data = 'C:\Users\me\sonar.csv', or write it with /."
+)
 _EXAMPLE = 'Each job is a [[job]] line, followed by such lines as data = "a.csv" and target = "y".'
 
 
@@ -150,7 +154,9 @@ def _document(file: Path) -> Json:
     except UnicodeDecodeError:
         raise InputError(f"{file} is not UTF-8 text, as TOML must be. Save it as that.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file} is not valid TOML: {error}. {_EXAMPLE}") from None
+        is_backslash = re.search(r"hex value|Unescaped '\\'|Escaped character", str(error))
+        fix = _BACKSLASH_FIX if is_backslash else _EXAMPLE
+        raise InputError(f"{file} is not valid TOML: {error}. {fix}") from None
     version = document.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -169,6 +175,15 @@ def _document(file: Path) -> Json:
     return document
 
 
+def _refuse_escapes_in_path(name: str, given: object) -> None:
+    r"""TOML reads "C:\temp\new.csv" without a word, as a name with a tab and a line break."""
+    if name not in FILES or not system.is_windows():
+        return
+    for path in given if isinstance(given, list) else [given]:
+        if isinstance(path, str) and re.search(r"[\b\t\n\f\r]", path):
+            raise InputError(f"{name} has a control character: {path!r}. {_BACKSLASH_FIX}")
+
+
 def _section(table: Json, place: str, mistakes: Mistakes) -> _Section:
     # As text, grid is the option of `check`.
     grid = table.pop("grid") if isinstance(table.get("grid"), dict) else {}
@@ -180,6 +195,7 @@ def _section(table: Json, place: str, mistakes: Mistakes) -> _Section:
             with mistakes.at(place):
                 _refuse_unknown(name, values)
                 values[name] = [None]  # A wrong value must not be reported as missing too.
+                _refuse_escapes_in_path(name, given)
                 if is_varied:
                     values[name] = _grid_values(name, given)
                     varied.add(name)

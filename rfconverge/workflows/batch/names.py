@@ -5,11 +5,14 @@ import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
+from rfconverge._util import system
 from rfconverge.runner.fingerprint import fingerprint
 from rfconverge.workflows.batch.job import FILES
 from rfconverge.workflows.batch.patterns import FoundFile
 
 _LONGEST_NAME_BYTES = 150  # A file's name has 255 at most, with its suffixes.
+# Windows takes these for devices, whatever suffix follows.
+_DEVICE = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)
 
 
 def name_of(given: str | None, options: Mapping[str, object], varied: frozenset[str]) -> str:
@@ -21,6 +24,8 @@ def name_of(given: str | None, options: Mapping[str, object], varied: frozenset[
     name = unicodedata.normalize("NFC", "-".join(words))
     marks = "".join(letter for letter in name if unicodedata.category(letter).startswith("M"))
     safe = re.sub(rf"[^\w{marks}.=+-]+", "_", name).lstrip(".=+-") or "job"
+    if system.is_windows():
+        safe = _DEVICE.sub(r"\1_", safe)
     short = safe.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
     return safe if short == safe else f"{short}-{fingerprint(safe)[:8]}"
 

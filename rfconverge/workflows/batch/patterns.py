@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os.path import commonprefix
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from rfconverge._util import files
 from rfconverge.errors import InputError
@@ -55,10 +55,10 @@ def _is_pattern(value: object, home: Path) -> bool:
         return False
 
 
-def _folder_of(pattern: str, home: Path) -> PurePosixPath:
+def _folder_of(pattern: str, home: Path) -> Path:
     """Return the folder in which the pattern begins. A folder with that very name wins."""
-    folder = PurePosixPath()
-    for part in PurePosixPath(Path(pattern).as_posix()).parts[:-1]:
+    folder = Path()
+    for part in Path(pattern).parts[:-1]:
         if has_wildcard(part) and not (home / files.locate(str(folder / part))).is_dir():
             break
         folder /= part
@@ -66,11 +66,11 @@ def _folder_of(pattern: str, home: Path) -> PurePosixPath:
 
 
 def _matches(
-    option: str, pattern: str, folder: PurePosixPath, shared_depth: int, job_file: Path
+    option: str, pattern: str, folder: Path, shared_depth: int, job_file: Path
 ) -> list[FoundFile]:
     """Return the pattern's files in order. Their labels lack the first `shared_depth` folders."""
     root = job_file.parent / files.locate(str(folder))
-    below_folder = "/".join(PurePosixPath(Path(pattern).as_posix()).parts[len(folder.parts) :])
+    below_folder = "/".join(Path(pattern).parts[len(folder.parts) :])
     wanted, mark, member = below_folder.partition("::")
     # Unlike Path.glob, this passes over hidden files, as a shell does.
     names = glob.glob(wanted, root_dir=root, recursive=True)  # noqa: PTH207
@@ -84,7 +84,7 @@ def _matches(
     for name in sorted(usable, key=_natural_order):
         path = folder / (name + mark + member)
         label = "/".join(path.parts[shared_depth:])
-        found.append(FoundFile(str(path), label, _wildcards_in(name, wanted)))
+        found.append(FoundFile(path.as_posix(), label, _wildcards_in(name, wanted)))
     return found
 
 

@@ -4,9 +4,7 @@ import inspect
 import os
 import platform
 import random
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -26,6 +24,7 @@ from rfconverge.workflows.rerun.records import (
     frames_of,
     timed_out,
 )
+from rfconverge.workflows.rerun.time_limit import OutOfTime, time_limit
 
 # By their modules' names. Their versions go into the paragraph for a paper.
 _LIBRARIES = {
@@ -35,10 +34,6 @@ _LIBRARIES = {
     "lightgbm": "lightgbm",
     "numpy": "numpy",
 }
-
-
-class _OutOfTime(BaseException):
-    """It is no `Exception`, which the function might catch."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +47,9 @@ def run_function(function: FunctionAnalysis, plan: RunPlan) -> Frames:
     figures: list[FoundFigure] = []
     failure = ""
     try:
-        with _seeded(plan.seed), _time_limit(function.timeout):
+        with _seeded(plan.seed), time_limit(function.timeout):
             result = function.call(plan.seed, *function.args)
-    except _OutOfTime:
+    except OutOfTime:
         failure = timed_out(function.timeout)
     except Exception as error:
         failure = f"{type(error).__name__}: {error}"
@@ -133,22 +128,3 @@ def _seeded(seed: int) -> Iterator[None]:
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002
-
-
-@contextmanager
-def _time_limit(seconds: float | None) -> Iterator[None]:
-    """Only a main thread hears the alarm, and a Dask worker runs its tasks in others."""
-    if seconds is None or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def ring(*_: object) -> None:
-        raise _OutOfTime
-
-    before = signal.signal(signal.SIGALRM, ring)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, before)

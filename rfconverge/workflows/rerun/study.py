@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rfconverge._util import files
@@ -267,7 +268,7 @@ def _command_for(analysis: ScriptAnalysis, request: Request, run: str) -> str:
         "lenient": request.lenient or None,
         "python": request.python and os.fspath(request.python),
     }
-    words = ["rerun", os.path.relpath(analysis.script.file), *flags_of(options)]
+    words = ["rerun", files.path_from(Path(), analysis.script.file), *flags_of(options)]
     if analysis.script.args:
         words += ["--", *analysis.script.args]
     return command_of(words)

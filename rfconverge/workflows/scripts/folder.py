@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from stat import S_ISDIR, S_ISREG
+from stat import S_ISDIR, S_ISREG, S_IWRITE
 
+from rfconverge._util import system
 from rfconverge._util.scratch import scratch_folder, users_temporary_folder
 from rfconverge.errors import InputError
 
 MOST_FILES = 100_000  # About a second's listing. More is a home folder, and no project's.
+_LONGEST_WINDOWS_PATH = 247  # For a folder, unless an administrator has lifted the limit.
 
 Listing = dict[Path, os.stat_result]  # By relative path, each folder before what it holds.
 FolderTest = Callable[[Path], bool]
@@ -72,15 +74,34 @@ def changed_files(folder: Path, before: Listing) -> list[Path]:
     ]
 
 
+def _place_of_copy(folder: Path, listing: Listing, scratch: Path) -> Path:
+    """Return the folder's path below `scratch`. Outer names give way if Windows needs the room."""
+    names = list(folder.resolve().parts[1:])
+    if system.is_windows():
+        longest_inside = max((len(str(inner)) for inner in listing), default=0)
+        for at in range(len(names)):
+            if len(str(scratch.joinpath(*names))) + longest_inside < _LONGEST_WINDOWS_PATH:
+                break
+            names[at] = "_"
+    return scratch.joinpath(*names)
+
+
+def _allow_removal(path: Path) -> None:
+    """Windows removes no file that is read-only, as those of git are."""
+    found = _stat(path, follow=False)
+    if system.is_windows() and found is not None:
+        path.chmod(found.st_mode | S_IWRITE)
+
+
 class FolderCopy:
     """A copy for one run after another. It has no links, since a script would write through them.
 
-    `path` ends in the original's whole path, so that a script's `..` stays in the scratch folder.
+    `path` ends in the original's path, so that a script's `..` stays in the scratch folder.
     """
 
     def __init__(self, folder: Path, listing: Listing, scratch: Path) -> None:
         self._folder, self._listing, self.scratch = folder, listing, scratch
-        self.path = scratch.joinpath(*folder.resolve().parts[1:])
+        self.path = _place_of_copy(folder, listing, scratch)
         self._copied: dict[Path, os.stat_result | None] = {}
 
     def refresh(self) -> None:
@@ -108,8 +129,11 @@ class FolderCopy:
             if is_folder and is_kept:
                 self._remove_changes(path)
             elif is_folder:
+                for inner in path.rglob("*"):
+                    _allow_removal(inner)
                 shutil.rmtree(path)
             elif not is_kept:
+                _allow_removal(path)
                 path.unlink()
 
 

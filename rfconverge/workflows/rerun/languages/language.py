@@ -79,7 +79,7 @@ class Language(Protocol):
 
 
 def decoded(text: bytes) -> str:
-    return text.decode(errors="replace")
+    return text.decode(errors="replace").replace("\r\n", "\n")
 
 
 def skipped_steps(launch: Launch) -> list[tuple[int, str]]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from rfconverge._util import files
+from rfconverge._util import files, system
 from rfconverge.errors import InputError
 from rfconverge.workflows.rerun.languages.forks import ForkServer, can_fork
 from rfconverge.workflows.rerun.languages.imports import libraries_to_import_once
@@ -98,11 +98,12 @@ class Python:
 
 def interpreter_at(path: files.PathLike) -> str:
     """Return the absolute path. A link stays one, since it marks a virtual environment."""
-    found = shutil.which(files.as_path(path))
+    found = shutil.which(str(files.as_path(path)))  # On Windows, Python 3.11 takes only text.
     if found is None:
+        example = r".venv\Scripts\python.exe" if system.is_windows() else ".venv/bin/python"
         raise InputError(
             f"There is no program {os.fspath(path)}. For --python (python=), give the path of an "
-            "interpreter, such as .venv/bin/python."
+            f"interpreter, such as {example}."
         )
     return str(Path(found).absolute())
 
@@ -115,6 +116,7 @@ def _common_variables() -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(path),
         # The order of a set of names would else differ from one start of Python to the next.
         "PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"),
+        "PYTHONIOENCODING": "utf-8",  # We read its messages, and its workers' output, as that.
         "MPLBACKEND": "agg",
         "RFCONVERGE_RUN": "{}",
         "RFCONVERGE_WORKERS_START": "",
