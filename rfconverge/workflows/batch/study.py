@@ -107,7 +107,7 @@ def run_batch(
     refuse_absent_columns(path, missing)
     if dry_run:
         return state
-    if missing and not workers.are_remote:
+    if _grows_here(missing, workers):
         session.versions()  # A missing R is not the failure of a job.
     with store.open_folder(out, _STUDY, {}, writes=WRITES):
         inputs = {file for job in jobs for file in job.paths.values()}
@@ -120,6 +120,11 @@ def run_batch(
             finally:
                 _write_tables(state, records)
     return state
+
+
+def _grows_here(jobs: Iterable[Job], workers: Workers) -> bool:
+    """Return whether this machine must have R. Saved models are read without it."""
+    return not workers.are_remote and any("model" not in job.options for job in jobs)
 
 
 def _missing(jobs: Iterable[Job], records: Records, html: bool, state: Batch) -> Iterator[Job]:
@@ -149,7 +154,7 @@ def _run_jobs(
     pack = JobWithFiles if is_remote else PackedJob
     tasks: dict[str, Any] = {job.name: pack(job) for job in jobs}
     # Each worker finds out for itself if rpy2 is broken, and this process has said so already.
-    issued = set() if is_remote else {session.rpy2_failure()}
+    issued = {session.rpy2_failure()} if _grows_here(jobs, workers) else set()
     with closing(outcomes(perform, html, tasks, workers, "Jobs")) as ended:
         for outcome in ended:
             job = by_name[outcome.key]
