@@ -231,6 +231,26 @@ def test_a_script_on_another_drive_is_rerun_into_a_pipe(tmp_path):
     assert "Łódź" in done.stdout
 
 
+WORKERS = """
+import multiprocessing, random
+
+def draw(_):
+    return random.random()
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(1) as pool:
+        rmse = sum(pool.map(draw, range(2)))
+"""
+
+
+@on_windows
+def test_a_scripts_workers_are_seeded(tmp_path):
+    (tmp_path / "a.py").write_text(WORKERS)
+    frame = rfc.rerun(tmp_path / "a.py", runs=2, seed=1, jobs=1).to_frame().set_index("figure")
+    assert frame.loc["rmse", "reproducible"]
+    assert frame.loc["rmse", "sd"] > 0
+
+
 @on_windows
 def test_a_script_that_hangs_is_ended(tmp_path):
     (tmp_path / "a.py").write_text("import time\ntime.sleep(100)")

@@ -53,6 +53,7 @@ SITES = ["a/s10.csv", "a/s2.csv", "a/.s3.csv", "a/~$s2.csv", "b/s2.csv", "c [x]/
 )
 def test_a_pattern_makes_a_job_for_each_match(home, monkeypatch, text, names):
     monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setenv("USERPROFILE", str(home))  # Windows reads this one.
     jobs = jobs_in(job_file(home, text, SITES))
     assert [job.name for job in jobs] == names
     assert all(path.is_file() for job in jobs for path in job.paths.values())

@@ -338,8 +338,9 @@ def test_a_failure_gives_the_line_and_the_cause_and_leaves_nothing(
 ):
     (temporary := tmp_path / "tmp").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    limit = 8 if sys.platform == "win32" else 2  # There each run imports numpy anew.
     with pytest.raises(rfc.InputError, match=f"at line 2 .*{said}"):
-        frame_of(script(f"{first_line}\n{code}"), timeout=2 if "sleep" in code else None)
+        frame_of(script(f"{first_line}\n{code}"), timeout=limit if "sleep" in code else None)
     assert not list(temporary.iterdir())
     assert not processes_working_in(temporary)
 
