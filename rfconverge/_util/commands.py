@@ -27,7 +27,8 @@ def flags_of(options: Mapping[str, object]) -> Iterator[str]:
 
 
 def pip_install(requirement: str) -> str:
-    return f"pip install {quoted(requirement)}"
+    quote = '"' if system.is_windows() else "'"
+    return f"pip install {quote}{requirement}{quote}"
 
 
 def quoted(word: str) -> str:
