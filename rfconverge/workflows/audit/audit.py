@@ -47,7 +47,7 @@ def audit(
     Parameters
     ----------
     script : str or path
-        An .R file; an .Rmd, .qmd or .Rnw file, which knitr evaluates; or a notebook with an R kernel.
+        An .R file; an .Rmd, .qmd or .Rnw file, which knitr evaluates; or an R notebook.
     all : bool
         Check each forest that is grown, and not only those left in the script's variables.
     args : sequence of str
