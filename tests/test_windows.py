@@ -72,6 +72,11 @@ def test_a_file_gets_utf8_whatever_the_system_prefers(tmp_path, monkeypatch):
     assert (tmp_path / "out").read_bytes() == "Łódź\n".encode()
 
 
+def test_a_command_writes_utf8_into_a_pipe():
+    done = run_cli("Łódź", env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="utf-8")
+    assert "'Łódź'" in done.stderr
+
+
 def test_a_closed_pipe_is_known_by_windowss_error(windows, monkeypatch):
     monkeypatch.setattr(sys, "stdout", mock.Mock(write=mock.Mock(side_effect=OSError(22, ""))))
     with pytest.raises(BrokenPipeError):
@@ -111,7 +116,13 @@ def test_a_script_on_another_drive_is_named_in_full(tmp_path):
         assert files.path_from(Path(), tmp_path / "a.py") == str(tmp_path / "a.py")
 
 
-def test_the_copy_of_a_deep_folder_fits_and_loses_read_only_files(windows, tmp_path):
+def test_the_copy_of_a_deep_folder_fits_and_loses_read_only_files(windows, tmp_path, monkeypatch):
+    def unlink_as_on_windows(path):
+        if not path.stat().st_mode & 0o200:
+            raise PermissionError(path)
+        os.remove(path)  # noqa: PTH107
+
+    monkeypatch.setattr(Path, "unlink", unlink_as_on_windows)
     folder = tmp_path / ("a" * (225 - len(str(tmp_path)))) / "project"
     folder.mkdir(parents=True)
     (folder / "data.csv").touch()
@@ -131,6 +142,11 @@ def test_commands_are_quoted_for_windows(windows):
         r'''rfconverge C:\data\a.csv "C:\my data\\" "a,b" "say ""x""" "it's" ""'''
     )
     assert install.rpy2_fix("4.6.0").endswith('pip install "rpy2>=3.6.7"')
+
+
+def test_a_no_break_space_stays_readable_in_a_posix_command(monkeypatch):
+    monkeypatch.setattr(system, "PLATFORM", "linux")
+    assert commands.quoted("Body\u00a0mass") == "'Body\u00a0mass'"
 
 
 def test_the_newest_r_in_program_files_is_found(windows, without_r_home, tmp_path, monkeypatch):

@@ -37,7 +37,7 @@ def quoted(word: str) -> str:
 
 
 def _quoted_for_windows(word: str) -> str:
-    """The Command Prompt knows only double quotes, and PowerShell takes those too."""
+    """Return the word for the Command Prompt, which knows only double quotes."""
     if re.fullmatch(r"[\w+=:./\\-]+", word):
         return word
     # Backslashes are escapes only before a quote, the closing one included.
@@ -46,7 +46,7 @@ def _quoted_for_windows(word: str) -> str:
 
 
 def _quoted_for_posix(word: str) -> str:
-    if word.isprintable():
+    if word.replace("\u00a0", " ").isprintable():  # Excel's headers often have a no-break space.
         return shlex.quote(word)
     # Octal escapes keep the command on one line, in any POSIX shell.
     octal = "".join(f"\\{byte:03o}" for byte in word.encode(errors="surrogateescape"))

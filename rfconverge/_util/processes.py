@@ -19,7 +19,7 @@ _OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 class Watcher:
-    """Ends a process group and removes a folder of ours if we are killed. Windows has none."""
+    """Ends a process group and removes a folder of ours if we are killed. On Windows it is idle."""
 
     def __init__(self, folder: str, group: int | None = None) -> None:
         self._process = None
@@ -69,8 +69,8 @@ class Guarded(subprocess.Popen[bytes]):
 
     def _kill_with_descendants(self) -> None:
         if system.is_windows():  # A group cannot be killed there.
-            kill_descendants(self.pid)
-            self.kill()
+            kill_descendants(self.pid, and_itself=True)
+            self.kill()  # In case psutil was denied access.
         else:
             with suppress(ProcessLookupError):
                 os.killpg(self.pid, signal.SIGKILL)
@@ -80,13 +80,17 @@ class Guarded(subprocess.Popen[bytes]):
         super().__exit__(*details)
 
 
-def kill_descendants(pid: int) -> None:
+def kill_descendants(pid: int, *, and_itself: bool = False) -> None:
     """Kill all that the process has started, and wait until they have let go of their files."""
     import psutil  # Every command imports this module, and few come here.
 
-    descendants = []
+    descendants: list[psutil.Process] = []
     with suppress(psutil.Error):
-        descendants = psutil.Process(pid).children(recursive=True)
+        parent = psutil.Process(pid)
+        if and_itself:
+            parent.suspend()  # Or it would start new children in place of those that are killed.
+            descendants.append(parent)
+        descendants += parent.children(recursive=True)
     for process in descendants:
         with suppress(psutil.Error):
             process.kill()

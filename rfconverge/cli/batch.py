@@ -6,7 +6,7 @@ import typer
 
 from rfconverge._util.phrases import format_list, pluralize
 from rfconverge.cli import exits, flags, output
-from rfconverge.errors import RfconvergeError
+from rfconverge.errors import RError, RfconvergeError
 from rfconverge.render.formats import Format, render
 
 if TYPE_CHECKING:
@@ -48,14 +48,18 @@ def batch(
     [[job]]
     model = "forest.rds"
     """
+    from rfconverge.r import install
     from rfconverge.runner.workers import Workers
     from rfconverge.workflows.batch import study
 
     workers = Workers(jobs, scheduler, always_in_subprocess=True)
     unforeseen: list[Exception] = []
+    lacking_r: list[str] = []
 
     def report_failure(name: str, cause: str, error: Exception) -> None:
         output.remark("Failed", f"{name}: {cause}")
+        if isinstance(error, RError) and scheduler is None and not install.has_r():
+            lacking_r.append(name)
         if not isinstance(error, RfconvergeError | MemoryError):
             unforeseen.append(error)
             exits.report_bug(error)
@@ -69,6 +73,8 @@ def batch(
         output.remark("Note", f"Seeds were drawn, and are in the summary: {format_list(seeds)}")
     if unforeseen:
         raise typer.Exit(exits.BUG)
+    if lacking_r:
+        raise typer.Exit(exits.BROKEN_R)
     if not dry_run and (result.failed or (strict and not result.is_all_clear)):
         raise typer.Exit(output.ANSWER_IS_NO)
 

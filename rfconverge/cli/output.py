@@ -30,7 +30,8 @@ def show(text: str) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
-        if system.is_windows() and error.errno == errno.EINVAL:  # So it reports a closed pipe.
+        # Windows reports a closed pipe as an invalid argument.
+        if system.is_windows() and error.errno == errno.EINVAL:
             raise BrokenPipeError(errno.EPIPE, "Broken pipe") from error
         discard(sys.stdout)
         raise InputError(

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,14 +25,15 @@ def usual_homes() -> list[Path]:
     return []
 
 
-def _homes_in_registry() -> Iterator[Path]:
+def _homes_in_registry() -> list[Path]:
+    homes: list[Path] = []
     if sys.platform == "win32":
         import winreg
 
         for hive in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
             with suppress(OSError), winreg.OpenKey(hive, REGISTRY_KEY) as key:
-                yield Path(winreg.QueryValueEx(key, "InstallPath")[0])
-    yield from ()
+                homes.append(Path(winreg.QueryValueEx(key, "InstallPath")[0]))
+    return homes
 
 
 def _homes_in_program_files() -> list[Path]:

@@ -33,8 +33,8 @@ _KEYS = (*OPTIONS, "targets")
 _ALTERNATIVES = ({"target", "targets", "formula"}, {"split", "holdout"})
 _PARTS = ("format_version", "defaults", "job")
 _BACKSLASH_FIX = (
-    "In double quotes a backslash begins an escape. Put the path in single quotes, as in "
-    r"data = 'C:\Users\me\sonar.csv', or write it with /."
+    "In double quotes a backslash begins an escape. Put the value in single quotes, as in "
+    r"data = 'C:\Users\me\sonar.csv', or write a path with /."
 )
 _EXAMPLE = 'Each job is a [[job]] line, followed by such lines as data = "a.csv" and target = "y".'
 

@@ -12,7 +12,7 @@ from rfconverge._util.arguments import job_count, one_of, true_or_false
 from rfconverge._util.faults import Fault
 from rfconverge._util.types import Logical, Number
 from rfconverge.errors import RfconvergeError, warn
-from rfconverge.r import session
+from rfconverge.r import install, session
 from rfconverge.runner import store
 from rfconverge.runner.task import Outcome
 from rfconverge.runner.workers import Workers, outcomes
@@ -107,7 +107,7 @@ def run_batch(
     refuse_absent_columns(path, missing)
     if dry_run:
         return state
-    if _grows_here(missing, workers):
+    if _uses_r_here(missing, workers):
         session.versions()  # A missing R is not the failure of a job.
     with store.open_folder(out, _STUDY, {}, writes=WRITES):
         inputs = {file for job in jobs for file in job.paths.values()}
@@ -122,9 +122,11 @@ def run_batch(
     return state
 
 
-def _grows_here(jobs: Iterable[Job], workers: Workers) -> bool:
-    """Return whether this machine must have R. Saved models are read without it."""
-    return not workers.are_remote and any("model" not in job.options for job in jobs)
+def _uses_r_here(jobs: Sequence[Job], workers: Workers) -> bool:
+    """Return whether the jobs need this machine's R. Most saved models can do without one."""
+    if workers.are_remote or not jobs:
+        return False
+    return install.has_r() or any("model" not in job.options for job in jobs)
 
 
 def _missing(jobs: Iterable[Job], records: Records, html: bool, state: Batch) -> Iterator[Job]:
@@ -154,7 +156,7 @@ def _run_jobs(
     pack = JobWithFiles if is_remote else PackedJob
     tasks: dict[str, Any] = {job.name: pack(job) for job in jobs}
     # Each worker finds out for itself if rpy2 is broken, and this process has said so already.
-    issued = {session.rpy2_failure()} if _grows_here(jobs, workers) else set()
+    issued = {session.rpy2_failure()} if _uses_r_here(jobs, workers) else set()
     with closing(outcomes(perform, html, tasks, workers, "Jobs")) as ended:
         for outcome in ended:
             job = by_name[outcome.key]

@@ -14,7 +14,10 @@ class OutOfTime(BaseException):
 
 
 def time_limit(seconds: float | None) -> AbstractContextManager[None]:
-    """Only a main thread hears a signal, and a Dask worker runs its tasks in others."""
+    """Return a context that raises `OutOfTime` after so many seconds.
+
+    It has no effect outside the main thread, as in a Dask worker, since only that hears a signal.
+    """
     if seconds is None or threading.current_thread() is not threading.main_thread():
         return nullcontext()
     return _interrupt_after(seconds) if system.is_windows() else _alarm_after(seconds)
@@ -51,6 +54,8 @@ def _interrupt_after(seconds: float) -> Iterator[None]:
 
     timer = threading.Timer(seconds, interrupt)
     before = signal.signal(signal.SIGINT, on_interrupt)
+    if before is None:  # A handler that C code has installed cannot be put back.
+        before = signal.default_int_handler
     with ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGINT, before)
         timer.start()

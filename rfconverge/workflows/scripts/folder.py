@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from stat import S_ISDIR, S_ISREG, S_IWRITE
+from stat import S_ISDIR, S_ISLNK, S_ISREG, S_IWRITE
 
 from rfconverge._util import system
 from rfconverge._util.scratch import scratch_folder, users_temporary_folder
@@ -79,24 +79,33 @@ def _place_of_copy(folder: Path, listing: Listing, scratch: Path) -> Path:
     names = list(folder.resolve().parts[1:])
     if system.is_windows():
         longest_inside = max((len(str(inner)) for inner in listing), default=0)
-        for at in range(len(names)):
+        for at in range(len(names) - 1):
             if len(str(scratch.joinpath(*names))) + longest_inside < _LONGEST_WINDOWS_PATH:
                 break
             names[at] = "_"
     return scratch.joinpath(*names)
 
 
-def _allow_removal(path: Path) -> None:
-    """Windows removes no file that is read-only, as those of git are."""
-    found = _stat(path, follow=False)
-    if system.is_windows() and found is not None:
-        path.chmod(found.st_mode | S_IWRITE)
+def _remove(path: Path, found: os.stat_result) -> None:
+    """Remove a file, a link, or a folder with all in it. `found` is the path's own status."""
+    # Windows shows a junction as a folder, though it leads elsewhere as a link does.
+    is_link = S_ISLNK(found.st_mode) or bool(getattr(found, "st_reparse_tag", 0))
+    if system.is_windows() and not is_link:
+        path.chmod(found.st_mode | S_IWRITE)  # It removes nothing read-only, as git's files are.
+    if not S_ISDIR(found.st_mode):
+        path.unlink()
+    elif not system.is_windows():
+        shutil.rmtree(path)
+    else:
+        for inner in [] if is_link else list(path.iterdir()):
+            _remove(inner, inner.lstat())
+        path.rmdir()
 
 
 class FolderCopy:
     """A copy for one run after another. It has no links, since a script would write through them.
 
-    `path` ends in the original's path, so that a script's `..` stays in the scratch folder.
+    `path` is as deep as the original's path, so that a script's `..` stays in the scratch folder.
     """
 
     def __init__(self, folder: Path, listing: Listing, scratch: Path) -> None:
@@ -125,16 +134,12 @@ class FolderCopy:
         for path in list(folder.iterdir()):
             now = _stat(path, follow=False)  # A link that the script made may lead anywhere.
             is_kept = _is_unchanged(self._copied.get(path), now)
-            is_folder = now is not None and S_ISDIR(now.st_mode)
-            if is_folder and is_kept:
+            if now is None:
+                continue
+            if not is_kept:
+                _remove(path, now)
+            elif S_ISDIR(now.st_mode):
                 self._remove_changes(path)
-            elif is_folder:
-                for inner in path.rglob("*"):
-                    _allow_removal(inner)
-                shutil.rmtree(path)
-            elif not is_kept:
-                _allow_removal(path)
-                path.unlink()
 
 
 @contextmanager
