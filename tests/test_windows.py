@@ -185,7 +185,10 @@ def test_no_job_has_the_name_of_a_device(windows, tmp_path):
 
 def test_a_batch_of_saved_forests_needs_no_r(no_workers, tmp_path):
     text = f"model = '{RELEASE / 'forest.rds'}'\ndata = '{RELEASE / 'train.csv'}'\ndrop = ['price']"
-    with mock.patch("rfconverge.r.session.rpy2_failure", side_effect=AssertionError):
+    with (
+        mock.patch("rfconverge.r.install.has_r", return_value=False),  # A test may have started it.
+        mock.patch("rfconverge.r.session.rpy2_failure", side_effect=AssertionError),
+    ):
         frame = rfc.batch(job_file(tmp_path, text), tmp_path / "out", per="forest")
     assert list(frame["status"]) == ["done"]
 
