@@ -86,8 +86,9 @@ def _place_of_copy(folder: Path, listing: Listing, scratch: Path) -> Path:
     return scratch.joinpath(*names)
 
 
-def _remove(path: Path, found: os.stat_result) -> None:
-    """Remove a file, a link, or a folder with all in it. `found` is the path's own status."""
+def _remove(path: Path) -> None:
+    """Remove a file, a link, or a folder with all in it."""
+    found = path.lstat()
     # Windows shows a junction as a folder, though it leads elsewhere as a link does.
     is_link = S_ISLNK(found.st_mode) or bool(getattr(found, "st_reparse_tag", 0))
     if system.is_windows() and not is_link:
@@ -98,7 +99,7 @@ def _remove(path: Path, found: os.stat_result) -> None:
         shutil.rmtree(path)
     else:
         for inner in [] if is_link else list(path.iterdir()):
-            _remove(inner, inner.lstat())
+            _remove(inner)
         path.rmdir()
 
 
@@ -134,10 +135,8 @@ class FolderCopy:
         for path in list(folder.iterdir()):
             now = _stat(path, follow=False)  # A link that the script made may lead anywhere.
             is_kept = _is_unchanged(self._copied.get(path), now)
-            if now is None:
-                continue
-            if not is_kept:
-                _remove(path, now)
+            if now is None or not is_kept:
+                _remove(path)
             elif S_ISDIR(now.st_mode):
                 self._remove_changes(path)
 
