@@ -238,11 +238,14 @@ first = float(rows[:5].mean())
 
 
 @no_r
-def test_an_interpreter_without_our_libraries_runs_with_its_own_sitecustomize(script, tmp_path):
+def test_an_interpreter_without_our_libraries_runs_with_its_own_sitecustomize(
+    script, tmp_path, monkeypatch
+):
     file = script("import random\nrandom.seed(1)\nrmse = random.random() + OFFSET")
     venv.create(file.with_name("env"))
     packages = next(file.with_name("env").glob("lib/*/site-packages"))
     (packages / "sitecustomize.py").write_text("import builtins; builtins.OFFSET = 10")
+    monkeypatch.setenv("PYTHONPATH", str(packages))  # Debian's Python has one that comes first.
     python = file.with_name("env") / "bin" / "python"
     done = cli(
         "rerun", file, "--python", python, "--runs", 2, "--format", "json", "--figure", "2 * rmse"
