@@ -19,7 +19,7 @@ from rfconverge.models.model import Model
 from rfconverge.models.origin import Origin
 from rfconverge.r import install, session
 from rfconverge.stats.population.error import Error
-from rfconverge.stats.tally import Notes, with_votes
+from rfconverge.stats.tally import Notes, Source, with_votes
 
 if TYPE_CHECKING:
     from rfconverge._util.canvas import Panels
@@ -43,6 +43,10 @@ class Check(Answer):
     errors: tuple[Error, ...]  # For each source, its classes and then all rows.
     criteria: Criteria
     grounds: Verdict
+
+    def errors_on(self, source: Source) -> list[Error]:
+        """Return that source's errors: those of its classes, then that of all rows."""
+        return [each for each in self.errors if each.tally.source == source]
 
     def panels(self) -> "Panels":
         from rfconverge.answers.check.plots import check_panels

@@ -127,7 +127,7 @@ class Review(StoredResult, module="rfconverge"):
         if self._check is None or self._confusion is None or self._findings.alarm:
             return []
         source = self._findings.frame["source"][0]
-        errors = [each for each in check_in(self._check).errors if each.tally.source == source]
+        errors = check_in(self._check).errors_on(source)
         return errors if can_be_judged(errors[-1]) else []
 
     def _table(self) -> Table:

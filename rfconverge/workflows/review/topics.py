@@ -14,6 +14,7 @@ from rfconverge.workflows.review.judgement import Judgement
 THE_REST = Topic(
     "The rest", "A split or tuning is not counted here: rfconverge rerun measures that."
 )
+_MODEL_UNKNOWN = "How far more trees would change its error cannot be told."
 
 
 def on_figures(judgement: Judgement) -> Topic:
@@ -46,9 +47,9 @@ def on_figures(judgement: Judgement) -> Topic:
 
 def on_model(check: Check, source: Source) -> Topic:
     """Return what more trees would do to the error on new data: by the gap, and by the bound."""
-    *classes, overall = (each for each in check.errors if each.tally.source == source)
+    *classes, overall = check.errors_on(source)
     if not can_be_judged(overall):
-        return Topic(MODEL, "How far more trees would change its error cannot be told.")
+        return Topic(MODEL, _MODEL_UNKNOWN)
     parts = [_on_gap(overall, classes), _on_bound(overall)]
     if check.verdict == "too few":
         tolerance = f"{check.criteria.tolerance:.0%}"
@@ -63,7 +64,7 @@ def can_be_judged(error: Error) -> bool:
 def _on_gap(overall: Error, classes: list[Error]) -> str:
     gap = overall.gap(overall.trees)
     if math.isnan(gap):
-        return "How far more trees would change its error cannot be told."
+        return _MODEL_UNKNOWN
     opening = "More trees would probably change its"
     if overall.tally.is_regression:
         share = _rounded_up_percent(gap / (overall.observed or 1))
