@@ -67,6 +67,7 @@ class OtherSeeds:
             shares += infinite[:, :, None]
             if self._few_votes is not None:
                 self._few_votes.draw_counts(shares, infinite, voters, self._rng)
+            if len(shares) > 1:  # A regression has one "class", and its predictions have no limits.
                 shares.clip(0, 1, out=shares)
             values.append(self._values(shares, voters))
         return np.hstack(values).reshape(len(self._scores), count, self._seeds)

@@ -114,6 +114,14 @@ def test_averaged_probabilities_are_not_taken_for_counts():
     aucs = [roc_auc_score(holdout[1], each.predict_proba(holdout[0])[:, 1]) for each in forests]
     estimate = rfc.review(forests[0], holdout=holdout).figures["sd"].iloc[-1]
     assert 0.5 < estimate / np.std(aucs) < 1.8
+    lowest_shares = []
+
+    def lowest_share(_, shares):
+        lowest_shares.append(shares.min())
+        return shares.min()
+
+    rfc.scores(forests[0], lowest_share, holdout=holdout)
+    assert min(lowest_shares) >= 0
 
 
 def test_growing_goes_on_until_the_refits_agree():
